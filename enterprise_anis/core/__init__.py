@@ -1,0 +1,1 @@
+"""What every stage shares: errors, immutable records, limits, files and parallel runs."""

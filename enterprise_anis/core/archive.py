@@ -1,0 +1,126 @@
+"""The saved-file format: a NumPy ``.npz`` archive with a JSON header and no pickles.
+
+The fields of every class marked `stored` are the format. Renaming or removing one needs a new
+`FORMAT_VERSION` and a migration in `read_archive`; a new field needs a default.
+"""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .errors import AnisError, InputError
+from .output import PathLike, atomic_write
+from .records import Array
+from .version import versions
+
+FORMAT = "enterprise_anis"
+FORMAT_VERSION = 1
+HEADER = "header.json"
+
+T = TypeVar("T")
+_classes: dict[str, type] = {}
+_tags: dict[type, str] = {}
+
+
+def stored(tag: str) -> Callable[[type[T]], type[T]]:
+    """Mark a dataclass as part of the format, under a name that never changes."""
+
+    def register(cls: type[T]) -> type[T]:
+        _classes[tag], _tags[cls] = cls, tag
+        return cls
+
+    return register
+
+
+class Saveable:
+    """Mixin for the objects that a file can hold at its top."""
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write everything to one file that `load` reads back.
+
+        The write is atomic, and an existing file is replaced only if `overwrite` is set.
+        """
+        arrays: dict[str, Array] = {}
+        header = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "versions": versions(),
+            "content": _encode(self, "content", arrays, {}),
+        }
+        with atomic_write(path, overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
+            archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, indent=1))
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def read_archive(path: PathLike) -> Any:
+    """Rebuild the object in a saved file."""
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as archive:
+            header = json.loads(archive.read(HEADER))
+            if header["format"] != FORMAT:
+                raise InputError("it was not saved by enterprise_anis")
+            if header["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"it has format version {header['format_version']}, newer than the version "
+                    f"{FORMAT_VERSION} that this release reads; upgrade enterprise_anis"
+                )
+            return _decode(header["content"], archive, {})
+    except AnisError as error:
+        raise InputError(f"cannot load {path}: {error}") from None
+    except Exception as error:  # damage surfaces in zipfile, json and NumPy in many forms
+        raise InputError(f"{path} is truncated or damaged ({error})") from error
+
+
+def fingerprint(*inputs: Any) -> str:
+    """Return a digest of the content of records, arrays and plain values."""
+    arrays: dict[str, Array] = {}
+    digest = hashlib.sha256(json.dumps(_encode(inputs, "", arrays, None)).encode())
+    for array in arrays.values():
+        digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()
+
+
+def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str] | None) -> Any:
+    """Turn a value into JSON, moving its arrays to `arrays`; with `seen`, shared ones once."""
+    if isinstance(value, np.ndarray):
+        name = name if seen is None else seen.setdefault(id(value), name)
+        arrays[name] = value
+        return {"array": name}
+    if is_dataclass(value):
+        kept = [field.name for field in fields(value) if field.metadata.get("stored", True)]
+        return {
+            "class": type(value).__name__ if seen is None else _tags[type(value)],
+            "fields": {k: _encode(getattr(value, k), f"{name}/{k}", arrays, seen) for k in kept},
+        }
+    if isinstance(value, Mapping):
+        return {"mapping": {k: _encode(v, f"{name}/{k}", arrays, seen) for k, v in value.items()}}
+    if isinstance(value, list | tuple):
+        return [_encode(item, f"{name}/{i}", arrays, seen) for i, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(node: Any, archive: zipfile.ZipFile, arrays: dict[str, Array]) -> Any:
+    if isinstance(node, list):
+        return tuple(_decode(item, archive, arrays) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        name = node["array"]
+        if name not in arrays:
+            with archive.open(f"{name}.npy") as member:
+                arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+                member.read()  # zipfile compares the checksum at the end of a member
+            arrays[name].flags.writeable = False
+        return arrays[name]
+    if "mapping" in node:
+        return {key: _decode(item, archive, arrays) for key, item in node["mapping"].items()}
+    content = {key: _decode(item, archive, arrays) for key, item in node["fields"].items()}
+    return _classes[node["class"]](**content)

@@ -1,0 +1,44 @@
+"""Finished parts of a long run, kept in a folder so that the run can go on after a break."""
+
+import zipfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from .errors import InputError, warn
+from .output import PathLike, atomic_write, prepare_folder, write_json
+from .records import Array
+from .text import read_json
+from .version import __version__
+
+
+class Checkpoint:
+    """A folder of results, each file a run of consecutive items, tied to one set of inputs."""
+
+    def __init__(self, folder: PathLike, inputs: str) -> None:
+        self.folder = prepare_folder(folder)
+        label = self.folder / "inputs.json"
+        identity = {"enterprise_anis": __version__, "inputs": inputs}
+        if not label.exists() and not any(self.folder.glob("items-*.npz")):
+            write_json(label, identity)
+        elif not label.exists() or read_json(label) != identity:
+            raise InputError(
+                f"the checkpoint in {self.folder} is from other inputs, settings or another "
+                "release; delete it or choose another folder"
+            )
+
+    def finished(self) -> Iterator[tuple[int, Array]]:
+        """Yield the first item and the results of each part on disk."""
+        for path in sorted(self.folder.glob("items-*.npz")):
+            try:
+                with path.open("rb") as file, np.load(file, allow_pickle=False) as part:
+                    first, results = int(part["first"]), part["results"]
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                warn(f"{path} is damaged; its part of the run is done again")
+            else:
+                yield first, results
+
+    def keep(self, first: int, results: Array) -> None:
+        """Store the results of the items from `first` on."""
+        with atomic_write(self.folder / f"items-{first:09d}.npz", overwrite=True) as partial:
+            np.savez(partial, first=first, results=results)

@@ -1,0 +1,49 @@
+"""The package's own errors and its warning."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class AnisError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class InputError(AnisError, ValueError):
+    """An argument, or the content of a file, cannot be used as it stands."""
+
+
+class UnsupportedModelError(InputError):
+    """The PTA holds a signal that the pair statistic cannot treat."""
+
+
+class LimitError(InputError):
+    """A request is past a stated limit, or needs more memory than is free."""
+
+
+class OutputError(AnisError, OSError):
+    """A result cannot be written, or would replace another one."""
+
+
+class MissingDependencyError(AnisError, ImportError):
+    """An optional package is needed; the message says how to get it."""
+
+
+class WorkerError(AnisError, RuntimeError):
+    """A worker process died before it finished."""
+
+
+class AnisWarning(UserWarning):
+    """Something that a reader of the result should know."""
+
+
+def warn(message: str) -> str:
+    """Issue an `AnisWarning`, and return its text so that a result can keep it."""
+    warnings.warn(message, AnisWarning, stacklevel=3)
+    return message
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Join names for a message, cutting a long list short."""
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

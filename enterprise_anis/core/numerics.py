@@ -1,0 +1,67 @@
+"""Compilation, seeds, threads and one matrix helper: the ground rules of the numerical code."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller sees it)
+from threadpoolctl import ThreadpoolController
+
+from .checks import whole_number
+from .records import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile with numba, releasing the GIL and caching on disk wherever that is possible."""
+    # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
+    options: dict[str, Any] = {
+        "nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy",
+    }  # fmt: skip
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return cast(Function, numba.njit(**options)(function))
+
+
+def generator(seed: int, *stream: int) -> np.random.Generator:
+    """Return the random generator of one numbered stream of a seed."""
+    sequence = np.random.SeedSequence(whole_number(seed, "seed"), spawn_key=stream)
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def symmetric_root(matrices: Array) -> Array:
+    """Return the symmetric square roots of positive semidefinite matrices, singular or not."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * np.sqrt(values.clip(min=0))[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limit = ExitStack()
+_holders = 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: quicker on small matrices, and the same rounding everywhere.
+
+    The setting is global to the process, so the last of several threads to leave restores it.
+    """
+    global _holders
+    with _lock:
+        if _holders == 0:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limit.close()

@@ -1,0 +1,73 @@
+"""Writing files so that nothing is lost: atomically, and over another file only on request."""
+
+import json
+import math
+import os
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import OutputError, listing
+
+PathLike = str | os.PathLike[str]
+
+
+def prepare_folder(folder: PathLike, names: Iterable[str] = (), overwrite: bool = False) -> Path:
+    """Make sure that the named files can be written to `folder`, before any work is spent."""
+    folder = Path(folder).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            pass
+    except OSError as error:
+        raise OutputError(f"cannot write to {folder}: {error.strerror or error}") from None
+    taken = [name for name in names if (folder / name).exists()]
+    if taken and not overwrite:
+        raise OutputError(
+            f"{listing(taken)} already exists in {folder}; choose another place, "
+            "or ask to overwrite it (overwrite=True, --overwrite)"
+        )
+    return folder
+
+
+@contextmanager
+def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a temporary path that becomes `path` once it has been written whole."""
+    path = Path(path).expanduser()
+    folder = prepare_folder(path.parent, [path.name], overwrite)
+    partial = folder / f".partial-{uuid.uuid4().hex}{path.suffix}"
+    try:
+        yield partial
+        with partial.open("r+b") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OutputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_write(path, overwrite) as partial:
+        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def write_json(path: PathLike, content: Mapping[str, Any], overwrite: bool = False) -> None:
+    """Write strict JSON atomically: arrays become lists, and non-finite numbers null."""
+    write_text(path, json.dumps(_plain(content), indent=2) + "\n", overwrite)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,155 @@
+"""Long runs: one function over many items, here or on an executor, with checkpoints."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from loky import ProcessPoolExecutor, cpu_count
+from tqdm.auto import tqdm
+
+from .archive import fingerprint
+from .checkpoint import Checkpoint
+from .checks import whole_number
+from .errors import WorkerError
+from .numerics import one_blas_thread
+from .output import PathLike
+from .records import Array
+
+Work = Callable[[Any], Array]
+_TASKS_IN_FLIGHT = 256
+_LARGEST_CHUNK = 64
+
+
+def process_pool(workers: int | None = None) -> Executor:
+    """Return an executor of local processes, one for each core unless `workers` is given.
+
+    Unlike the standard library's, it needs no ``if __name__ == "__main__"`` guard in a script.
+    """
+    workers = cpu_count() if workers is None else whole_number(workers, "workers", 1)
+    return ProcessPoolExecutor(workers, initializer=_end_with_parent, initargs=(os.getpid(),))
+
+
+def _end_with_parent(parent: int) -> None:
+    """Keep a worker from outliving a killed run, and leave Ctrl-C to the parent."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@dataclass(frozen=True)
+class Numbered(Sequence[Any]):
+    """Items with their places, like `enumerate`, each passed through `make` when it is read."""
+
+    items: Sequence[Any]
+    make: Callable[[Any], Any] = lambda item: item
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitem__(self, place: Any) -> Any:
+        return place, self.make(self.items[place])
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where and how a long run is carried out. None of it changes the numbers."""
+
+    executor: Executor | None = None
+    checkpoint: PathLike | None = None
+    progress: bool | None = None
+    chunk_size: int | None = None
+
+    def part(self, name: str) -> "Runner":
+        """Return the runner for one of several runs that share a checkpoint folder."""
+        if self.checkpoint is None:
+            return self
+        return replace(self, checkpoint=Path(self.checkpoint) / name)
+
+    def map(self, work: Work, items: Sequence[Any], *, label: str, inputs: Any) -> Array:
+        """Stack ``work(item)`` for all items, in order.
+
+        `work` returns arrays of one shape and type, and depends on nothing but its item.
+        `inputs` is all that decides the results; a checkpoint is tied to it.
+        """
+        store = None
+        if self.checkpoint is not None:
+            store = Checkpoint(self.checkpoint, fingerprint(inputs, len(items)))
+        results = np.empty(0)
+        done = np.zeros(len(items), dtype=bool)
+
+        def place(first: int, part: Array) -> None:
+            nonlocal results
+            if not done.any():
+                results = np.empty((len(items), *part.shape[1:]), dtype=part.dtype)
+            results[first : first + len(part)] = part
+            done[first : first + len(part)] = True
+
+        for first, part in store.finished() if store else ():
+            place(first, part)
+        hidden = None if self.progress is None else not self.progress
+        bar = tqdm(desc=label, total=len(items), initial=done.sum(), disable=hidden, leave=False)
+        with bar, closing(self._compute(work, items, self._chunks(done))) as parts:
+            for first, part in parts:
+                if store:
+                    store.keep(first, part)
+                place(first, part)
+                bar.update(len(part))
+        return results
+
+    def _chunks(self, done: Array) -> list[range]:
+        """Cut the items that are still to do into runs of consecutive ones."""
+        size = min(max(len(done) // 100, 1), _LARGEST_CHUNK)
+        if self.chunk_size is not None:
+            size = whole_number(self.chunk_size, "chunk_size", 1)
+        edges = np.flatnonzero(np.diff(np.r_[True, done, True])).reshape(-1, 2).tolist()
+        return [range(i, min(i + size, end)) for start, end in edges for i in range(start, end, size)]
+
+    def _compute(self, work: Work, items: Sequence[Any], chunks: list[range]) -> Any:
+        tasks = ((chunk.start, [items[i] for i in chunk]) for chunk in chunks)
+        if self.executor is None:
+            return ((first, _work_through(work, batch)) for first, batch in tasks)
+        return _submit(self.executor, work, tasks)
+
+
+def _work_through(work: Work, batch: list[Any]) -> Array:
+    with one_blas_thread():
+        return np.stack([work(item) for item in batch])
+
+
+def _submit(
+    executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]
+) -> Iterator[tuple[int, Array]]:
+    """Yield the tasks' results in order, with a bounded number of them under way."""
+    window = min(4 * getattr(executor, "_max_workers", _TASKS_IN_FLIGHT), _TASKS_IN_FLIGHT)
+    pending: deque[tuple[int, Any]] = deque()
+    try:
+        for first, batch in tasks:
+            pending.append((first, executor.submit(_work_through, work, batch)))
+            while pending and (len(pending) >= window or pending[0][1].done()):
+                first, future = pending.popleft()
+                yield first, future.result()
+        while pending:
+            first, future = pending.popleft()
+            yield first, future.result()
+    except BrokenExecutor as error:
+        raise WorkerError(
+            "a worker process was lost (killed, or out of memory); "
+            "a run with a checkpoint goes on from there when it is started again"
+        ) from error
+    finally:
+        for _, future in pending:
+            future.cancel()

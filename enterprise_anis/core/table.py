@@ -1,0 +1,127 @@
+"""Tables, and the way results print in a terminal and in Jupyter."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from .archive import stored
+from .output import PathLike, write_text
+from .records import Array, Record
+
+# Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
+_NEEDS_GUARD = re.compile(r"'*[=+\-@#\t\r]")
+
+
+def unguard(cell: str) -> str:
+    """Undo the apostrophe that `Table.to_csv` puts before text that looks like a formula."""
+    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell) else cell
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+@stored("table")
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(Record):
+    """Named columns of equal length; ``pandas.DataFrame(table.columns)`` converts it."""
+
+    columns: Mapping[str, Array]
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "Table":
+        """Build a table from rows that share their keys."""
+        return cls({name: np.array([row[name] for row in rows]) for name in rows[0]})
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def where(self, **values: Any) -> "Table":
+        """Return the rows whose columns have the given values."""
+        keep = np.all([self[name] == value for name, value in values.items()], axis=0)
+        return Table({name: column[keep] for name, column in self.columns.items()})
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return the rows as dictionaries of plain values."""
+        values = zip(*(column.tolist() for column in self.columns.values()), strict=True)
+        return [dict(zip(self.columns, row, strict=True)) for row in values]
+
+    def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the table with every digit, and with text that no spreadsheet will run."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(self.columns)
+        for row in self.rows():
+            writer.writerow(
+                f"'{cell}" if isinstance(cell, str) and _NEEDS_GUARD.match(cell) else cell
+                for cell in row.values()
+            )
+        write_text(path, text.getvalue(), overwrite)
+
+    def _cells(self) -> list[list[str]]:
+        return [list(self.columns), *([_shown(v) for v in row.values()] for row in self.rows())]
+
+    def __repr__(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: Iterable[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        head, *body = self._cells()
+        return f"<table>{row('th', head)}{''.join(row('td', cells) for cells in body)}</table>"
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a result shows of itself: a title, labelled facts, tables and notes."""
+
+    title: str
+    facts: Mapping[str, str]
+    tables: tuple[Table, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def text(self) -> str:
+        """Return the description for a terminal."""
+        width = max(map(len, self.facts), default=0)
+        lines = [self.title, *(f"  {k:<{width}}  {v}" for k, v in self.facts.items())]
+        for table in self.tables:
+            lines += ["", *(f"  {line}" for line in repr(table).split("\n"))]
+        if self.notes:
+            lines += ["", *(f"  Note: {note}" for note in self.notes)]
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        """Return the description as an HTML fragment."""
+        facts = "".join(
+            f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in self.facts.items()
+        )
+        parts = [f"<p><b>{escape(self.title)}</b></p>", f'<table class="facts">{facts}</table>']
+        parts += [table._repr_html_() for table in self.tables]
+        parts += [f"<p>Note: {escape(note)}</p>" for note in self.notes]
+        return "\n".join(parts)
+
+
+class Described:
+    """Mixin for results that print through `describe`."""
+
+    def describe(self) -> Description:
+        """Return what the result shows of itself."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.describe().text()
+
+    def _repr_html_(self) -> str:
+        return self.describe().html()

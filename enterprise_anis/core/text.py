@@ -1,0 +1,86 @@
+"""Reading files as editors and spreadsheets save them. Every text input comes through here."""
+
+import codecs
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .output import PathLike
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"})
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
+
+
+def read_bytes(path: PathLike, size: int = -1) -> bytes:
+    """Return a file's content, or its first `size` bytes."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            return file.read(size)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+
+
+def read_text(path: PathLike) -> str:
+    """Return a file's text with Unix line ends, whatever its encoding.
+
+    Bytes that are not Unicode are read as Windows-1252. The content that matters in these
+    formats is ASCII, so another code page can change only a comment or a label.
+    """
+    raw = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw.count(0) > len(raw) / 3:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path} is not valid {encoding.upper()}: {error.reason}") from None
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} holds binary data where text was expected")
+    return re.sub(r"\r+\n?", "\n", text).translate(_LOOKALIKES)
+
+
+def content_lines(path: PathLike) -> list[tuple[int, str]]:
+    """Return the numbered lines of a file that are neither empty nor ``#`` comments."""
+    lines = enumerate((line.strip() for line in read_text(path).split("\n")), start=1)
+    return [(number, line) for number, line in lines if line and not line.startswith("#")]
+
+
+def is_number(text: str) -> bool:
+    """Tell whether `parse_number` would take the text."""
+    return _NUMBER.fullmatch(text.strip().replace(",", ".")) is not None
+
+
+def parse_number(text: str, where: str) -> float:
+    """Read a number that may have a decimal comma or a Fortran exponent."""
+    if not is_number(text):
+        raise InputError(f"{where}: {text!r} is not a number")
+    return float(text.replace(",", ".").lower().replace("d", "e"))
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """Return the object in a JSON file, refusing a key that has two different values."""
+
+    def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
+        seen: dict[str, Any] = {}
+        for key, value in items:
+            if repr(seen.setdefault(key.strip(), value)) != repr(value):
+                raise InputError(f"{path}: {key} is given twice, with different values")
+        return seen
+
+    try:
+        content = json.loads(read_text(path), object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold one JSON object of names and values")
+    return content

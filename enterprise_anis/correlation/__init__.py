@@ -1,0 +1,1 @@
+"""From enterprise's pulsars and PTA to X, Z and pair correlations."""

@@ -1,0 +1,75 @@
+"""Finding the common process among a PTA's signals, and checking that it can be searched."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.errors import InputError, UnsupportedModelError, listing
+from ..core.records import Array
+from .internals import Process, PulsarModel, Values
+
+
+def _instances(models: Sequence[PulsarModel], name: str) -> list[list[Process]]:
+    return [[process for process in model.processes if process.name == name] for model in models]
+
+
+def common_names(models: Sequence[PulsarModel]) -> list[str]:
+    """Return the processes that are correlated between pulsars or share a parameter among them."""
+    names = []
+    for name in dict.fromkeys(process.name for model in models for process in model.processes):
+        found = [process for own in _instances(models, name) for process in own]
+        shared = set.intersection(*(set(process.parameters) for process in found))
+        if len(found) > 1 and (found[0].correlated or shared - set(found[0].basis_parameters)):
+            names.append(name)
+    return names
+
+
+def choose(models: Sequence[PulsarModel], signal: str | None) -> list[Process]:
+    """Return each pulsar's instance of the named common process, or of the only one."""
+    names = common_names(models)
+    if signal is None:
+        usable = [name for name in names if _is_usable(models, name)] or names
+        if len(usable) != 1:
+            raise InputError(
+                f"the PTA has several common processes ({listing(usable)}); choose with signal="
+                if usable
+                else "the PTA has no common Gaussian process with a marginalised Fourier basis; "
+                "add one, or name it with signal="
+            )
+        signal = usable[0]
+    found = _instances(models, signal)
+    if not any(found):
+        raise InputError(f"the PTA has no process {signal!r}; common ones: {listing(names) or 'none'}")
+    if odd := [model.name for model, own in zip(models, found, strict=True) if len(own) != 1]:
+        raise UnsupportedModelError(f"{listing(odd)} must have the process {signal!r} exactly once")
+    return [own[0] for own in found]
+
+
+def _is_usable(models: Sequence[PulsarModel], name: str) -> bool:
+    """Tell a background from common processes of other kinds, such as the solar wind."""
+    process = next(own[0] for own in _instances(models, name) if own)
+    return not process.basis_parameters and _is_fourier(process.basis({}), process.labels)
+
+
+def _is_fourier(basis: Array, labels: Array) -> bool:
+    return (
+        labels.shape == basis.shape[1:]
+        and np.array_equal(labels[::2], labels[1::2])
+        and bool(np.all(np.diff(labels[::2], prepend=0) > 0))
+        and bool(np.abs(basis[:, ::2] ** 2 + basis[:, 1::2] ** 2 - 1).max() < 1e-6)
+    )
+
+
+def frequencies_of(process: Process, basis: Array, values: Values) -> Array:
+    """Return the frequencies of a common process, refusing one that is no background."""
+    if not _is_fourier(basis, process.labels):
+        raise UnsupportedModelError(
+            f"the common process {process.name!r} must have an achromatic Fourier basis of "
+            "ascending frequencies that covers all TOAs"
+        )
+    if process.correlated and abs(process.autocorrelation(values) - 1) > 1e-3:
+        raise UnsupportedModelError(
+            f"the common process {process.name!r} has an autocorrelation other than 1, so its "
+            "spectrum is not the background's; use an uncorrelated or a Hellings–Downs process"
+        )
+    return process.labels[::2].copy()

@@ -1,0 +1,225 @@
+"""The one place that reads the inside of enterprise's signals.
+
+enterprise caches by parameter values but works by side effect, so a signal asked for A, B and
+A again can answer with B's prior. Whatever depends on parameters is therefore evaluated on a
+private copy of the signal with its caches emptied, and the user's PTA is left as it was.
+"""
+
+import copy
+import inspect
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from enterprise.signals import gp_priors, utils
+from enterprise.signals.parameter import ConstantParameter
+
+from ..core.errors import InputError, UnsupportedModelError
+from ..core.records import Array
+from .reduction import IMPROPER
+from .whitening import Whitener, block_whitener, epoch_whitener
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One of the PTA's parameters."""
+
+    source: Any
+
+    @property
+    def constant(self) -> bool:
+        """Whether the PTA holds its value, as ``source.value``."""
+        return isinstance(self.source, ConstantParameter)
+
+    @property
+    def size(self) -> int | None:
+        """The length of a vector parameter."""
+        return getattr(self.source, "size", None)
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """The range of its prior, if that has one."""
+        limits = getattr(getattr(self.source, "prior", None), "_defaults", {})
+        return (limits["pmin"], limits["pmax"]) if {"pmin", "pmax"} <= limits.keys() else None
+
+
+def _private(signal: Any) -> Any:
+    twin = copy.copy(signal)
+    twin.__dict__ = {k: v for k, v in vars(signal).items() if not k.startswith("_cache_")}
+    if hasattr(twin, "_Ns"):  # sparse ECORR is filled in place
+        twin._Ns = twin._Ns.copy()
+    return twin
+
+
+def _functions(holder: Any) -> list[Any]:
+    """Return a signal's basis or prior functions: one, or one for each selection."""
+    return list(holder.values()) if isinstance(holder, dict) else [holder] if holder else []
+
+
+def _names(holders: Iterable[Any]) -> list[str]:
+    return sorted({par.name for holder in holders for par in holder._params.values()})
+
+
+def _wraps(function: Any, known: Any) -> bool:
+    return inspect.unwrap(function._func) is inspect.unwrap(known)
+
+
+def _design_matrix(function: Any, values: Values) -> Array:
+    """Return a timing model's columns. Only their span matters, so a costly SVD is skipped."""
+    if _wraps(function, utils.svd_tm_basis):
+        excluded = function._defaults.get("idx_exclude")
+        return np.delete(function._psr.Mmat, excluded, axis=1) if excluded else function._psr.Mmat
+    return function(params=values)[0]
+
+
+class Process:
+    """A Gaussian process of one pulsar: a basis, and a prior on its coefficients."""
+
+    def __init__(self, signal: Any) -> None:
+        self._signal = signal
+        self._priors = _functions(getattr(signal, "_prior", None))
+        self.name: str = signal.signal_id
+        self.correlated: bool = signal.signal_type == "common basis"
+        self.basis_parameters = _names(_functions(getattr(signal, "_bases", None)))
+        self.parameters = _names([signal])
+        self.is_timing_model = "timing model" in signal.signal_name
+        #: Whether to marginalise it once: its prior never changes, or it is wide and rarely does.
+        self.settled = self.is_timing_model or "ecorr" in signal.signal_name or not self.parameters
+
+    def basis(self, values: Values) -> Array:
+        """Return the basis, and remember it for `labels` and `variance`."""
+        if self.basis_parameters:
+            self._built = _private(self._signal)
+        else:  # this one cannot be stale, and may hold random phase shifts that must be kept
+            self._built = self._signal
+        return np.asarray(self._built.get_basis(values))
+
+    @property
+    def labels(self) -> Array:
+        """What the prior is a function of: for a Fourier basis, each column's frequency."""
+        labels = getattr(self._built, "_labels", ())
+        labels = next(iter(labels.values())) if isinstance(labels, dict) and len(labels) == 1 else labels
+        return labels if isinstance(labels, np.ndarray) and labels.dtype == float else np.empty(0)
+
+    def variance(self, values: Values) -> Array:
+        """Return the prior variances of the coefficients, or their covariance."""
+        twin = _private(self._built)
+        if hasattr(twin, "_basis"):
+            twin._construct_basis = lambda *args, **kwargs: None
+            twin._phi = utils.KernelMatrix(twin._basis.shape[1])
+        return np.array(twin.get_phi(values), dtype=float)
+
+    def columns_and_variance(self, values: Values) -> tuple[Array, Array]:
+        """Return the basis and the prior of a settled process."""
+        if self._signal.signal_name == "linear timing model":
+            design = _design_matrix(_functions(self._signal._bases)[0], values)
+            return design, np.full(design.shape[1], IMPROPER)
+        return self.basis(values), self.variance(values)
+
+    def argument(self, keyword: str) -> str | float | None:
+        """Return the parameter's name, or the number, that the spectrum takes as `keyword`."""
+        if len(self._priors) != 1:
+            return None
+        prior = self._priors[0]
+        if keyword in prior._params:
+            return str(prior._params[keyword].name)
+        value = prior._defaults.get(keyword)
+        return float(value) if isinstance(value, int | float) else None
+
+    @property
+    def is_power_law(self) -> bool:
+        """Whether the prior is enterprise's power law of an amplitude and a slope alone."""
+        arguments = [self.argument("log10_A"), self.argument("gamma")]
+        return (
+            None not in arguments
+            and _wraps(self._priors[0], gp_priors.powerlaw)
+            and set(self.parameters) <= {*arguments, *self.basis_parameters}
+        )
+
+    def autocorrelation(self, values: Values) -> float:
+        """Return the overlap of a correlated process with itself."""
+        position = self._signal._psrpos
+        return float(np.mean(type(self._signal)._orf(position, position, params=values)))
+
+
+class PulsarModel:
+    """The signals of one pulsar, sorted by the part that they play."""
+
+    def __init__(self, collection: Any) -> None:
+        self.name: str = collection.psrname
+        self.residuals = np.asarray(collection._residuals, dtype=float)
+        self.processes: list[Process] = []
+        self.parameters: dict[str, Parameter] = {}
+        self._white, self._marginalised, self._delays = [], [], []
+        for signal in collection._signals:
+            self.parameters |= {par.name: Parameter(par) for par in signal._params.values()}
+            kind = signal.signal_type
+            if kind == "white noise":
+                timing = "timing model" in signal.signal_name
+                (self._marginalised if timing else self._white).append(signal)
+            elif kind == "deterministic" or getattr(signal, "_coefficients", None):
+                self._delays.append(signal)
+            elif kind in ("basis", "common basis"):
+                self.processes.append(Process(signal))
+                if getattr(signal, "delay_params", None):  # wideband DM measurements
+                    self._delays.append(signal)
+            else:
+                raise self._refusal(signal, f"is of the unknown type {kind!r}")
+        self.white_parameters = _names(self._white)
+        self.delay_parameters = _names(self._delays)
+
+    def _refusal(self, signal: Any, reason: str) -> UnsupportedModelError:
+        return UnsupportedModelError(f"the signal {signal.signal_id!r} of {self.name} {reason}")
+
+    def delay(self, values: Values) -> Array | float:
+        """Return the sum of the deterministic signals, in seconds."""
+        return sum(_private(signal).get_delay(values) for signal in self._delays)
+
+    def marginalised_columns(self, values: Values) -> list[Array]:
+        """Return the design matrices of timing models that enterprise keeps in the white noise."""
+        return [_design_matrix(signal.Mmat, values) for signal in self._marginalised]
+
+    def whitener(self, values: Values) -> Whitener:
+        """Return the whitening of the TOAs by the white noise."""
+        n = len(self.residuals)
+        variances, sparse = np.zeros(n), []
+        epochs: list[Array] = []
+        shared: list[Any] = []
+        for signal in self._white:
+            noise = _private(signal).get_ndiag(values)
+            if isinstance(noise, np.ndarray):
+                variances += np.asarray(noise)
+            elif scipy.sparse.issparse(noise):
+                sparse.append(scipy.sparse.csr_array(noise))
+            elif hasattr(noise, "_jvec") or hasattr(noise, "_blocks"):
+                epochs += [np.r_[rows] for rows in noise._slices]
+                shared += list(noise._jvec if hasattr(noise, "_jvec") else noise._blocks)
+            else:
+                raise self._refusal(signal, f"gives white noise as a {type(noise).__name__}")
+        if not np.all(np.isfinite(variances) & (variances > 0)):
+            raise InputError(f"the model gives some TOAs of {self.name} no white noise (EFAC)")
+
+        disjoint = not epochs or np.bincount(np.concatenate(epochs)).max() == 1
+        if disjoint and not sparse and all(np.ndim(block) == 0 for block in shared):
+            return epoch_whitener(variances, epochs, shared)
+        covariance = sum(sparse, scipy.sparse.diags_array(variances, format="csr"))
+        if epochs:
+            rows = np.concatenate([np.repeat(epoch, len(epoch)) for epoch in epochs])
+            columns = np.concatenate([np.tile(epoch, len(epoch)) for epoch in epochs])
+            blocks = [np.resize(b, len(e) ** 2) for e, b in zip(epochs, shared, strict=True)]
+            covariance += scipy.sparse.csr_array((np.concatenate(blocks), (rows, columns)), (n, n))
+        return block_whitener(covariance)
+
+
+def pulsar_models(pta: Any) -> list[PulsarModel]:
+    """Return the models of a PTA's pulsars, in its order."""
+    if not hasattr(pta, "pulsarmodels"):
+        raise InputError(
+            f"pta must be an enterprise PTA, not a {type(pta).__name__} "
+            "(of a HyperModel, pass one of its models)"
+        )
+    return [PulsarModel(collection) for collection in pta.pulsarmodels]

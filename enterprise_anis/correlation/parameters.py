@@ -1,0 +1,93 @@
+"""Matching the user's values to the PTA's parameters. Nothing is ever drawn to fill a gap."""
+
+import difflib
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import finite_array
+from ..core.errors import InputError, listing, warn
+from ..core.records import FrozenDict, freeze
+from .internals import Parameter
+
+_OF_A_PULSAR = re.compile(r"([BJ]\d{4}[+-]\d{2,4}[A-Za-z]*)_")
+_SAMPLER_COLUMNS = {"nmodel", "lnpost", "lnlike", "lnprior", "chain_accept", "pt_chain_accept"}
+
+
+class ParameterSet:
+    """The parameters of a PTA."""
+
+    def __init__(self, parameters: Mapping[str, Parameter], pulsars: Sequence[str]) -> None:
+        self.varying = {name: par for name, par in parameters.items() if not par.constant}
+        self._constants = {name: par.source for name, par in parameters.items() if par.constant}
+        self._pulsars = set(pulsars)
+        self._sizes = {name: par.size for name, par in self.varying.items() if par.size}
+        elements = [f"{name}_{i}" for name, size in self._sizes.items() for i in range(size)]
+        self._known = {*parameters, *elements}
+
+    def constants(self) -> dict[str, Any]:
+        """Return the values that the PTA holds now."""
+        return {name: source.value for name, source in self._constants.items()}
+
+    def complete(self, params: Mapping[str, Any]) -> FrozenDict:
+        """Return a checked value for every parameter.
+
+        As in enterprise, a value in `params` replaces a constant's. A vector may be given whole
+        or as ``name_0``, ``name_1``, …
+        """
+        if not hasattr(params, "keys"):
+            raise InputError(
+                f"params must map parameter names to values, not be a {type(params).__name__} "
+                "(pta.map_params turns a vector into such a mapping)"
+            )
+        given = dict(params)
+        values = self.constants() | dict.fromkeys(self.varying)
+        values.update({name: value for name, value in given.items() if name in values})
+        missing = []
+        for name, size in self._sizes.items():
+            if values[name] is None:
+                parts = [f"{name}_{i}" for i in range(size)]
+                missing += [part for part in parts if part not in given]
+                if f"{name}_{size}" in given:
+                    raise InputError(f"{name} has {size} elements in the model, but more are given")
+                values[name] = [given.get(part, 0.0) for part in parts]
+        for name, value in values.items():
+            if type(value) is not float or not math.isfinite(value) or name in self._sizes:
+                if value is None:
+                    missing.append(name)
+                else:
+                    values[name] = self._checked(name, value)
+        if missing:
+            unused = [str(name) for name in given if name not in self._known and self._ours(name)]
+            near = difflib.get_close_matches(missing[0], unused, n=1, cutoff=0.8)
+            hint = f"; is {near[0]!r} a misspelling of {missing[0]!r}?" if near else ""
+            raise InputError(f"no value is given for the parameter {listing(missing)}{hint}")
+        return FrozenDict(values)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        array = finite_array(value, f"the parameter {name}")
+        size = self._sizes.get(name)
+        if name in self.varying and array.size != (size or 1):
+            raise InputError(f"the parameter {name} takes {size or 1} values, not {array.size}")
+        return freeze(array.ravel()) if size or array.size > 1 else array.item()
+
+    def _ours(self, name: object) -> bool:
+        owner = _OF_A_PULSAR.match(str(name))
+        return owner is None or owner[1] in self._pulsars
+
+    def unused_notes(self, names: Collection[str]) -> tuple[str, ...]:
+        """Warn of given names that the model lacks, other than those of absent pulsars."""
+        extra = set(names) - self._known - _SAMPLER_COLUMNS
+        unused = sorted(str(name) for name in extra if self._ours(name))
+        if not unused:
+            return ()
+        return (warn(f"the model has no such parameter, so these are ignored: {listing(unused)}"),)
+
+
+def key_of(values: Mapping[str, Any], names: Sequence[str]) -> list[Any]:
+    """Return the named values in a form that compares with ``==``."""
+    picked = [values[name] for name in names]
+    return [value.tolist() if type(value) is np.ndarray else value for value in picked]

@@ -1,0 +1,115 @@
+"""The priors of all pulsars' processes. Power laws, the usual case, are evaluated together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.records import Array
+from ..pairs.spectra import YEAR, power_law
+from .internals import Process, Values
+
+
+@dataclass(frozen=True)
+class Block:
+    """One process of one pulsar, and its columns among that pulsar's."""
+
+    pulsar: str
+    process: Process
+    columns: Array
+    #: For a power law: the names or values of log10_A and γ.
+    arguments: tuple[str | float, str | float] | None = None
+    #: For a power law: the variances at A = 1 and γ = 0, and ln(f · 1 yr).
+    flat: Array | None = None
+    log_frequency: Array | None = None
+
+    @classmethod
+    def build(cls, pulsar: str, process: Process, columns: Array, values: Values) -> "Block":
+        """Describe a process, as a power law only if that reproduces enterprise's own prior."""
+        plain = cls(pulsar, process, columns)
+        amplitude, slope = process.argument("log10_A"), process.argument("gamma")
+        labels = process.labels
+        if amplitude is None or slope is None or not process.is_power_law:
+            return plain
+        if labels.shape != columns.shape or labels.size % 2 or labels.min() <= 0:
+            return plain
+        flat = np.repeat(power_law(labels[::2], 0.0), 2)
+        block = cls(pulsar, process, columns, (amplitude, slope), flat, np.log(labels * YEAR))
+        own = plain.variance(values)
+        same = own.ndim == 1 and own.all() and np.allclose(block.variance(values), own, 1e-10, 0)
+        return block if same else plain
+
+    def variance(self, values: Values) -> Array:
+        """Return the prior variances, or the prior covariance, of the block's columns."""
+        if self.arguments is not None:
+            return _power_laws(self.flat, self.log_frequency, *lookup(self.arguments, values))
+        try:
+            return self.process.variance(values)
+        except OverflowError:
+            raise self.refusal() from None
+
+    def refusal(self) -> InputError:
+        """Return the error for a prior that is no variance."""
+        return InputError(
+            f"the parameters give {self.process.name!r} of {self.pulsar} a negative or "
+            f"infinite variance; check {', '.join(self.process.parameters)}"
+        )
+
+
+def lookup(arguments: Sequence[str | float], values: Values) -> list[float]:
+    """Return the value of each argument that is a name, and the others as they are."""
+    return [values[item] if isinstance(item, str) else item for item in arguments]
+
+
+def _power_laws(flat: Array | None, log_frequency: Array | None, *arguments: Array | float) -> Array:
+    assert flat is not None and log_frequency is not None
+    log10_A, gamma = arguments
+    with np.errstate(over="ignore"):
+        return flat * np.exp(2 * np.log(10) * log10_A - gamma * log_frequency)
+
+
+class PriorTable:
+    """All blocks of an array laid end to end, each pulsar's common block first."""
+
+    def __init__(self, blocks: Sequence[Sequence[Block]]) -> None:
+        self._blocks = [block for own in blocks for block in own]
+        self._owner = [a for a, own in enumerate(blocks) for _ in own]
+        self._edges = np.cumsum([0, *(block.columns.size for block in self._blocks)])
+        widths = [1 + max(block.columns.max() for block in own) for own in blocks]
+        self._starts = np.cumsum([0, *widths]).tolist()
+        places = zip(self._owner, self._blocks, strict=True)
+        self._column = np.concatenate([self._starts[a] + block.columns for a, block in places])
+        firsts = self._edges[np.cumsum([0, *map(len, blocks)])[:-1]]
+        self._common = firsts[:, None] + np.arange(blocks[0][0].columns.size)
+
+        self._arguments = [x for block in self._blocks for x in block.arguments or (0.0, 0.0)]
+        self._block_of = np.repeat(np.arange(len(self._blocks)), np.diff(self._edges))
+        self._flat, self._log_frequency = np.zeros((2, self._edges[-1]))
+        self._others = []
+        for i, block in enumerate(self._blocks):
+            span = slice(self._edges[i], self._edges[i + 1])
+            if block.arguments is None:
+                self._others.append((self._owner[i], block, span))
+            else:
+                self._flat[span], self._log_frequency[span] = block.flat, block.log_frequency
+
+    def evaluate(self, values: Values) -> tuple[list[Array], Array]:
+        """Return each pulsar's whole prior φ, and each one's variances of the common process."""
+        arguments = np.array(lookup(self._arguments, values)).reshape(-1, 2)
+        entries = _power_laws(self._flat, self._log_frequency, *arguments[self._block_of].T)
+        dense = []
+        for a, block, span in self._others:
+            variance = block.variance(values)
+            entries[span] = variance if variance.ndim == 1 else variance.diagonal()
+            if variance.ndim == 2:
+                dense.append((a, block.columns, variance - np.diag(variance.diagonal())))
+        valid = (entries >= 0) & (entries < 1e200)
+        if not valid.all():
+            raise self._blocks[self._block_of[np.argmin(valid)]].refusal()
+        total = np.bincount(self._column, entries)
+        phis = [total[start:stop] for start, stop in zip(self._starts, self._starts[1:], strict=False)]
+        for a, columns, off_diagonal in dense:
+            phis[a] = np.diag(phis[a]) if phis[a].ndim == 1 else phis[a]
+            np.add.at(phis[a], np.ix_(columns, columns), off_diagonal)
+        return phis, entries[self._common]

@@ -1,0 +1,1 @@
+"""Maximum-likelihood skies from pair correlations, in several bases."""

@@ -1,0 +1,223 @@
+"""`fit`, its result, and the interface that every basis has."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.archive import Saveable, stored
+from ..core.errors import InputError
+from ..core.numerics import one_blas_thread
+from ..core.records import Array, Record
+from ..core.table import Described, Description, Table
+from ..pairs.pairs import Pairs
+from ..pairs.validation import checked_index, checked_names
+from ..pairs.weighting import OptimalStatistic
+from ..sky import geometry
+from ..sky.correlations import Pattern
+from ..sky.harmonics import angular_power
+from .design import Design
+
+#: Columns of `Solver.statistics`; the C_l follow.
+TOTAL, ISOTROPIC, ANISOTROPIC, FIRST_CL = range(4)
+
+
+@stored("snr")
+@dataclass(frozen=True)
+class SignalToNoise:
+    """The roots of twice the log-likelihood ratios (Pol et al. 2022, section 2.2.1)."""
+
+    #: The fitted sky against no correlations.
+    total: float
+    #: The isotropic sky against none. If Â² < 0 it is negative, or 0 in a positive basis.
+    isotropic: float
+    #: The fitted sky against the isotropic one.
+    anisotropic: float
+
+    def __str__(self) -> str:
+        return (
+            f"total {self.total:.2f}, isotropic {self.isotropic:.2f}, "
+            f"anisotropic {self.anisotropic:.2f}"
+        )
+
+
+class Solver(ABC):
+    """A basis prepared for one array, which then fits any number of ρ."""
+
+    @abstractmethod
+    def statistics(self, rho: Array) -> Array:
+        """Return the three S/N and the C_l for each row of `rho`."""
+
+    @abstractmethod
+    def fit(self, design: Design) -> "Fit":
+        """Return the whole fit to the pairs that the solver was prepared for."""
+
+
+class Basis(ABC):
+    """A way to describe the sky."""
+
+    l_max: int
+
+    def __repr__(self) -> str:
+        given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+    def response(self, positions: ArrayLike, *, index: ArrayLike | None = None) -> Array:
+        """Return the correlation of each pair for each coefficient, shape (n_pairs, n).
+
+        `positions` are equatorial unit vectors; `index` picks pairs, by default all of them.
+        """
+        positions = geometry.checked_positions(positions)
+        if len(positions) < 2:
+            raise InputError("a response needs at least two pulsars")
+        names = checked_names(None, len(positions))
+        return np.array(self._response(positions, checked_index(index, names)))
+
+    @abstractmethod
+    def _response(self, positions: Array, index: Array) -> Array: ...
+
+    @abstractmethod
+    def prepare(self, design: Design) -> Solver:
+        """Prepare the basis for an array."""
+
+    @abstractmethod
+    def to_clm(self, coefficients: Array) -> Array:
+        """Return the c_lm of coefficients that lie along the last axis."""
+
+    @abstractmethod
+    def to_map(self, coefficients: Array, nside: int | None = None) -> Array:
+        """Return the HEALPix maps, in ring order, of coefficients along the last axis."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Described, Saveable, Record):
+    """A maximum-likelihood sky, in units in which the isotropic one is P = 1."""
+
+    #: The basis of the fit.
+    basis: Basis
+    #: The data.
+    pairs: Pairs
+    #: Whether the pairs were weighted by their covariance.
+    pair_covariance: bool
+    #: The c_lm of a harmonic basis, or the power in each pixel.
+    coefficients: Array
+    #: The unit of that power, in the units of ρ: the fitted A² in a positive basis, else |Â²|.
+    amplitude2: float
+    #: The isotropic fit, with the same weights and extra terms.
+    optimal_statistic: OptimalStatistic
+    #: Total, isotropic and anisotropic S/N.
+    snr: SignalToNoise
+    #: The correlation that the fitted sky gives each pair, without the extra terms.
+    model: Array
+    #: The amplitudes of the extra terms, in the units of ρ.
+    extra: Mapping[str, float]
+    #: The χ² of the fit.
+    chi2: float
+    #: Its degrees of freedom.
+    dof: float
+
+    @property
+    def reduced_chi2(self) -> float:
+        """χ² per degree of freedom; infinite if the fit leaves none."""
+        return self.chi2 / self.dof if self.dof > 0 else math.inf
+
+    @property
+    def clm(self) -> Array:
+        """The real harmonic coefficients, in the order l² + l + m."""
+        return self.basis.to_clm(self.coefficients)
+
+    @property
+    def cl(self) -> Array:
+        """The angular power spectrum, indexed by l; the isotropic sky has C_0 = 4π."""
+        return angular_power(self.clm)
+
+    @property
+    def dl(self) -> Array:
+        """l(l + 1) C_l / 2π, the variance per logarithmic interval in l."""
+        return self.cl * log_interval_weights(self.basis.l_max)
+
+    @property
+    def peak(self) -> tuple[float, float]:
+        """The right ascension and declination of the brightest direction, in degrees."""
+        return brightest(self.skymap())
+
+    def skymap(self, nside: int | None = None) -> Array:
+        """Return the power as a HEALPix map in ring order, by direction to the source."""
+        return self.basis.to_map(self.coefficients, nside)
+
+    def facts(self) -> dict[str, str]:
+        """Return the fit's main figures as labelled text."""
+        facts = {
+            "data": f"{self.pairs.rho.size} pairs of {len(self.pairs.names)} pulsars, "
+            + ("weighted by their covariance" if self.pair_covariance else "fitted as independent"),
+            "basis": repr(self.basis),
+            "optimal statistic": str(self.optimal_statistic),
+            "S/N": str(self.snr),
+            "χ²": f"{self.chi2:.3f} for {self.dof:g} degrees of freedom ({self.reduced_chi2:.3f} each)",
+            "brightest direction": "RA {:.1f}°, Dec {:+.1f}°".format(*self.peak),
+        }
+        return facts | {f"{name} amplitude": f"{value:.4g}" for name, value in self.extra.items()}
+
+    def describe(self) -> Description:
+        """Return the main figures and the spectrum."""
+        table = Table({"l": np.arange(self.cl.size), "C_l": self.cl, "l(l+1)C_l/2π": self.dl})
+        return Description("Sky fit", self.facts(), (table,), self.pairs.notes)
+
+
+def fit(
+    pairs: Pairs, basis: Basis, pair_covariance: bool = False, *, extra: Sequence[Pattern] = ()
+) -> Fit:
+    """Return the maximum-likelihood sky.
+
+    Parameters
+    ----------
+    pairs
+        The data.
+    basis
+        `SqrtHarmonics`, `Harmonics`, `Pixels` or `Radiometer`.
+    pair_covariance
+        Weight by the covariance between pairs, instead of by σ alone.
+    extra
+        Correlations to fit beside the sky, such as ``("monopole", "dipole")`` for clock and
+        ephemeris errors. Every S/N is then against a model that has them too.
+    """
+    return prepare(pairs, basis, pair_covariance, extra)[1]
+
+
+def prepare(
+    pairs: Pairs, basis: Basis, pair_covariance: bool, extra: Sequence[Pattern]
+) -> tuple[Solver, Fit]:
+    """Return the solver for some pairs, and its fit to them."""
+    if not isinstance(basis, Basis):
+        raise InputError(f"basis must be such as SqrtHarmonics(l_max=6), not {basis!r}")
+    with one_blas_thread():
+        design = Design(pairs, pair_covariance, extra)
+        solver = basis.prepare(design)
+        return solver, solver.fit(design)
+
+
+def signal_to_noise(total2: Array, isotropic: Array) -> Array:
+    """Return the three S/N as columns, from the fall in χ² and the isotropic S/N."""
+    total2 = total2.clip(min=0)
+    return np.column_stack([np.sqrt(total2), isotropic, np.sqrt((total2 - isotropic**2).clip(min=0))])
+
+
+def linear_scale(isotropic: Array, error: float) -> Array:
+    """Return the unit of power of a linear basis: |Â²|, or its error where Â² vanishes."""
+    return np.where(np.abs(isotropic) > 1e-12, np.abs(isotropic), 1.0) * error
+
+
+def log_interval_weights(l_max: int) -> Array:
+    """Return l(l + 1) / 2π."""
+    l = np.arange(l_max + 1)
+    return l * (l + 1) / (2 * np.pi)
+
+
+def brightest(values: Array) -> tuple[float, float]:
+    """Return the coordinates, in degrees, of a HEALPix map's highest pixel."""
+    centres = geometry.pixel_directions(geometry.nside_of(values.size) or 0)
+    ra, dec = geometry.ra_dec(centres[np.argmax(values)])
+    return float(ra), float(dec)

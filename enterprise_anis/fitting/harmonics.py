@@ -1,0 +1,61 @@
+"""The linear spherical-harmonic basis."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ..core.archive import stored
+from ..core.checks import whole_number
+from ..core.records import Array
+from ..sky.geometry import pixel_directions
+from ..sky.harmonics import ISOTROPIC_C00, evaluate
+from ..sky.response import harmonic_response
+from .design import Design
+from .fit import Basis, Solver
+from .linear import LinearSolver, check_regularisation
+
+
+class HarmonicBasis(Basis):
+    """A basis whose coefficients are the c_lm."""
+
+    def _response(self, positions: Array, index: Array) -> Array:
+        return harmonic_response(positions, index, self.l_max)
+
+    def to_clm(self, coefficients: Array) -> Array:
+        """Return the coefficients themselves."""
+        return coefficients
+
+    def to_map(self, coefficients: Array, nside: int | None = None) -> Array:
+        """Return Σ c_lm Y_lm at the pixel centres, by default for nside 32."""
+        return evaluate(coefficients, pixel_directions(32 if nside is None else nside))
+
+
+@stored("harmonics")
+@dataclass(frozen=True, repr=False)
+class Harmonics(HarmonicBasis):
+    """Spherical harmonics of the power, which may come out negative in places.
+
+    Parameters
+    ----------
+    l_max
+        The highest multipole.
+    cutoff
+        Regularise: leave out Fisher modes with eigenvalues below this fraction of the largest.
+    ridge
+        Regularise: add this fraction of the largest eigenvalue to all of them.
+    """
+
+    l_max: int = 6
+    _: KW_ONLY
+    cutoff: float | None = None
+    ridge: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "l_max", whole_number(self.l_max, "l_max", 0, "l_max"))
+        check_regularisation(self.cutoff, self.ridge)
+
+    def prepare(self, design: Design) -> Solver:
+        """Prepare the basis for an array."""
+        flat = np.zeros((self.l_max + 1) ** 2)
+        flat[0] = ISOTROPIC_C00
+        return LinearSolver(self, design, flat, self.cutoff, self.ridge)

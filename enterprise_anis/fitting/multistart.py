@@ -1,0 +1,139 @@
+"""The search for the global minimum of the square-root fit, from many fixed starts.
+
+Every fit begins at the isotropic sky and goes on at random shapes, until a minimum is certified
+or the best one has kept recurring. Where neither happens the landscape is rugged, as it is for
+sensitive, evenly spread arrays. Its minima are then skies that this array cannot tell from the
+isotropic one, so a library of those is ranked against the data and tried in that order.
+"""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from ..core.numerics import compiled, generator
+from ..core.records import Array
+from .newton import descend, is_global
+
+_FEWEST, _MOST, _RECURRENCES = 20, 48, 6  # starts at random shapes
+_PATIENCE, _MOST_RANKED = 128, 512  # starts from the library
+_STEPS = 400
+
+
+@cache
+def start_table(n_starts: int, size: int) -> Array:
+    """Return the isotropic start and then random ones, the same in every fit."""
+    starts = generator(0).standard_normal((n_starts, size))
+    starts[0] = np.eye(size)[0]
+    return starts
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The best minimum found."""
+
+    b: Array
+    value: float
+    certified: bool
+    n_starts: int
+
+
+@dataclass(frozen=True)
+class Quartic:
+    """The tensor of ‖H(b, b) − y‖², in the two layouts that `descend` reads."""
+
+    H: Array
+    packed: Array
+
+    @classmethod
+    def build(cls, tensor: Array) -> "Quartic":
+        """Lay out a tensor H[c, i, j]."""
+        n = tensor.shape[1]
+        rows, columns = np.tril_indices(n)
+        by_coefficient = np.ascontiguousarray(tensor.transpose(1, 2, 0)).reshape(n, -1)
+        return cls(by_coefficient, np.ascontiguousarray(tensor[:, rows, columns]))
+
+    def jacobian(self, b: Array) -> Array:
+        """Return ∂H(b, b)/∂b, shape (m, n)."""
+        return 2 * (b @ self.H).reshape(len(b), -1).T
+
+    def minimise(self, y: Array, n_starts: int | None = None) -> Minimum:
+        """Return the lowest minimum: of an adaptive search, or of exactly `n_starts` starts."""
+        H, packed, n = self.H, self.packed, len(self.H)
+        total = float(y @ y)
+        tolerance = min(1e-3, 1e-4 * total) + 1e-13 * total  # minima this close count as one
+        b = np.zeros(n)
+        if not total or is_global(H, packed, y, b, 0.0):  # no positive sky is better than none
+            return Minimum(b, total, True, 0)
+        starts = start_table(n_starts or _MOST, n).copy()
+        row, value, used, settled = _explore(H, packed, y, starts, n_starts is None, tolerance)
+        b = starts[row]
+        if not settled:
+            shapes, skies = _library(H.tobytes(), n)
+            improved = used
+            for trial in shapes[np.argsort(-(skies @ y), kind="stable")[:_MOST_RANKED]]:
+                used += 1
+                reached, _ = descend(H, packed, y, trial, shapes[:0], 0.1 * tolerance, _STEPS)
+                if reached < value - tolerance:
+                    b, value, improved = trial, reached, used
+                if used >= _PATIENCE + 2 * improved:
+                    break
+        value, _ = descend(H, packed, y, b, starts[:0], 1e-15 * total, _STEPS)
+        return Minimum(b.copy(), value, is_global(H, packed, y, b, tolerance), used)
+
+
+@lru_cache(maxsize=2)
+def _library(raw: bytes, n: int) -> tuple[Array, Array]:
+    """Return shapes part of the way down the isotropic sky's landscape, and their unit H(b, b)."""
+    tensor = np.frombuffer(raw).reshape(n, n, -1).transpose(2, 0, 1).copy()
+    quartic = Quartic.build(tensor)
+    shapes = generator(1).standard_normal((4096 if n <= 25 else 1024, n))
+    target = np.ascontiguousarray(tensor[:, 0, 0])
+    for b in shapes:
+        descend(quartic.H, quartic.packed, target, b, shapes[:0], 0.0, 5)
+    skies = np.array([b @ (b @ quartic.H).reshape(n, -1) for b in shapes])
+    return shapes, skies / np.linalg.norm(skies, axis=1, keepdims=True)
+
+
+@compiled
+def _explore(
+    H: Array, packed: Array, y: Array, starts: Array, adaptive: bool, tolerance: float
+) -> tuple[int, float, int, bool]:
+    """Descend from the starts, whose first rows become the distinct minima.
+
+    Return the best one's row and value, the number of starts used, and whether that settles it.
+    """
+    values, visits = np.empty(len(starts)), np.empty(len(starts))
+    found = leader = 0
+    for used in range(1, len(starts) + 1):
+        b = starts[used - 1]
+        known = starts[: found if adaptive else 0]
+        value, row = descend(H, packed, y, b, known, 0.1 * tolerance, np.int64(_STEPS))
+        if row < 0 or value < values[row] - tolerance:
+            row = 0
+            while row < found and abs(values[row] - value) > tolerance:
+                row += 1
+        if row == found:
+            for i in range(len(b)):
+                starts[row, i] = b[i]
+            values[row], visits[row] = value, 0
+            found += 1
+            if row == 0 or value < values[leader]:
+                leader = row
+                if adaptive and is_global(H, packed, y, b, tolerance):
+                    return leader, value, used, True
+        visits[row] += 1
+        if adaptive and used >= _FEWEST:
+            recurs = visits[leader] >= max(_RECURRENCES, found)
+            if recurs or (leader == 0 and _far_below(values[0], values[1:found])):
+                return leader, values[leader], used, True
+    return leader, values[leader], len(starts), not adaptive
+
+
+@compiled
+def _far_below(value: float, others: Array) -> bool:
+    """Tell whether the isotropic start's minimum is out of reach of the random starts' kind."""
+    lowest, mean = np.inf, 0.0
+    for other in others:
+        lowest, mean = min(lowest, other), mean + other / len(others)
+    return lowest - value > 10 + 2 * (mean - lowest)

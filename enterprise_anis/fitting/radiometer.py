@@ -1,0 +1,117 @@
+"""The radiometer: one point source at a time, in the direction of each pixel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from ..core.archive import stored
+from ..core.checks import number
+from ..core.records import Array
+from ..sky.harmonics import angular_power
+from .design import Design
+from .fit import Fit, SignalToNoise, Solver, brightest, linear_scale
+from .pixels import PixelBasis
+
+
+@stored("radiometer")
+@dataclass(frozen=True, repr=False)
+class Radiometer(PixelBasis):
+    """The power in each pixel if that pixel held the only source.
+
+    Its anisotropic S/N is the highest, over the sky, of a point source on top of an isotropic
+    background. A search's p-value is therefore corrected for having looked everywhere.
+
+    Parameters
+    ----------
+    nside
+        The resolution: 12 nside² pixels.
+    l_max
+        How far the map's C_l are reported, at most 2 nside.
+    """
+
+    def prepare(self, design: Design) -> Solver:
+        """Prepare the basis for an array."""
+        return RadiometerSolver(self, design)
+
+
+@stored("radiometer_fit")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RadiometerFit(Fit):
+    """A radiometer map. Its χ² and model are those of the background plus the best source.
+
+    A pixel value P stands for a source of squared amplitude P · amplitude2 / n_pixels.
+    """
+
+    #: The standard error of each pixel.
+    errors: Array
+    #: In each pixel, the S/N of a point source fitted together with an isotropic background.
+    excess_snr: Array
+
+    @property
+    def snr_map(self) -> Array:
+        """Each pixel over its error; an isotropic background raises it everywhere."""
+        return self.coefficients / self.errors
+
+    @property
+    def source_amplitude2(self) -> Array:
+        """The squared amplitude of a lone source in each pixel, in the units of ρ."""
+        return self.coefficients * self.amplitude2 / self.coefficients.size
+
+    @property
+    def peak(self) -> tuple[float, float]:
+        """The right ascension and declination of the highest `excess_snr`, in degrees."""
+        return brightest(self.excess_snr)
+
+    def upper_limits(self, level: float = 0.95) -> Array:
+        """Return each pixel's upper limit, for a flat prior on positive power, in map units.
+
+        For a detectable background the errors, and so the limits, need ``pair_covariance=True``.
+        """
+        tail = np.log1p(-number(level, "level", 0, 1)) + log_ndtr(self.snr_map)
+        return self.coefficients - self.errors * ndtri_exp(tail)
+
+
+class RadiometerSolver(Solver):
+    """A matched filter for each pixel."""
+
+    def __init__(self, basis: Radiometer, design: Design) -> None:
+        white = design.whiten(basis._response(design.pairs.positions, design.pairs.index))
+        self.basis, self.error = basis, design.isotropic.error
+        lengths = np.linalg.norm(white, axis=0)
+        self.errors = 1 / lengths.clip(min=1e-100 * lengths.max())
+        white *= self.errors
+        self.overlap = design.unit_hd @ white
+        self.boost = 1 / np.sqrt((1 - self.overlap**2).clip(min=1e-12))
+        self.filters = design.filters(white)
+        self.to_clm = basis.analysis() * self.errors[:, None]
+
+    def _scan(self, rho: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the S/N maps, those of the excess, the unit of power, and the three S/N."""
+        y = rho @ self.filters
+        isotropic, maps = y[:, 0], y[:, 1:]
+        excess = (maps - isotropic[:, None] * self.overlap) * self.boost
+        best = excess.max(axis=1).clip(min=0)
+        snr = np.column_stack([np.hypot(isotropic, best), isotropic, best])
+        return maps, excess, linear_scale(isotropic, self.error)[:, None], snr
+
+    def statistics(self, rho: Array) -> Array:
+        maps, _, scale, snr = self._scan(rho)
+        return np.hstack([snr, angular_power(maps @ self.to_clm / scale)])
+
+    def fit(self, design: Design) -> RadiometerFit:
+        pairs = design.pairs
+        snr_map, excess, scale, snr = (part[0] for part in self._scan(pairs.rho[None]))
+        pixel = np.argmax(excess)
+        source = snr[2] * self.boost[pixel]
+        model = (snr[1] - source * self.overlap[pixel]) * self.error * design.hd
+        model += source * self.errors[pixel] * self.basis._response(pairs.positions, pairs.index)[:, pixel]
+        return RadiometerFit(
+            basis=self.basis,
+            coefficients=snr_map * self.errors / scale,
+            amplitude2=scale.item(),
+            snr=SignalToNoise(*snr.tolist()),
+            errors=self.errors / scale,
+            excess_snr=excess,
+            **design.common_fields(model, 2),
+        )

@@ -1,0 +1,1 @@
+"""Calibration: null draws, p-values, thresholds, detection probabilities and upper limits."""

@@ -1,0 +1,157 @@
+"""A search over many noise draws, each against its own null."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.archive import stored
+from ..core.errors import InputError
+from ..core.numerics import generator
+from ..core.output import PathLike
+from ..core.records import Array
+from ..core.runs import Numbered, Runner
+from ..core.table import Description, Table
+from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, Fit, fit, prepare
+from ..pairs.draws import BLOCK
+from ..pairs.pairs import Pairs
+from ..sky.correlations import Pattern
+from ..sky.harmonics import angular_power
+from . import statistics
+from .run import checked_draws, choose_null, sampler_for
+from .search import SearchResult
+from .statistics import LEVEL
+
+
+@stored("chain_search")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ChainSearch(SearchResult):
+    """A noise-marginalised search.
+
+    `fit` is that of the noise draw with the median anisotropic S/N. The null draws are pooled,
+    and the p-values compare each with the noise draw that it was made for.
+    """
+
+    #: A row for each noise draw: Â², its error, and the total, isotropic and anisotropic S/N.
+    draws: Table
+    #: The fitted coefficients of each noise draw.
+    coefficients: Array
+
+    @property
+    def cl(self) -> Array:
+        """The C_l of each noise draw, shape (n_draws, l_max + 1)."""
+        return angular_power(self.fit.basis.to_clm(self.coefficients))
+
+    def skymaps(self, nside: int | None = None) -> Array:
+        """Return the map of each noise draw, shape (n_draws, n_pixels)."""
+        return self.fit.basis.to_map(self.coefficients, nside)
+
+    def _beside_nulls(self, values: Array) -> Array:
+        return np.repeat(values, self.n_null // len(self.draws), axis=0)
+
+    @property
+    def p_value(self) -> float:
+        """The p-value of the anisotropic S/N, averaged over the noise posterior."""
+        return float(statistics.p_value(self.null_snr, self._beside_nulls(self.draws["anisotropic"])))
+
+    @property
+    def cl_p_values(self) -> Array:
+        """The p-value of each C_l, averaged likewise."""
+        return statistics.p_value(self.null_cl, self._beside_nulls(self.cl))
+
+    def quantiles(self) -> Table:
+        """Return the 5%, 50% and 95% points over the noise draws."""
+        levels = np.array([0.05, 0.5, 0.95])
+        columns = {name: np.quantile(v, levels) for name, v in self.draws.columns.items()}
+        return Table({"quantile": levels, **columns})
+
+    def summary(self) -> dict[str, Any]:
+        """Return the median draw's figures, the marginalised p-values, and the distributions."""
+        spread = {"n_draws": len(self.draws), **self.quantiles().columns}
+        spread["cl"] = np.quantile(self.cl, spread["quantile"], axis=0)
+        return super().summary() | {"chain": spread}
+
+    def describe(self) -> Description:
+        """Return the median draw's description, with the spread over the chain."""
+        base = super().describe()
+        facts = {"noise": f"{len(self.draws)} draws; the fit shown has the median anisotropic S/N"}
+        return Description(base.title, facts | dict(base.facts), (self.quantiles(), *base.tables), base.notes)
+
+
+@dataclass(frozen=True)
+class NoiseDraw:
+    """The work for one set of pairs: its fit, and null draws from its own noise model."""
+
+    basis: Basis
+    pair_covariance: bool
+    extra: Sequence[Pattern]
+    nulls: Sequence[str]
+    n_null: int
+    seed: int
+    #: A² of the Gaussian null, where it is known.
+    amplitude2: float | None = None
+
+    def __call__(self, item: tuple[int, Pairs]) -> Array:
+        """Return one record of the fit and, under each null's name, that null's statistics."""
+        number, pairs = item
+        solver, fitted = prepare(pairs, self.basis, self.pair_covariance, self.extra)
+        values: dict[str, Any] = {**vars(fitted.optimal_statistic), **vars(fitted.snr)}
+        values |= {"coefficients": fitted.coefficients, "median_sigma": np.median(pairs.sigma)}
+        for null in self.nulls:
+            sampler, rng = sampler_for(fitted, null, None, self.amplitude2), generator(self.seed, 1, number)
+            sizes = np.diff([*range(0, self.n_null, BLOCK), self.n_null])
+            values[null] = np.vstack([solver.statistics(sampler.sample(n, rng)[0]) for n in sizes])
+        return np.array(tuple(values.values()), [(k, float, np.shape(v)) for k, v in values.items()])
+
+
+def search_chain(
+    draws: Sequence[Pairs],
+    basis: Basis,
+    *,
+    null: str = "auto",
+    n_null: int = 10_000,
+    seed: int = 0,
+    pair_covariance: bool = False,
+    extra: Sequence[Pattern] = (),
+    level: float = LEVEL,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+    chunk_size: int | None = None,
+) -> ChainSearch:
+    """Search the pairs from `Correlator.over_chain`; options as for `search`.
+
+    The `n_null` null draws are shared equally among the noise draws, rounding up. The result is a
+    posterior predictive p-value, which errs on the large side.
+    """
+    if isinstance(draws, Pairs) or not len(draws):
+        raise InputError("search_chain takes a sequence of Pairs, as Correlator.over_chain gives")
+
+    def fit_of(pairs: Pairs) -> Fit:
+        return fit(pairs, basis, pair_covariance, extra=extra)
+
+    first = fit_of(draws[0])
+    each = -(-checked_draws(n_null, "n_null", seed, basis.l_max) // len(draws))
+    null, notes = choose_null(null, first.pairs)
+    notes += statistics.sampling_notes(each * len(draws), level)
+    work = NoiseDraw(basis, pair_covariance, extra, [null], each, seed)
+    # A chain's draws are made on demand, so its samples stand for them in a checkpoint.
+    inputs = first, getattr(draws, "samples", draws), null, each, seed
+    runner = Runner(executor, checkpoint, progress, chunk_size)
+    records = runner.map(work, Numbered(draws), label="noise draws", inputs=inputs)
+
+    pooled = np.concatenate(records[null])
+    columns = "amplitude2", "error", "total", "isotropic", "anisotropic"
+    return ChainSearch(
+        fit=fit_of(draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])]),
+        null=null,
+        null_snr=pooled[:, ANISOTROPIC],
+        null_cl=pooled[:, FIRST_CL:],
+        level=level,
+        seed=seed,
+        notes=first.pairs.notes + notes,
+        draws=Table({name: records[name].copy() for name in columns}),
+        coefficients=records["coefficients"].copy(),
+    )

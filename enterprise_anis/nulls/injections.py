@@ -1,0 +1,212 @@
+"""What an array can detect or rule out, from injections of anisotropic skies."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
+
+from ..core.checks import finite_array, number
+from ..core.errors import InputError
+from ..core.numerics import generator
+from ..core.records import Array, Record
+from ..core.runs import Runner
+from ..core.table import Described, Description, Table
+from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, Fit, Solver, prepare
+from ..pairs.draws import Injection
+from ..pairs.pairs import Pairs
+from ..sky.correlations import Pattern
+from ..sky.geometry import random_directions
+from ..sky.model import Sky
+from . import statistics
+from .run import Trials, checked_draws, choose_null, sampler_for
+from .statistics import LEVEL
+
+#: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
+Family = Callable[[float, np.random.Generator], Sky]
+_DRAWS_PER_SKY = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detection(Described, Record):
+    """How often an injected sky passes the threshold on the anisotropic S/N."""
+
+    #: The threshold, from null draws.
+    threshold: float
+    #: The anisotropic S/N of each injection.
+    snr: Array
+    #: The false-alarm probability of the threshold.
+    level: float
+    #: Assumptions and warnings.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def probability(self) -> float:
+        """The detection probability."""
+        return float(np.mean(self.snr > self.threshold))
+
+    @property
+    def error(self) -> float:
+        """Its binomial error, which leaves out that of the threshold."""
+        return float(np.sqrt(self.probability * (1 - self.probability) / self.snr.size))
+
+    def describe(self) -> Description:
+        """Return the probability and the threshold."""
+        facts = {"threshold": f"anisotropic S/N {self.threshold:.2f}, for p = {self.level:g}"}
+        title = f"Detection probability {self.probability:.3f} ± {self.error:.3f}"
+        return Description(title, facts, notes=self.notes)
+
+
+def detection_probability(
+    pairs: Pairs,
+    basis: Basis,
+    sky: Injection,
+    *,
+    n_draws: int = 1000,
+    null: str = "auto",
+    n_null: int = 10_000,
+    level: float = LEVEL,
+    amplitude2: float | None = None,
+    seed: int = 0,
+    pair_covariance: bool = False,
+    extra: Sequence[Pattern] = (),
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Detection:
+    """Return how often this array would find `sky` anisotropic.
+
+    `sky` and `amplitude2` are as for `Pairs.draw`, `n_draws` counts the injections, and the other
+    options are as for `search`.
+    """
+    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
+    null, notes = choose_null(null, pairs)
+    if amplitude2 is not None and null == "ensemble":
+        raise InputError("ensemble draws have the noise model's amplitude; scale the sky")
+    runner, snr = Runner(executor, progress=progress), []
+    for stream, (injected, n, name) in enumerate([(sky, n_draws, "n_draws"), (None, n_null, "n_null")]):
+        trials = Trials(sampler_for(fitted, null, injected, amplitude2), [solver], seed, (2, stream))
+        draws = trials.run(checked_draws(n, name, seed, basis.l_max), runner, "draws", None)
+        snr.append(draws[:, 0, ANISOTROPIC])
+    notes += statistics.sampling_notes(n_null, level)
+    return Detection(float(statistics.threshold(snr[1], level)[0]), snr[0], level, notes)
+
+
+def one_source(strength: float, rng: np.random.Generator) -> Sky:
+    """Return a sky with this fraction of its power in one random direction: C_l/C_0 = strength²."""
+    source = Sky(directions=random_directions(1, rng), powers=np.array([strength]))
+    return (1 - strength) * Sky.isotropic() + source
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UpperLimits(Described, Record):
+    """Upper limits on the true C_l, within one family of skies."""
+
+    #: The C_l fitted to the data.
+    observed: Array
+    #: The mean true C_l at each strength, shape (n_strengths, l_max + 1).
+    injected: Array
+    #: The fitted C_l of each injection, shape (n_strengths, n_draws, l_max + 1).
+    recovered: Array
+    #: The confidence level.
+    confidence: float
+    #: Assumptions and warnings.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cl(self) -> Array:
+        """The limits, indexed by l, in the units of ``fit.cl``."""
+        return self.limits_for(self.observed)
+
+    @property
+    def bounded(self) -> Array:
+        """For each l, whether the data exclude anything; if not, the limit is the family's edge."""
+        return self.cl < self.injected[-1]
+
+    def limits_for(self, cl: ArrayLike) -> Array:
+        """Return the limits that other fitted C_l would give on this array.
+
+        A strength is excluded when it gives C_l this low less than 1 − confidence times as often
+        as isotropy does (the CL_s rule), so a downward fluctuation cannot exclude everything.
+        """
+        below = np.sum(self.recovered <= finite_array(cl, "cl"), axis=1)
+        limits, alpha = self.injected[-1].copy(), 1 - self.confidence
+        for l in range(1, limits.size):
+            curve = isotonic_regression(below[:, l] + 0.5, increasing=False).x
+            ratio = curve / curve[0]
+            if ratio[-1] <= alpha:
+                last = np.argmax(ratio <= alpha)
+                limits[l] = np.interp(alpha, ratio[[last, last - 1]], self.injected[[last, last - 1], l])
+        return limits
+
+    def describe(self) -> Description:
+        """Return the limits as fractions of the isotropic C_0."""
+        columns = {
+            "l": np.arange(self.observed.size),
+            "fitted C_l/4π": self.observed / (4 * np.pi),
+            "limit": self.cl / (4 * np.pi),
+            "bounded": self.bounded,
+        }
+        table = Table({name: values[1:] for name, values in columns.items()})
+        return Description(f"{self.confidence:.0%} upper limits", {}, (table,), self.notes)
+
+
+@dataclass(frozen=True)
+class _Injector:
+    fit: Fit
+    solver: Solver
+    null: str
+    family: Family
+    seed: int
+
+    def __call__(self, item: tuple[float, int]) -> Array:
+        """Return the true C_l of one random sky, and below them those fitted to its draws."""
+        rng = generator(self.seed, 3, item[1])  # all strengths share their noise: smoother curves
+        sky = self.family(item[0], rng)
+        rho = sampler_for(self.fit, self.null, sky).sample(_DRAWS_PER_SKY, rng)[0]
+        return np.vstack([sky.cl(self.fit.basis.l_max), self.solver.statistics(rho)[:, FIRST_CL:]])
+
+
+def upper_limits(
+    pairs: Pairs,
+    basis: Basis,
+    *,
+    confidence: float = 0.95,
+    family: Family = one_source,
+    strengths: ArrayLike = tuple(np.linspace(0, 1, 21)),
+    n_draws: int = 1000,
+    null: str = "auto",
+    seed: int = 0,
+    pair_covariance: bool = False,
+    extra: Sequence[Pattern] = (),
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> UpperLimits:
+    """Return upper limits on C_l, by injecting ever stronger skies until the data look too quiet.
+
+    The limits cover the truth at least as often as `confidence`, on average over the family.
+
+    Parameters
+    ----------
+    family
+        A function of a strength and a NumPy generator that returns a `Sky`. By default one point
+        source in a random direction, the one shape that reaches every allowed C_l.
+    strengths
+        Rising from 0, at which the sky must be isotropic.
+    n_draws
+        Injections at each strength. The other options are as for `search`.
+    """
+    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
+    confidence = number(confidence, "confidence", 0, 1)
+    ladder = finite_array(strengths, "strengths")
+    if ladder.ndim != 1 or ladder.size < 2 or ladder[0] != 0 or np.any(np.diff(ladder) <= 0):
+        raise InputError("strengths must rise from 0")
+    null, notes = choose_null(null, pairs)
+    n_skies = -(-checked_draws(n_draws, "n_draws", seed, basis.l_max, ladder.size) // _DRAWS_PER_SKY)
+    items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
+    work = _Injector(fitted, solver, null, family, seed)
+    cl = Runner(executor, progress=progress).map(work, items, label="injections", inputs=None)
+    cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
+    recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
+    return UpperLimits(fitted.cl, cl[:, :, 0].mean(axis=1), recovered, confidence, notes)

@@ -1,0 +1,49 @@
+"""Whether one pulsar drives an anisotropy."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ..core.runs import Numbered, Runner
+from ..core.table import Table
+from ..fitting.fit import ANISOTROPIC, Basis, fit
+from ..pairs.pairs import Pairs
+from ..sky.correlations import Pattern
+from . import statistics
+from .chains import NoiseDraw
+from .run import checked_draws, choose_null
+
+
+def leave_one_out(
+    pairs: Pairs,
+    basis: Basis,
+    *,
+    null: str = "auto",
+    n_null: int = 500,
+    seed: int = 0,
+    pair_covariance: bool = False,
+    extra: Sequence[Pattern] = (),
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Table:
+    """Repeat a search without each pulsar in turn; options as for `search`.
+
+    The table has a row for each pulsar left out, the most influential first: the three S/N,
+    the p-value, and ``share``, the fraction of the squared anisotropic S/N that goes with the
+    pulsar. A share near 1 means that the anisotropy is that pulsar's.
+    """
+    whole = fit(pairs, basis, pair_covariance, extra=extra).snr.anisotropic
+    null, _ = choose_null(null, pairs)
+    n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(pairs.names))
+    work = NoiseDraw(basis, pair_covariance, extra, [null], n_null, seed)
+    items = Numbered(pairs.names, pairs.drop)
+    records = Runner(executor, progress=progress).map(work, items, label="pulsars", inputs=None)
+    snr = records["anisotropic"]
+    columns = {
+        "pulsar": np.array(pairs.names),
+        **{name: records[name] for name in ("total", "isotropic", "anisotropic")},
+        "p_value": statistics.p_value(records[null][..., ANISOTROPIC].T, snr),
+        "share": 1 - (snr / whole) ** 2 if whole else np.zeros_like(snr),
+    }
+    return Table({name: values[np.argsort(snr)] for name, values in columns.items()})

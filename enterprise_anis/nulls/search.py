@@ -1,0 +1,216 @@
+"""`search`: a fit, calibrated against isotropic skies."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.archive import Saveable, stored
+from ..core.errors import InputError
+from ..core.output import PathLike
+from ..core.records import Array, Record
+from ..core.runs import Runner
+from ..core.table import Described, Description, Table
+from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, Fit, prepare
+from ..fitting.radiometer import RadiometerFit
+from ..pairs.pairs import Pairs
+from ..sky.correlations import Pattern
+from . import statistics
+from .run import Trials, checked_draws, choose_null, identity, sampler_for
+from .statistics import LEVEL
+
+
+def verdict(p_value: float, n_null: int, level: float, null: str) -> str:
+    """Return what a p-value means, in a sentence."""
+    share = f"p = {p_value:.2g}" if p_value > 1.5 / (n_null + 1) else f"p ≤ {p_value:.2g}"
+    if p_value > max(level, 1.5 / (n_null + 1)):
+        return f"The data are consistent with an isotropic background ({share})."
+    if p_value > level:
+        return f"No null draw was as anisotropic as the data ({share}); more draws are needed."
+    if null == "gaussian":
+        return (
+            f"The data reject the Gaussian null ({share}), "
+            "which the cosmic variance of an isotropic background can do too."
+        )
+    return f"The data are in tension with an isotropic background ({share})."
+
+
+@stored("search")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SearchResult(Described, Saveable, Record):
+    """A fit, and the same statistics for draws of an isotropic sky."""
+
+    #: The fit to the data.
+    fit: Fit
+    #: ``"ensemble"`` or ``"gaussian"``.
+    null: str
+    #: The anisotropic S/N of each null draw.
+    null_snr: Array
+    #: The C_l of each null draw, shape (n_null, l_max + 1).
+    null_cl: Array
+    #: The false-alarm probability of the thresholds.
+    level: float
+    #: The seed of the null draws.
+    seed: int
+    #: Assumptions and warnings.
+    notes: tuple[str, ...]
+
+    @property
+    def n_null(self) -> int:
+        """The number of null draws."""
+        return len(self.null_snr)
+
+    @property
+    def p_value(self) -> float:
+        """How often an isotropic sky gives at least the data's anisotropic S/N."""
+        return float(statistics.p_value(self.null_snr, self.fit.snr.anisotropic))
+
+    @property
+    def cl_p_values(self) -> Array:
+        """The same for each C_l, indexed by l, and not corrected for looking at several."""
+        return statistics.p_value(self.null_cl, self.fit.cl)
+
+    @property
+    def cl_thresholds(self) -> Array:
+        """The C_l that an isotropic sky exceeds with probability `level`, indexed by l."""
+        return statistics.threshold(self.null_cl, self.level)[0]
+
+    @property
+    def cl_threshold_errors(self) -> Array:
+        """The sampling errors of `cl_thresholds`."""
+        return statistics.threshold(self.null_cl, self.level)[1]
+
+    @property
+    def snr_threshold(self) -> float:
+        """The anisotropic S/N that an isotropic sky exceeds with probability `level`."""
+        return float(statistics.threshold(self.null_snr, self.level)[0])
+
+    @property
+    def pixel_p_values(self) -> Array:
+        """For the radiometer: how often any pixel of an isotropic sky outshines each pixel."""
+        if not isinstance(self.fit, RadiometerFit):
+            raise InputError("p-values for pixels need the Radiometer basis")
+        below = np.searchsorted(np.sort(self.null_snr), self.fit.excess_snr)
+        return (1 + self.n_null - below) / (1 + self.n_null)
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in a sentence."""
+        return verdict(self.p_value, self.n_null, self.level, self.null)
+
+    def thresholds(self, level: float) -> tuple[Array, Array]:
+        """Return the thresholds on C_l at another false-alarm probability, and their errors."""
+        statistics.sampling_notes(self.n_null, level)
+        return statistics.threshold(self.null_cl, level)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the main figures under the keys of ``summary.json``."""
+        fit, isotropic = self.fit, self.fit.optimal_statistic
+        return {
+            "verdict": self.verdict,
+            "n_pulsars": len(fit.pairs.names),
+            "n_pairs": fit.pairs.rho.size,
+            "optimal_statistic": {**vars(isotropic), "snr": isotropic.snr},
+            "basis": repr(fit.basis),
+            "pair_covariance": fit.pair_covariance,
+            "snr": dict(vars(fit.snr)),
+            "chi2": fit.chi2,
+            "dof": fit.dof,
+            "certified": getattr(fit, "certified", None),
+            "amplitude2": fit.amplitude2,
+            "extra": fit.extra,
+            "peak": dict(zip(("ra_deg", "dec_deg"), fit.peak, strict=True)),
+            "null": self.null,
+            "n_null": self.n_null,
+            "seed": self.seed,
+            "level": self.level,
+            "p_value": self.p_value,
+            "snr_threshold": self.snr_threshold,
+            "clm": fit.clm,
+            "cl": fit.cl,
+            "cl_thresholds": self.cl_thresholds,
+            "cl_threshold_errors": self.cl_threshold_errors,
+            "cl_p_values": self.cl_p_values,
+        }
+
+    def describe(self) -> Description:
+        """Return the verdict, the fit's figures, and the spectrum beside its thresholds."""
+        facts = self.fit.facts() | {
+            "null": f"{self.null}, {self.n_null} draws, seed {self.seed}",
+            "anisotropic S/N": f"p = {self.p_value:.3g}; "
+            f"the threshold for p = {self.level:g} is {self.snr_threshold:.2f}",
+        }
+        columns = {
+            "l": np.arange(self.fit.cl.size),
+            "C_l/4π": self.fit.cl / (4 * np.pi),
+            "threshold": self.cl_thresholds / (4 * np.pi),
+            "±": self.cl_threshold_errors / (4 * np.pi),
+            "p": self.cl_p_values,
+        }
+        table = Table({name: values[1:] for name, values in columns.items()})
+        return Description(self.verdict, facts, (table,), self.notes)
+
+
+def search(
+    pairs: Pairs,
+    basis: Basis,
+    null: str = "auto",
+    n_null: int = 10_000,
+    seed: int = 0,
+    pair_covariance: bool = False,
+    executor: Executor | None = None,
+    *,
+    extra: Sequence[Pattern] = (),
+    level: float = LEVEL,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+    chunk_size: int | None = None,
+) -> SearchResult:
+    """Fit the sky, and find how often an isotropic background looks as anisotropic.
+
+    Parameters
+    ----------
+    pairs, basis, pair_covariance, extra
+        As for `fit`. Null draws are fitted exactly as the data are.
+    null
+        ``"ensemble"`` draws from the noise model, cosmic variance included. ``"gaussian"`` is the
+        paper's Â² Γ plus noise, whose p-values are too small for a strong background. ``"auto"``
+        is the ensemble whenever X and Z are known.
+    n_null, seed
+        The draws are those of ``pairs.draw(n_null, seed)`` under the ensemble null.
+    executor
+        A ``concurrent.futures``-style executor, such as `process_pool` or Dask's.
+    level
+        The false-alarm probability of the thresholds.
+    checkpoint
+        A folder for finished work, from which an interrupted run goes on.
+    progress
+        Show a progress bar; by default only in a terminal or notebook.
+    chunk_size
+        Blocks of 50 draws in each task. Like the executor, it changes no number.
+    """
+    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
+    n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
+    null, notes = choose_null(null, pairs)
+    trials = Trials(sampler_for(fitted, null), [solver], seed)
+    notes += statistics.sampling_notes(n_null, level)
+    runner = Runner(executor, checkpoint, progress, chunk_size)
+    draws = trials.run(n_null, runner, "null draws", (identity(fitted), null))[:, 0]
+    return result_of(fitted, draws, null, level, seed, notes)
+
+
+def result_of(
+    fit: Fit, draws: Array, null: str, level: float, seed: int, notes: tuple[str, ...]
+) -> SearchResult:
+    """Return the result for a fit and the statistics of its null draws."""
+    return SearchResult(
+        fit=fit,
+        null=null,
+        null_snr=draws[:, ANISOTROPIC],
+        null_cl=draws[:, FIRST_CL:],
+        level=level,
+        seed=seed,
+        notes=fit.pairs.notes + notes,
+    )

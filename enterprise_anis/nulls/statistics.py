@@ -1,0 +1,36 @@
+"""p-values and thresholds from null draws."""
+
+import numpy as np
+
+from ..core.checks import number
+from ..core.errors import warn
+from ..core.records import Array
+
+#: The paper's false-alarm probability, about 3σ.
+LEVEL = 3e-3
+_TAIL_DRAWS = 10
+
+
+def p_value(null: Array, observed: Array | float) -> Array:
+    """Return (1 + draws at least as extreme) / (1 + draws), with draws along the first axis."""
+    extreme = null >= observed - 1e-9 * np.abs(observed)  # a tie stays a tie through rounding
+    return (1 + extreme.sum(axis=0)) / (1 + len(null))
+
+
+def threshold(null: Array, level: float) -> tuple[Array, Array]:
+    """Return the 1 − level quantile and its sampling error, with draws along the first axis.
+
+    The error is half the distance between the quantiles one binomial deviation to either side.
+    """
+    level = number(level, "level", 0, 1)
+    step = np.sqrt(level * (1 - level) / len(null))
+    low, middle, high = np.quantile(null, np.clip(1 - level + step * np.arange(-1, 2), 0, 1), axis=0)
+    return middle, (high - low) / 2
+
+
+def sampling_notes(n_draws: int, level: float) -> tuple[str, ...]:
+    """Warn if too few draws lie beyond a threshold to place it."""
+    if n_draws * number(level, "level", 0, 1) >= _TAIL_DRAWS:
+        return ()
+    needed = int(np.ceil(_TAIL_DRAWS / level))
+    return (warn(f"{n_draws} null draws are too few for thresholds at p = {level:g}; use {needed}"),)

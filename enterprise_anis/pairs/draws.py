@@ -1,0 +1,119 @@
+"""Random draws of pair correlations, in blocks that each have their own random stream.
+
+A draw therefore depends on the seed and its own number alone: not on how many are asked
+for, nor on which worker makes it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..core.checks import require_memory, whole_number
+from ..core.errors import InputError
+from ..core.numerics import generator, one_blas_thread, symmetric_root
+from ..core.records import Array
+from ..sky.model import SkyLike, as_sky
+from .products import Products, Template
+
+BLOCK = 50
+
+#: One sky for all frequencies, or skies for some bins (counted from 0) with the rest isotropic.
+Injection = SkyLike | Mapping[int, SkyLike] | None
+
+
+class Sampler(Protocol):
+    """A source of pair correlations."""
+
+    def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
+        """Return `n` draws of ρ for each of the estimators that see the same data."""
+
+
+@dataclass(frozen=True)
+class EnsembleSampler:
+    """Draws of X_a from the noise model, with the background's cosmic variance in them."""
+
+    mixing: Array
+    sky_root: Array
+    bin_roots: Mapping[int, Array]
+    templates: Sequence[Template]
+    index: Array
+    norms: Sequence[Array]
+
+    @classmethod
+    def build(
+        cls,
+        products: Products,
+        templates: Sequence[Template],
+        positions: Array,
+        index: Array,
+        sky: Injection = None,
+    ) -> "EnsembleSampler":
+        """Prepare draws of a sky, as seen by each of the templates."""
+
+        def root(sky: SkyLike | None) -> Array:
+            return symmetric_root(as_sky(sky).correlations(positions))
+
+        everywhere, by_bin = (None, sky) if isinstance(sky, Mapping) else (sky, {})
+        for k in by_bin:
+            if whole_number(k, "a frequency bin") >= len(products.frequencies):
+                raise InputError(f"no frequency bin {k} among {len(products.frequencies)}")
+        return cls(
+            products.mixing,
+            root(everywhere),
+            {k: root(special) for k, special in by_bin.items()},
+            templates,
+            index,
+            [1 / template.traces(products.Z, index, template.shape) for template in templates],
+        )
+
+    def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
+        """Return `n` draws of ρ for each template."""
+        n_pulsars, _, k = self.mixing.shape
+        unit, noise = rng.standard_normal((2, n_pulsars, n, k))
+        waves = (self.sky_root @ unit.reshape(n_pulsars, -1)).reshape(unit.shape)
+        for place, root in self.bin_roots.items():
+            columns = slice(2 * place, 2 * place + 2)
+            waves[..., columns] = np.tensordot(root, unit[..., columns], 1)
+        X = waves @ self.mixing[:, :k]
+        X += noise @ self.mixing[:, k:]
+        draws = [template.numerators(X.swapaxes(0, 1), self.index) for template in self.templates]
+        for rho, norm in zip(draws, self.norms, strict=True):
+            rho *= norm
+        return draws
+
+
+@dataclass(frozen=True)
+class GaussianSampler:
+    """Gaussian noise around fixed correlations, independently for each estimator."""
+
+    means: Sequence[Array]
+    #: σ, or a lower Cholesky factor of the covariance.
+    scatters: Sequence[Array]
+
+    def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
+        """Return `n` draws of ρ for each estimator."""
+        draws = []
+        for mean, scatter in zip(self.means, self.scatters, strict=True):
+            noise = rng.standard_normal((n, len(mean)))
+            draws.append(mean + (noise * scatter if scatter.ndim == 1 else noise @ scatter.T))
+        return draws
+
+
+def n_blocks(n: int) -> int:
+    """Return how many blocks hold `n` draws."""
+    return -(-n // BLOCK)
+
+
+def draw(sampler: Sampler, n: int, seed: int, shape: tuple[int, int]) -> Array:
+    """Return the first `n` draws of a seed, shape (n, n_estimators, n_pairs)."""
+    n = whole_number(n, "the number of draws", 1, "draws")
+    require_memory(n * shape[0] * shape[1], f"holding {n:,} draws")
+    draws = np.empty((n, *shape))
+    with one_blas_thread():
+        for block in range(n_blocks(n)):
+            rows = draws[block * BLOCK : (block + 1) * BLOCK]
+            for estimator, rho in enumerate(sampler.sample(BLOCK, generator(seed, block))):
+                rows[:, estimator] = rho[: len(rows)]
+    return draws

@@ -1,0 +1,99 @@
+"""Pair correlations bin by bin (Gersbach et al. 2025, PRD 111, 023027)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.archive import Saveable, stored
+from ..core.checks import real_array, whole_number
+from ..core.errors import InputError
+from ..core.records import Array, Record
+from ..core.table import Described, Description, Table
+from .draws import EnsembleSampler, Injection, draw
+from .pairs import Pairs
+from .products import Products, Template
+
+
+def bin_pairs(
+    names: tuple[str, ...],
+    positions: Array,
+    products: Products,
+    place: int,
+    narrowband: bool,
+    settings: Mapping[str, Any],
+    notes: tuple[str, ...],
+) -> Pairs:
+    """Return the pairs of one bin, in s²: the variance of its Fourier coefficients times Γ.
+
+    Power leaks between bins. The default normalisation allows for that, given the shape of the
+    model's spectrum; the narrowband one assumes that the other bins are empty.
+    """
+    spectrum = products.spectrum
+    if whole_number(place, "the frequency bin") >= spectrum.size:
+        raise InputError(f"no frequency bin {place} among {spectrum.size}, counted from 0")
+    if not narrowband and spectrum[place] <= 0:
+        raise InputError(f"the model has no power in bin {place}; use narrowband=True")
+    weights = np.eye(spectrum.size)[place]
+    template = Template(weights, weights if narrowband else spectrum / spectrum[place])
+    settings = {**settings, "frequency": products.frequencies[place], "narrowband": narrowband}
+    return Pairs.from_products(names, positions, products, template, settings, notes)
+
+
+@stored("per_frequency")
+@dataclass(frozen=True, eq=False, repr=False)
+class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
+    """A sequence of `Pairs`, one for each frequency bin of the same data, lowest first."""
+
+    #: The pairs of each bin.
+    bins: tuple[Pairs, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.bins or any(getattr(p, "frequency", None) is None for p in self.bins):
+            raise InputError("frequency bins are needed, as Correlator.per_frequency makes them")
+        first = self.bins[0]
+        for pairs in self.bins:
+            if pairs.names != first.names or not np.array_equal(np.array(pairs.Z), np.array(first.Z)):
+                raise InputError("the frequency bins must share their pulsars and noise model")
+
+    def __len__(self) -> int:
+        return len(self.bins)
+
+    def __getitem__(self, item: Any) -> Any:
+        return PerFrequency(self.bins[item]) if isinstance(item, slice) else self.bins[item]
+
+    @property
+    def frequencies(self) -> Array:
+        """The bins' frequencies in Hz."""
+        return np.array([pairs.frequency for pairs in self.bins])
+
+    def ensemble_sampler(self, sky: Injection = None) -> EnsembleSampler:
+        """Return the source of joint draws, in which all bins see the same X."""
+        first = self.bins[0]
+        templates = [pairs.template for pairs in self.bins if pairs.template is not None]
+        assert first.products is not None  # a frequency is set only together with X and Z
+        return EnsembleSampler.build(first.products, templates, first.positions, first.index, sky)
+
+    def draw(self, n: int, seed: int = 0, *, sky: Injection = None) -> Array:
+        """Return joint ensemble draws of ρ, shape (n, n_bins, n_pairs); see `Pairs.draw`."""
+        return draw(self.ensemble_sampler(sky), n, seed, (len(self), self.bins[0].rho.size))
+
+    def with_rho(self, rho: ArrayLike) -> "PerFrequency":
+        """Return the same bins with other correlations, shape (n_bins, n_pairs)."""
+        rho = real_array(rho, "rho")
+        if rho.shape[:1] != (len(self),):
+            raise InputError(f"rho must have a row for each of the {len(self)} bins")
+        return PerFrequency(tuple(map(Pairs.with_rho, self.bins, rho)))
+
+    def describe(self) -> Description:
+        """Return the optimal statistic of each bin."""
+        rows = []
+        for pairs, frequency in zip(self.bins, self.frequencies, strict=True):
+            found = pairs.optimal_statistic()
+            values = {"power_s2": found.amplitude2, "error_s2": found.error, "snr": found.snr}
+            rows.append({"frequency_nHz": frequency * 1e9, **values})
+        title = f"Pairs of {len(self.bins[0].names)} pulsars in {len(self)} frequency bins"
+        return Description(title, {}, (Table.from_rows(rows),), self.bins[0].notes)

@@ -1,0 +1,105 @@
+"""Noise weighting of pairs, and least-squares amplitudes of correlation patterns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from ..core.archive import stored
+from ..core.errors import InputError, listing
+from ..core.records import Array, Record
+from ..core.table import Described, Description, Table
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A factor L of the pairs' covariance L Lᵀ: σ itself, or a lower triangular matrix."""
+
+    factor: Array
+
+    @classmethod
+    def from_covariance(cls, covariance: Array) -> "Weighting":
+        """Factor a dense covariance."""
+        try:
+            return cls(scipy.linalg.cholesky(covariance, lower=True, check_finite=False))
+        except np.linalg.LinAlgError:
+            raise InputError("the pair covariance is not positive definite") from None
+
+    def whiten(self, values: Array) -> Array:
+        """Return L⁻¹ values, for pairs along the first axis."""
+        return self._solve(values, "N")
+
+    def filters(self, whitened: Array) -> Array:
+        """Return L⁻ᵀ whitened: the weights that take raw ρ straight to whitenedᵀ L⁻¹ ρ."""
+        return self._solve(whitened, "T")
+
+    def _solve(self, values: Array, trans: str) -> Array:
+        if self.factor.ndim == 1:
+            return (values.T / self.factor).T
+        return scipy.linalg.solve_triangular(
+            self.factor, values, trans, lower=True, check_finite=False
+        )
+
+
+@stored("optimal_statistic")
+@dataclass(frozen=True)
+class OptimalStatistic:
+    """The amplitude of one correlation pattern, in the units of ρ."""
+
+    #: Â², which noise can make negative.
+    amplitude2: float
+    #: Its standard error.
+    error: float
+
+    @property
+    def snr(self) -> float:
+        """Â² over its error."""
+        return self.amplitude2 / self.error
+
+    def __str__(self) -> str:
+        return f"Â² = {self.amplitude2:.4g} ± {self.error:.4g}, S/N {self.snr:.2f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultipleCorrelations(Described, Record):
+    """Amplitudes of several correlation patterns fitted together; index it by name."""
+
+    #: The patterns, in the order of the arrays.
+    names: tuple[str, ...]
+    #: Their amplitudes, in the units of ρ.
+    amplitude2: Array
+    #: The covariance of the amplitudes.
+    covariance: Array
+
+    @property
+    def error(self) -> Array:
+        """The standard errors, each marginalised over the other amplitudes."""
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def snr(self) -> Array:
+        """The amplitudes over their errors."""
+        return self.amplitude2 / self.error
+
+    def __getitem__(self, name: str) -> OptimalStatistic:
+        place = self.names.index(name)
+        return OptimalStatistic(float(self.amplitude2[place]), float(self.error[place]))
+
+    def describe(self) -> Description:
+        """Return the amplitudes as a table."""
+        columns = {"amplitude2": self.amplitude2, "error": self.error, "snr": self.snr}
+        table = Table({"pattern": np.array(self.names), **columns})
+        return Description("Multiple-correlation optimal statistic", {}, (table,))
+
+
+def fit_patterns(
+    names: Sequence[str], patterns: Array, rho: Array, weighting: Weighting
+) -> MultipleCorrelations:
+    """Fit the columns of `patterns` to ρ by generalised least squares."""
+    design = weighting.whiten(patterns)
+    lengths = np.linalg.norm(design, axis=0)
+    if not lengths.all() or np.linalg.matrix_rank(design / lengths, tol=1e-8) < len(names):
+        raise InputError(f"these pairs cannot tell apart the patterns {listing(names)}")
+    inverse = np.linalg.pinv(design / lengths) / lengths[:, None]
+    return MultipleCorrelations(tuple(names), inverse @ weighting.whiten(rho), inverse @ inverse.T)

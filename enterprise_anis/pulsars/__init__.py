@@ -1,0 +1,1 @@
+"""Timing data and its noise, from files to enterprise pulsars."""

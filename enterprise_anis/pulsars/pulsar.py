@@ -1,0 +1,122 @@
+"""Enterprise pulsars from plain arrays, and their feather files."""
+
+import contextlib
+import io
+import logging
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.output import PathLike, atomic_write
+from ..core.records import Array
+
+#: Any of enterprise's pulsar classes; they share attributes, but no base class.
+Pulsar = Any
+
+
+@cache
+def _pulsar_class() -> Any:
+    logger = logging.getLogger("enterprise.pulsar")
+    logger.disabled = True  # on import it complains of a missing libstempo, which is optional
+    try:
+        from enterprise.pulsar import FeatherPulsar
+    finally:
+        logger.disabled = False
+    return FeatherPulsar
+
+
+def backend_labels(flags: Mapping[str, Array], n_toas: int) -> Array:
+    """Return each TOA's backend by enterprise's rule: -group, -g, -sys, -i, -f, or -fe with -be."""
+    labels = np.full(n_toas, "")
+    if "fe" in flags and "be" in flags:
+        both = (flags["fe"] != "") & (flags["be"] != "")
+        labels = np.where(both, np.char.add(np.char.add(flags["fe"], "_"), flags["be"]), labels)
+    for flag in "f", "i", "sys", "g", "group":
+        if flag in flags:
+            labels = np.where(flags[flag] == "", labels, flags[flag])
+    return labels
+
+
+def backends_of(psr: Pulsar) -> Array:
+    """Return a pulsar's backend labels, also when it has no flags."""
+    try:
+        return np.asarray(psr.backend_flags).astype(str)
+    except (AttributeError, ValueError):
+        return np.full(len(psr.toas), "")
+
+
+def make_pulsar(
+    name: str, pos: Array, columns: Mapping[str, Array], flags: Mapping[str, Array], **extra: Any
+) -> Pulsar:
+    """Return an enterprise pulsar with its TOAs sorted by time.
+
+    `columns` holds enterprise's per-TOA attributes, of which ``toas``, ``residuals``,
+    ``toaerrs``, ``freqs`` and ``Mmat`` are required. `extra` sets others, such as ``dm``.
+    """
+    toas = columns["toas"]
+    n = len(toas)
+    for key, values in {**columns, **flags}.items():
+        if len(values) != n:
+            raise InputError(f"{name} has {n} TOAs but {len(values)} rows of {key}")
+    order = slice(None) if np.all(np.diff(toas) >= 0) else np.argsort(toas, kind="stable")
+    psr = _pulsar_class()()
+    psr.flags = {flag: values[order] for flag, values in flags.items()}
+    defaults = {
+        "stoas": toas[order],
+        "backend_flags": backend_labels(psr.flags, n),
+        "telescope": np.full(n, ""),
+        "pos_t": np.broadcast_to(pos, (n, 3)),
+        "sunssb": np.broadcast_to(np.nan, (n, 6)),
+        "planetssb": np.broadcast_to(np.nan, (n, 9, 6)),
+        "dm": 0.0, "dmx": None, "pdist": (1.0, 0.2), "fitpars": [], "setpars": [], "noisedict": {},
+    }  # fmt: skip
+    vars(psr).update(defaults, name=name, **extra)
+    vars(psr).update({key: values[order] for key, values in columns.items()})
+    psr._toas, psr._pdist = psr.toas, psr.pdist  # enterprise's feather writer asks for these
+    set_position(psr, pos)
+    psr.sort_data()
+    return psr
+
+
+def set_position(psr: Pulsar, pos: Array) -> None:
+    """Give a pulsar made here another position."""
+    psr.pos = pos / np.linalg.norm(pos)
+    psr.theta = float(np.arccos(psr.pos[2]))
+    psr.phi = float(np.arctan2(pos[1], pos[0]) % (2 * np.pi))
+
+
+def copy_pulsar(source: Pulsar, **replaced: Array) -> Pulsar:
+    """Return any enterprise pulsar as one made here, with some per-TOA attributes replaced."""
+    names = "toas stoas residuals toaerrs freqs Mmat telescope pos_t sunssb planetssb".split()  # noqa: SIM905
+    columns = dict(replaced, backend_flags=backends_of(source))
+    for name in names:
+        if name not in columns:
+            with contextlib.suppress(AttributeError, TypeError):  # loaded without planets
+                columns[name] = np.asarray(getattr(source, name))
+    columns = {k: v.astype(float) if v.dtype == np.longdouble else v for k, v in columns.items()}
+    extra = {
+        name: value
+        for name in ("dm", "dmx", "pdist", "fitpars", "setpars", "noisedict")
+        if (value := getattr(source, name, None)) is not None
+    }
+    pos = np.array(source.pos, dtype=float)
+    return make_pulsar(source.name, pos, columns, source.flags, **extra)
+
+
+def read_feather(path: Path) -> Pulsar:
+    """Read one of enterprise's feather files."""
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # it prints every optional field it misses
+            return copy_pulsar(_pulsar_class().read_feather(str(path)))
+    except Exception as error:  # Arrow and enterprise report damage in many forms
+        raise InputError(f"{path} is not a whole enterprise feather file ({error})") from error
+
+
+def write_feather(psr: Pulsar, path: PathLike, overwrite: bool = False) -> None:
+    """Write a pulsar made here, with its noise dictionary, as enterprise would."""
+    with atomic_write(path, overwrite) as partial:
+        psr.save_feather(str(partial))

@@ -1,0 +1,53 @@
+"""Coefficients to and from the conventions of enterprise and healpy."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.checks import finite_array
+from ..core.errors import InputError
+from ..core.records import Array
+from .harmonics import degrees_and_orders, l_max_of
+
+
+def to_enterprise(clm: ArrayLike) -> Array:
+    """Return the coefficients that give the same correlations with enterprise's `anis_basis`.
+
+    enterprise counts the direction of propagation, which gives (−1)^l, and keeps the
+    Condon–Shortley phase, which gives (−1)^m.
+    """
+    clm = finite_array(clm, "clm")
+    l, m = degrees_and_orders(l_max_of(clm))
+    return clm * (-1.0) ** (l + m)
+
+
+def from_enterprise(clm: ArrayLike) -> Array:
+    """Return this package's coefficients from those of enterprise, libstempo or MAPS."""
+    return to_enterprise(clm)
+
+
+def _healpy_layout(l_max: int) -> tuple[Array, Array]:
+    """Return where each real coefficient goes among healpy's, and with what factor."""
+    l, m = degrees_and_orders(l_max)
+    factor = np.where(m == 0, 1, (-1.0) ** m / math.sqrt(2) * np.where(m < 0, -1j, 1))
+    return np.abs(m) * (2 * l_max + 1 - np.abs(m)) // 2 + l, factor
+
+
+def to_healpy(clm: ArrayLike) -> Array:
+    """Return the complex a_lm from which ``healpy.alm2map`` draws the same map."""
+    clm = finite_array(clm, "clm")
+    place, factor = _healpy_layout(l_max_of(clm))
+    alm = np.zeros(place.max() + 1, dtype=complex)
+    np.add.at(alm, place, factor * clm)
+    return alm
+
+
+def from_healpy(alm: ArrayLike) -> Array:
+    """Return real c_lm from healpy's complex a_lm (with m_max = l_max)."""
+    alm = np.asarray(alm, dtype=complex)
+    l_max = (math.isqrt(8 * alm.size + 1) - 3) // 2
+    if alm.ndim != 1 or l_max < 0 or (l_max + 1) * (l_max + 2) != 2 * alm.size:
+        raise InputError(f"healpy's a_lm have (l_max + 1)(l_max + 2)/2 entries, not {alm.shape}")
+    place, factor = _healpy_layout(l_max)
+    return (alm[place] / factor).real

@@ -1,0 +1,102 @@
+"""Directions on the sphere, pairs of them, and HEALPix pixels."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.checks import finite_array, whole_number
+from ..core.errors import InputError
+from ..core.records import Array, freeze
+
+
+def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> Array:
+    """Return equatorial unit vectors, shape (..., 3), from coordinates in degrees."""
+    ra, dec = np.broadcast_arrays(finite_array(ra, "ra"), finite_array(dec, "dec"))
+    if np.any(np.abs(dec) > 90):
+        raise InputError("a declination must lie between -90 and 90 degrees")
+    ra, dec = np.radians(ra), np.radians(dec)
+    return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
+
+
+def ra_dec(vectors: ArrayLike) -> tuple[Array, Array]:
+    """Return the right ascension and declination of vectors, in degrees."""
+    x, y, z = np.moveaxis(np.asarray(vectors, dtype=float), -1, 0)
+    return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def checked_positions(positions: ArrayLike) -> Array:
+    """Return pulsar positions as unit vectors, refusing anything that is not close to one."""
+    vectors = finite_array(positions, "positions")
+    if vectors.ndim != 2 or vectors.shape[1] != 3:
+        raise InputError(
+            f"positions must be unit vectors of shape (n_pulsars, 3), not {vectors.shape}; "
+            "sky.unit_vectors(ra, dec) makes them"
+        )
+    whole_number(len(vectors), "the number of pulsars", 1, "pulsars")
+    lengths = np.linalg.norm(vectors, axis=1)
+    worst = np.argmax(np.abs(lengths - 1))
+    if abs(lengths[worst] - 1) > 1e-3:
+        raise InputError(f"position {worst} has length {lengths[worst]:.4g}, not a unit vector")
+    return vectors if abs(lengths[worst] - 1) < 1e-14 else vectors / lengths[:, None]
+
+
+def separation(a: Array, b: Array) -> Array:
+    """Return the angle between unit vectors in radians, accurate near 0 and π too."""
+    return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+
+
+@cache
+def all_pairs(n_pulsars: int) -> Array:
+    """Return the indices (a, b) of all pairs with a < b, in enterprise_extensions' order."""
+    return freeze(np.column_stack(np.triu_indices(n_pulsars, 1)))
+
+
+def frames(directions: Array) -> Array:
+    """Return right-handed orthonormal axes, one in each row, with the direction as the third."""
+    helper = np.eye(3)[np.argmin(np.abs(directions), axis=-1)]
+    first = np.cross(helper, directions)
+    first /= np.linalg.norm(first, axis=-1, keepdims=True)
+    return np.stack([first, np.cross(directions, first), directions], axis=-2)
+
+
+def random_directions(n: int, rng: np.random.Generator) -> Array:
+    """Return `n` directions drawn uniformly on the sphere."""
+    vectors = rng.standard_normal((n, 3))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def checked_nside(nside: int) -> int:
+    """Return a valid HEALPix resolution."""
+    nside = whole_number(nside, "nside", 1, "nside")
+    if nside & (nside - 1):
+        raise InputError(f"nside must be a power of two, not {nside}")
+    return nside
+
+
+def nside_of(n_pixels: int) -> int | None:
+    """Return the resolution of a HEALPix map of this size, if there is one."""
+    nside = math.isqrt(n_pixels // 12)
+    return nside if nside and 12 * nside**2 == n_pixels else None
+
+
+def pixel_directions(nside: int) -> Array:
+    """Return the centres of the HEALPix pixels in ring order."""
+    import healpy  # slow to import, and not needed by the workers of a null run
+
+    return np.column_stack(healpy.pix2vec(checked_nside(nside), np.arange(12 * nside**2)))
+
+
+def pixel_of(directions: Array, nside: int) -> Array:
+    """Return the ring-order pixels that hold the directions."""
+    import healpy
+
+    return healpy.vec2pix(checked_nside(nside), *np.moveaxis(directions, -1, 0))
+
+
+def resample(maps: Array, nside: int) -> Array:
+    """Return ring-order maps, along the last axis, at another resolution."""
+    import healpy
+
+    return np.apply_along_axis(healpy.ud_grade, -1, maps, nside)

@@ -1,0 +1,84 @@
+"""Real spherical harmonics in the order l² + l + m, with (Y_1,-1, Y_1,0, Y_1,1) ∝ (y, z, x)."""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import sph_legendre_p_all
+
+from ..core.errors import InputError
+from ..core.records import Array, freeze
+
+ISOTROPIC_C00 = math.sqrt(4 * math.pi)
+
+
+@cache
+def degrees_and_orders(l_max: int) -> tuple[Array, Array]:
+    """Return l and m of each coefficient."""
+    l = np.repeat(np.arange(l_max + 1), 2 * np.arange(l_max + 1) + 1)
+    return freeze(l), freeze(np.arange(l.size) - l * (l + 1))
+
+
+def l_max_of(clm: Array) -> int:
+    """Return the highest multipole of coefficients that lie along the last axis."""
+    size = clm.shape[-1] if clm.ndim else 0
+    if size == 0 or math.isqrt(size) ** 2 != size:
+        raise InputError(f"c_lm must have (l_max + 1)² entries, not {size}")
+    return math.isqrt(size) - 1
+
+
+def polar_factors(l_max: int, theta: Array) -> Array:
+    """Return the part of Y_lm that depends on the polar angle, indexed [l, |m|, ...]."""
+    factors = sph_legendre_p_all(l_max, l_max, theta)[0, :, : l_max + 1]
+    m = np.arange(l_max + 1).reshape(-1, *[1] * np.ndim(theta))
+    return factors * np.where(m == 0, 1.0, math.sqrt(2) * (-1.0) ** m)
+
+
+def azimuthal_factors(l_max: int, phi: Array) -> Array:
+    """Return cos mφ for m ≥ 0 and sin |m|φ for m < 0, one column for each coefficient."""
+    angles = phi[:, None] * np.arange(l_max + 1)
+    waves = np.hstack([np.sin(angles[:, :0:-1]), np.cos(angles)])
+    return waves[:, degrees_and_orders(l_max)[1] + l_max]
+
+
+def real_harmonics(l_max: int, directions: ArrayLike) -> Array:
+    """Return Y_lm at unit vectors, shape (n_directions, (l_max + 1)²)."""
+    x, y, z = np.atleast_2d(np.asarray(directions, dtype=float)).T
+    l, m = degrees_and_orders(l_max)
+    polar = polar_factors(l_max, np.arctan2(np.hypot(x, y), z))
+    return polar[l, np.abs(m)].T * azimuthal_factors(l_max, np.arctan2(y, x))
+
+
+def evaluate(clm: Array, directions: Array) -> Array:
+    """Return Σ c_lm Y_lm at unit vectors, a slice of them at a time to bound the memory."""
+    l_max = l_max_of(clm)
+    slices = np.array_split(directions, 1 + len(directions) * clm.shape[-1] // 2**21)
+    return np.concatenate([clm @ real_harmonics(l_max, part).T for part in slices], axis=-1)
+
+
+def quadrature(degree: int) -> tuple[Array, Array]:
+    """Return directions and weights that integrate harmonics up to `degree` exactly."""
+    z, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    z, phi = np.meshgrid(z, np.linspace(0, 2 * np.pi, degree + 1, endpoint=False), indexing="ij")
+    ring = np.sqrt(1 - z**2)
+    directions = np.stack([ring * np.cos(phi), ring * np.sin(phi), z], axis=-1).reshape(-1, 3)
+    return directions, np.repeat(weights * 2 * np.pi / (degree + 1), degree + 1)
+
+
+@lru_cache(maxsize=4)
+def gaunt(l_max: int, L_max: int) -> Array:
+    """Return G[c, i, j] = ∫ Y_c Y_i Y_j, so that the square of Σ b_i Y_i has c_c = bᵀ G_c b."""
+    directions, weights = quadrature(l_max + 2 * L_max)
+    root = real_harmonics(L_max, directions)
+    power = real_harmonics(l_max, directions) * weights[:, None]
+    tensor = np.stack([(root.T * column) @ root for column in power.T])
+    tensor[np.abs(tensor) < 1e-12] = 0  # the selection rules, made exact
+    return freeze(tensor)
+
+
+def angular_power(clm: ArrayLike) -> Array:
+    """Return C_l = Σ_m c_lm² / (2l + 1) along the last axis (Pol et al. 2022, section 2.1.2)."""
+    clm = np.asarray(clm, dtype=float)
+    l = np.arange(l_max_of(clm) + 1)
+    return np.add.reduceat(clm**2, l**2, axis=-1) / (2 * l + 1)

@@ -1,0 +1,190 @@
+"""Skies to inject."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ive
+
+from ..core.archive import stored
+from ..core.checks import LIMITS, finite_array, number, whole_number
+from ..core.errors import InputError
+from ..core.numerics import generator
+from ..core.records import Array, Record
+from . import geometry, harmonics
+from .correlations import hellings_downs
+from .harmonics import ISOTROPIC_C00
+from .response import antenna_patterns, harmonic_response
+
+
+@stored("sky")
+@dataclass(frozen=True, eq=False, repr=False)
+class Sky(Record):
+    """Gravitational-wave power that is nowhere negative, in units of the isotropic P = 1.
+
+    Build one with the class methods, and combine them with ``+`` and ``*``:
+    ``0.7 * Sky.isotropic() + Sky.point(ra=90, dec=20, power=0.3)``. A sky is injected as it
+    stands, so one whose mean is not 1 also changes the background's amplitude.
+    """
+
+    #: Harmonic coefficients of the smooth part.
+    smooth: Array = field(default_factory=lambda: np.zeros(1))
+    #: Unit vectors towards point sources.
+    directions: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    #: Power of each point source, as a fraction of the whole isotropic sky's.
+    powers: Array = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def isotropic(cls) -> "Sky":
+        """Return P = 1."""
+        return cls(np.array([ISOTROPIC_C00]))
+
+    @classmethod
+    def from_clm(cls, clm: ArrayLike) -> "Sky":
+        """Return the sky Σ c_lm Y_lm."""
+        clm = finite_array(clm, "clm")
+        if clm.ndim != 1:
+            raise InputError(f"clm must be one-dimensional, not of shape {clm.shape}")
+        l_max = whole_number(harmonics.l_max_of(clm), "the sky's l_max", 0, "l_max")
+        grid, _ = harmonics.quadrature(max(6 * l_max, 60))
+        _require_positive(harmonics.evaluate(clm, grid), grid)
+        return cls(clm)
+
+    @classmethod
+    def from_map(cls, power: ArrayLike) -> "Sky":
+        """Return a HEALPix map in ring order, with each pixel's power at its centre.
+
+        The level of the faintest pixel is taken as an exactly isotropic part.
+        """
+        power = finite_array(power, "the map")
+        nside = geometry.nside_of(power.size)
+        if power.ndim != 1 or nside is None:
+            raise InputError(f"a HEALPix map has 12 nside² pixels, not shape {power.shape}")
+        centres = geometry.pixel_directions(nside)
+        _require_positive(power, centres)
+        floor = max(power.min(), 0.0)
+        bright = power > floor
+        excess = (power[bright] - floor) / power.size
+        return cls(np.array([floor * ISOTROPIC_C00]), centres[bright], excess)
+
+    @classmethod
+    def point(cls, ra: ArrayLike, dec: ArrayLike, power: ArrayLike = 1.0) -> "Sky":
+        """Return one or more unpolarised point sources, at coordinates in degrees."""
+        directions = geometry.unit_vectors(ra, dec).reshape(-1, 3)
+        powers = finite_array(power, "power").ravel()
+        if powers.size not in (1, len(directions)):
+            raise InputError(f"{len(directions)} sources cannot have {powers.size} powers")
+        powers = np.resize(powers, len(directions))
+        _require_positive(powers, directions)
+        return cls(directions=directions, powers=powers)
+
+    @classmethod
+    def hotspot(cls, ra: float, dec: float, *, fraction: float = 0.5, width: float = 20) -> "Sky":
+        """Return a sky of mean 1 with `fraction` of its power in one round patch.
+
+        The patch is a von Mises–Fisher profile whose standard deviation is `width` degrees.
+        """
+        if not 0 <= number(fraction, "fraction") <= 1:
+            raise InputError(f"a fraction of {fraction} gives negative power; use 0 to 1")
+        concentration = np.radians(number(width, "width (for less, use Sky.point)", 5.0)) ** -2
+        l = np.arange(LIMITS["l_max"] + 1)
+        window = ive(l + 0.5, concentration) / ive(0.5, concentration)
+        l_max = int(l[window > 1e-8].max())
+        clm = cls.point(ra, dec, fraction).clm(l_max)
+        return cls(clm * window[harmonics.degrees_and_orders(l_max)[0]]) + (
+            (1 - fraction) * cls.isotropic()
+        )
+
+    @classmethod
+    def population(cls, n_sources: int, *, slope: float = 1.5, seed: int = 0) -> "Sky":
+        """Return randomly placed sources of total power 1, with counts N(> p) ∝ p^−slope.
+
+        The default slope is that of equal sources spread evenly through Euclidean space.
+        """
+        rng = generator(seed)
+        directions = geometry.random_directions(whole_number(n_sources, "n_sources", 1), rng)
+        powers = 1 + rng.pareto(number(slope, "slope", 0), n_sources)
+        return cls(directions=directions, powers=powers / powers.sum())
+
+    def __add__(self, other: "Sky") -> "Sky":
+        if not isinstance(other, Sky):
+            return NotImplemented
+        size = max(self.smooth.size, other.smooth.size)
+        return Sky(
+            _resized(self.smooth, size) + _resized(other.smooth, size),
+            np.vstack([self.directions, other.directions]),
+            np.concatenate([self.powers, other.powers]),
+        )
+
+    def __mul__(self, factor: float) -> "Sky":
+        if number(factor, "a sky's factor") < 0:
+            raise InputError(f"a factor of {factor} would give the sky negative power")
+        return Sky(self.smooth * factor, self.directions, self.powers * factor)
+
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        smooth = f"harmonics to l = {harmonics.l_max_of(self.smooth)}"
+        return f"Sky(mean power {self.mean:.3g}, {smooth}, {self.powers.size} point sources)"
+
+    @property
+    def mean(self) -> float:
+        """The power averaged over the sky."""
+        return float(self.smooth[0] / ISOTROPIC_C00 + self.powers.sum())
+
+    def clm(self, l_max: int) -> Array:
+        """Return the harmonic coefficients up to `l_max`."""
+        points = 4 * np.pi * self.powers @ harmonics.real_harmonics(l_max, self.directions)
+        return _resized(self.smooth, (l_max + 1) ** 2) + points
+
+    def cl(self, l_max: int) -> Array:
+        """Return the angular power spectrum up to `l_max`."""
+        return harmonics.angular_power(self.clm(l_max))
+
+    def skymap(self, nside: int) -> Array:
+        """Return the HEALPix map in ring order, each point source spread over its pixel."""
+        power = harmonics.evaluate(self.smooth, geometry.pixel_directions(nside))
+        np.add.at(power, geometry.pixel_of(self.directions, nside), self.powers * power.size)
+        return power
+
+    def correlations(self, positions: Array) -> Array:
+        """Return the matrix Γ_ab, with the pulsar term on its diagonal (1 if isotropic)."""
+        if self.smooth.size == 1:
+            xi = geometry.separation(positions[:, None], positions[None])
+            matrix = hellings_downs(xi) * self.smooth[0] / ISOTROPIC_C00
+        else:
+            a, b = np.triu_indices(len(positions))
+            l_max = harmonics.l_max_of(self.smooth)
+            response = harmonic_response(positions, np.column_stack([a, b]), l_max)
+            matrix = np.empty((len(positions),) * 2)
+            matrix[a, b] = matrix[b, a] = response @ self.smooth
+        for pattern in antenna_patterns(positions, self.directions):
+            matrix += 1.5 * (pattern * self.powers) @ pattern.T
+        return matrix + np.diag(np.diag(matrix))
+
+
+SkyLike = Sky | ArrayLike
+
+
+def as_sky(sky: SkyLike | None) -> Sky:
+    """Return a `Sky` from itself, c_lm, a HEALPix map, or None for the isotropic one."""
+    if sky is None:
+        return Sky.isotropic()
+    if isinstance(sky, Sky):
+        return sky
+    values = finite_array(sky, "sky")  # 12 nside² is never a square, so the size decides
+    return Sky.from_map(values) if geometry.nside_of(values.size) else Sky.from_clm(values)
+
+
+def _resized(clm: Array, size: int) -> Array:
+    return np.pad(clm[:size], (0, max(size - clm.size, 0)))
+
+
+def _require_positive(power: Array, directions: Array) -> None:
+    faintest = np.argmin(power)
+    if power[faintest] < -1e-7 * np.abs(power).max():
+        ra, dec = geometry.ra_dec(directions[faintest])
+        raise InputError(
+            f"the sky has negative power ({power[faintest]:.3g} at RA {ra:.0f}°, Dec {dec:.0f}°), "
+            "which no background can have"
+        )
