@@ -38,12 +38,16 @@ from .nulls.leave_one_out import leave_one_out as leave_one_out
 from .nulls.search import SearchResult as SearchResult
 from .nulls.search import search as search
 from .pairs.frequencies import PerFrequency as PerFrequency
+from .pairs.frequencies import split_by_frequency as split_by_frequency
 from .pairs.pairs import Pairs as Pairs
 from .pulsars.noise_files import read_noise as read_noise
 from .pulsars.read import read_pulsars as read_pulsars
+from .report.write import write_report as write_report
 from .simulation.dataset import Dataset as Dataset
 from .simulation.noise import Background as Background
+from .simulation.noise import true_params as true_params
 from .simulation.simulate import simulate as simulate
+from .simulation.simulate import simulate_pulsars as simulate_pulsars
 from .sky.model import Sky as Sky
 
 __version__: str

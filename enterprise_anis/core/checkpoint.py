@@ -1,10 +1,10 @@
 """Finished parts of a long run, kept in a folder so that the run can go on after a break."""
 
-import zipfile
 from collections.abc import Iterator
 
 import numpy as np
 
+from .arrays import read_arrays
 from .errors import InputError, warn
 from .output import PathLike, atomic_write, prepare_folder, write_json
 from .records import Array
@@ -31,9 +31,9 @@ class Checkpoint:
         """Yield the first item and the results of each part on disk."""
         for path in sorted(self.folder.glob("items-*.npz")):
             try:
-                with path.open("rb") as file, np.load(file, allow_pickle=False) as part:
-                    first, results = int(part["first"]), part["results"]
-            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                part = read_arrays(path)
+                first, results = int(part["first"]), part["results"]
+            except (InputError, KeyError):
                 warn(f"{path} is damaged; its part of the run is done again")
             else:
                 yield first, results

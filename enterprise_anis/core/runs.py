@@ -116,7 +116,9 @@ class Runner:
         if self.chunk_size is not None:
             size = whole_number(self.chunk_size, "chunk_size", 1)
         edges = np.flatnonzero(np.diff(np.r_[True, done, True])).reshape(-1, 2).tolist()
-        return [range(i, min(i + size, end)) for start, end in edges for i in range(start, end, size)]
+        return [
+            range(i, min(i + size, end)) for start, end in edges for i in range(start, end, size)
+        ]
 
     def _compute(self, work: Work, items: Sequence[Any], chunks: list[range]) -> Any:
         tasks = ((chunk.start, [items[i] for i in chunk]) for chunk in chunks)

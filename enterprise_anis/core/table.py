@@ -83,6 +83,12 @@ class Table(Record):
         return f"<table>{row('th', head)}{''.join(row('td', cells) for cells in body)}</table>"
 
 
+def facts_html(facts: Mapping[str, str]) -> str:
+    """Return labelled facts as an HTML table, or nothing if there are none."""
+    rows = "".join(f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in facts.items())
+    return rows and f'<table class="facts">{rows}</table>'
+
+
 @dataclass(frozen=True)
 class Description:
     """What a result shows of itself: a title, labelled facts, tables and notes."""
@@ -104,10 +110,7 @@ class Description:
 
     def html(self) -> str:
         """Return the description as an HTML fragment."""
-        facts = "".join(
-            f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in self.facts.items()
-        )
-        parts = [f"<p><b>{escape(self.title)}</b></p>", f'<table class="facts">{facts}</table>']
+        parts = [f"<p><b>{escape(self.title)}</b></p>", facts_html(self.facts)]
         parts += [table._repr_html_() for table in self.tables]
         parts += [f"<p>Note: {escape(note)}</p>" for note in self.notes]
         return "\n".join(parts)

@@ -54,7 +54,9 @@ class PulsarCache:
         if key != self._delay_key:
             y = self.reduction.data(self.residuals - self.model.delay(values))
             if not np.isfinite(y).all():
-                raise InputError(f"{self.model.name} has non-finite residuals or deterministic delays")
+                raise InputError(
+                    f"{self.model.name} has non-finite residuals or deterministic delays"
+                )
             self.y, self._delay_key = y, key
 
     def _reduce(self, values: Values) -> None:
@@ -71,7 +73,8 @@ class PulsarCache:
 
         # Processes on one frequency grid share columns, as they do in enterprise.
         places: dict[int, int] = {}
-        live, self.blocks = [], []
+        live: list[Array] = []
+        self.blocks = []
         for process in self._live:
             basis = np.ascontiguousarray(process.basis(values).T)
             if process is self._live[0]:
@@ -87,7 +90,9 @@ class PulsarCache:
         if not np.isfinite(nuisance.sum() + sum(column.sum() for column in live)):
             raise InputError(f"{name} has non-finite values in its design matrix or a basis")
         whiten = self.model.whitener(values)
-        self.reduction = Reduction.build(whiten, nuisance, np.concatenate(variances), np.array(live).T)
+        self.reduction = Reduction.build(
+            whiten, nuisance, np.concatenate(variances), np.array(live).T
+        )
         if not self.reduction.R[:, : 2 * self.frequencies.size].any():
             raise InputError(f"the timing model of {name} absorbs all of its data; leave it out")
 
@@ -118,7 +123,7 @@ class ArrayCache:
         spectrum = spectra[0, ::2]
         differs = np.abs(spectra - np.repeat(spectrum, 2)) > 1e-9 * spectra
         if differs.any():
-            odd = self.pulsars[np.argmax(differs.any(axis=1))].model.name
+            odd = self.pulsars[int(np.argmax(differs.any(axis=1)))].model.name
             raise UnsupportedModelError(
                 f"the process {name!r} has another spectrum in {odd}, so it is not common"
             )

@@ -1,7 +1,6 @@
 """Posterior samples of the noise, in the forms that samplers leave them."""
 
 import os
-import zipfile
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..core.arrays import read_arrays
 from ..core.checks import number, real_array, whole_number
 from ..core.errors import InputError, listing, warn
 from ..core.records import Array, Record
@@ -74,7 +74,9 @@ def read_chain(
     burn = default_burn if burn is None else burn
     fraction = 0 <= number(burn, "burn") < 1
     dropped = int(burn * len(samples)) if fraction else whole_number(burn, "burn, if no fraction,")
-    notes = [f"the first {dropped} of {len(samples)} samples are dropped as burn-in"] * (dropped > 0)
+    notes = [f"the first {dropped} of {len(samples)} samples are dropped as burn-in"] * (
+        dropped > 0
+    )
     samples = samples[dropped:, : len(labels)]
     if not samples.size:
         raise InputError(f"the chain has no samples after a burn-in of {dropped}")
@@ -110,13 +112,19 @@ def _from_memory(source: Any, names: Sequence[str] | None) -> tuple[Sequence[str
         return names, source, 0
     if hasattr(source, "columns"):
         return list(source.columns), source.to_numpy(), 0
-    keys = source.keys() if hasattr(source, "keys") else getattr(source, "dtype", np.dtype(float)).names
+    keys = (
+        source.keys()
+        if hasattr(source, "keys")
+        else getattr(source, "dtype", np.dtype(float)).names
+    )
     if not keys:
         raise InputError("columns are matched by name, so an array of samples needs names=")
     columns: dict[str, Array] = {}
     for key in keys:
         values = np.atleast_1d(real_array(source[key], f"the chain's {key}"))
-        vector = {f"{key}_{i}": column for i, column in enumerate(values.T)} if values.ndim > 1 else {}
+        vector = (
+            {f"{key}_{i}": column for i, column in enumerate(values.T)} if values.ndim > 1 else {}
+        )
         columns |= vector or {key: values}
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError("the chain's columns differ in length")
@@ -127,22 +135,21 @@ def _from_disk(path: Path, names: Sequence[str] | None) -> tuple[Sequence[str], 
     if not path.exists():
         raise InputError(f"no such chain: {path}")
     file = _first_present(path, _CHAIN_FILES) if path.is_dir() else path
-    try:
-        if h5py.is_hdf5(file):
+    if h5py.is_hdf5(file):
+        try:
             with h5py.File(file, "r") as core:
                 labels = core["params"][()].astype(str)
                 return labels, core["chain"][()], int(core["metadata/burn"][()])
-        if names is None:
-            names = [line for _, line in content_lines(_first_present(file.parent, _NAME_FILES))]
-        if file.suffix not in (".npy", ".npz"):
-            return names, _read_rows(file), 0.25
-        with file.open("rb") as opened:
-            content = np.load(opened, allow_pickle=False)
-            return names, content if file.suffix == ".npy" else content[content.files[0]], 0.25
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, IndexError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"cannot read the chain {file} ({error})") from error
+        except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+            raise InputError(f"{file} is not a whole la_forge core ({error})") from error
+    if names is None:
+        names = [line for _, line in content_lines(_first_present(file.parent, _NAME_FILES))]
+    if file.suffix not in (".npy", ".npz"):
+        return names, _read_rows(file), 0.25
+    arrays = read_arrays(file)
+    if len(arrays) != 1:
+        raise InputError(f"{file} must hold one array of samples, not {len(arrays)}")
+    return names, next(iter(arrays.values())), 0.25
 
 
 def _first_present(folder: Path, names: Sequence[str]) -> Path:

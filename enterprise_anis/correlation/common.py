@@ -39,7 +39,9 @@ def choose(models: Sequence[PulsarModel], signal: str | None) -> list[Process]:
         signal = usable[0]
     found = _instances(models, signal)
     if not any(found):
-        raise InputError(f"the PTA has no process {signal!r}; common ones: {listing(names) or 'none'}")
+        raise InputError(
+            f"the PTA has no process {signal!r}; common ones: {listing(names) or 'none'}"
+        )
     if odd := [model.name for model, own in zip(models, found, strict=True) if len(own) != 1]:
         raise UnsupportedModelError(f"{listing(odd)} must have the process {signal!r} exactly once")
     return [own[0] for own in found]

@@ -13,7 +13,7 @@ from ..core.errors import InputError, listing, warn
 from ..core.numerics import generator
 from ..core.records import Array, FrozenDict, freeze
 from ..pairs import validation
-from ..pairs.frequencies import PerFrequency, bin_pairs
+from ..pairs.frequencies import PerFrequency, bin_pairs, split_by_frequency
 from ..pairs.pairs import Pairs
 from ..pairs.products import Products, Template
 from ..pairs.spectra import GAMMA_BINARIES, power_law
@@ -106,11 +106,7 @@ class Correlator:
         They are normalised for the leakage between bins that the model's spectrum implies,
         unless `narrowband` is set.
         """
-        values = self.parameters.complete(params)
-        notes = self.notes + self.parameters.unused_notes(params.keys())
-        products = self.cache.products(values)
-        places = range(products.frequencies.size)
-        return PerFrequency(tuple(self._bin(values, products, k, narrowband, notes) for k in places))
+        return split_by_frequency(self.pairs(params, GAMMA_BINARIES), narrowband=narrowband)
 
     def over_chain(
         self,
@@ -157,7 +153,9 @@ class Correlator:
             values = values_at(row)
             if frequency_bin is None:
                 return self._broadband(values, gamma, template, notes)
-            return self._bin(values, self.cache.products(values), frequency_bin, narrowband, notes)
+            return bin_pairs(
+                self._broadband(values, GAMMA_BINARIES, None, notes), frequency_bin, narrowband
+            )
 
         # Faults are found now, not in the middle of a long run.
         samples = chain.samples[rows]
@@ -173,12 +171,6 @@ class Correlator:
         twin = copy.copy(self)
         twin.cache = ArrayCache(list(map(PulsarCache.with_residuals, self.cache.pulsars, arrays)))
         return twin
-
-    def _bin(
-        self, values: Values, products: Products, k: int, narrowband: bool, notes: tuple[str, ...]
-    ) -> Pairs:
-        settings = {"signal": self.signal, "params": values}
-        return bin_pairs(self.names, self.positions, products, k, narrowband, settings, notes)
 
     def _broadband(
         self, values: Values, gamma: float | None, template: Spectrum | None, notes: tuple[str, ...]

@@ -102,7 +102,9 @@ class Process:
     def labels(self) -> Array:
         """What the prior is a function of: for a Fourier basis, each column's frequency."""
         labels = getattr(self._built, "_labels", ())
-        labels = next(iter(labels.values())) if isinstance(labels, dict) and len(labels) == 1 else labels
+        labels = (
+            next(iter(labels.values())) if isinstance(labels, dict) and len(labels) == 1 else labels
+        )
         return labels if isinstance(labels, np.ndarray) and labels.dtype == float else np.empty(0)
 
     def variance(self, values: Values) -> Array:
@@ -154,7 +156,9 @@ class PulsarModel:
         self.residuals = np.asarray(collection._residuals, dtype=float)
         self.processes: list[Process] = []
         self.parameters: dict[str, Parameter] = {}
-        self._white, self._marginalised, self._delays = [], [], []
+        self._white: list[Any] = []
+        self._marginalised: list[Any] = []
+        self._delays: list[Any] = []
         for signal in collection._signals:
             self.parameters |= {par.name: Parameter(par) for par in signal._params.values()}
             kind = signal.signal_type

@@ -53,12 +53,16 @@ def maximum_likelihood(
         if name in bounds and name.startswith(pulsar.model.name)
     }
     if others := bounds.keys() - own.keys() - {amplitude}:
-        raise InputError(f"these cannot be fitted, so give them fixed values: {listing(sorted(others))}")
+        raise InputError(
+            f"these cannot be fitted, so give them fixed values: {listing(sorted(others))}"
+        )
 
     with one_blas_thread():
         if amplitude in bounds:
             ladder = np.linspace(*bounds[amplitude], 1401)
-            curve = sum(_amplitude_curve(pulsar, values, own, amplitude, ladder) for pulsar in pulsars)
+            curve = sum(
+                _amplitude_curve(pulsar, values, own, amplitude, ladder) for pulsar in pulsars
+            )
             values[amplitude] = float(ladder[np.argmax(curve)])
             if values[amplitude] in bounds[amplitude]:
                 warn(f"the most likely {amplitude} is {values[amplitude]:g}, the edge of its prior")
@@ -117,7 +121,9 @@ def _amplitude_curve(
     rest = _prior(pulsar, own[1:], values)
     priors = [rest + phi for _, phi in _grid(pulsar, own[0], values, bounds)] if own else [rest]
     root = np.sqrt(background.variance(values | {amplitude: 0.0}))
-    X, Z = zip(*(pulsar.reduction.products(phi, pulsar.y, root.size) for phi in priors), strict=True)
+    X, Z = zip(
+        *(pulsar.reduction.products(phi, pulsar.y, root.size) for phi in priors), strict=True
+    )
     eigenvalues, vectors = np.linalg.eigh(np.array(Z) * root * root[:, None])
     x2 = np.einsum("gi,gij->gj", np.array(X) * root, vectors) ** 2
     base = np.array([pulsar.reduction.log_likelihood(phi, pulsar.y) for phi in priors])

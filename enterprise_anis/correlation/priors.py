@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -62,7 +63,9 @@ def lookup(arguments: Sequence[str | float], values: Values) -> list[float]:
     return [values[item] if isinstance(item, str) else item for item in arguments]
 
 
-def _power_laws(flat: Array | None, log_frequency: Array | None, *arguments: Array | float) -> Array:
+def _power_laws(
+    flat: Array | None, log_frequency: Array | None, *arguments: Array | float
+) -> Array:
     assert flat is not None and log_frequency is not None
     log10_A, gamma = arguments
     with np.errstate(over="ignore"):
@@ -108,7 +111,7 @@ class PriorTable:
         if not valid.all():
             raise self._blocks[self._block_of[np.argmin(valid)]].refusal()
         total = np.bincount(self._column, entries)
-        phis = [total[start:stop] for start, stop in zip(self._starts, self._starts[1:], strict=False)]
+        phis = [total[start:stop] for start, stop in pairwise(self._starts)]
         for a, columns, off_diagonal in dense:
             phis[a] = np.diag(phis[a]) if phis[a].ndim == 1 else phis[a]
             np.add.at(phis[a], np.ix_(columns, columns), off_diagonal)

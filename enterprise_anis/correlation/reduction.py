@@ -60,7 +60,7 @@ class Reduction:
         L, failed = lapack.dpotrf(C, lower=True, overwrite_a=True, clean=False)
         if failed or (diagonal / L.diagonal() ** 2).max() > 1e6:
             # Loud, nearly dependent columns drown the 1 in C; a QR never forms that sum.
-            return np.linalg.qr(np.vstack([root.T, np.eye(len(root))]), mode="r").T
+            return np.linalg.qr(np.vstack([root.T, np.eye(len(root))])).R.T
         return L
 
     def products(self, phi: Array, y: Array, n_common: int) -> tuple[Array, Array]:

@@ -3,7 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from enterprise.signals import gp_bases, gp_priors, gp_signals, parameter, selections, signal_base, white_signals
+from enterprise.signals import (
+    gp_bases,
+    gp_priors,
+    gp_signals,
+    parameter,
+    selections,
+    signal_base,
+    white_signals,
+)
 from enterprise_extensions import blocks
 
 from ..core.checks import number, whole_number
@@ -76,7 +84,11 @@ def _white_signals(psr: Pulsar, noise: PulsarNoise) -> list[Any]:
     fixed = parameter.Constant()
     factories = [
         (white_signals.MeasurementNoise, {"efac": fixed}, having("t2equad", False)),
-        (white_signals.MeasurementNoise, {"efac": fixed, "log10_t2equad": fixed}, having("t2equad")),
+        (
+            white_signals.MeasurementNoise,
+            {"efac": fixed, "log10_t2equad": fixed},
+            having("t2equad"),
+        ),
         (white_signals.TNEquadNoise, {"log10_tnequad": fixed}, having("tnequad")),
         (
             white_signals.EcorrKernelNoise,

@@ -1,6 +1,7 @@
 """Whitening of TOAs: a matrix W with Wᵀ W = N⁻¹, for each form of white noise."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +13,9 @@ from ..core.records import Array
 Whitener = Callable[[Array], Array]
 
 
-def epoch_whitener(variances: Array, epochs: Sequence[Array] = (), ecorr2: Sequence[float] = ()) -> Whitener:
+def epoch_whitener(
+    variances: Array, epochs: Sequence[Array] = (), ecorr2: Sequence[float] = ()
+) -> Whitener:
     """Whiten diagonal noise plus a variance shared within each of some disjoint epochs.
 
     In an epoch N is D + j 1 1ᵀ, whose inverse root is a rank-one change of D^−½.
@@ -43,7 +46,7 @@ def block_whitener(covariance: scipy.sparse.csr_array) -> Whitener:
     edges = np.r_[0, np.cumsum(np.bincount(labels))]
     blocks = [
         np.linalg.inv(np.linalg.cholesky(ordered[start:stop, start:stop].toarray()))
-        for start, stop in zip(edges, edges[1:], strict=False)
+        for start, stop in pairwise(edges)
     ]
     inverse_root = scipy.sparse.block_diag(blocks, format="csr")
     return lambda matrix: inverse_root @ matrix[order]

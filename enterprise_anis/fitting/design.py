@@ -15,7 +15,9 @@ from ..sky.correlations import Pattern, hellings_downs, pattern_matrix, pattern_
 class Design:
     """Pairs, their weights and the isotropic fit."""
 
-    def __init__(self, pairs: Pairs, pair_covariance: bool, extra: Pattern | Sequence[Pattern]) -> None:
+    def __init__(
+        self, pairs: Pairs, pair_covariance: bool, extra: Pattern | Sequence[Pattern]
+    ) -> None:
         if not isinstance(pairs, Pairs):
             raise InputError(
                 f"one Pairs is needed, not a {type(pairs).__name__}; search_frequencies and "

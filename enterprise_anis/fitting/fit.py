@@ -156,7 +156,7 @@ class Fit(Described, Saveable, Record):
             "basis": repr(self.basis),
             "optimal statistic": str(self.optimal_statistic),
             "S/N": str(self.snr),
-            "χ²": f"{self.chi2:.3f} for {self.dof:g} degrees of freedom ({self.reduced_chi2:.3f} each)",
+            "χ²": f"{self.chi2:.3f} for {self.dof:g} dof, or {self.reduced_chi2:.3f} each",
             "brightest direction": "RA {:.1f}°, Dec {:+.1f}°".format(*self.peak),
         }
         return facts | {f"{name} amplitude": f"{value:.4g}" for name, value in self.extra.items()}
@@ -202,7 +202,9 @@ def prepare(
 def signal_to_noise(total2: Array, isotropic: Array) -> Array:
     """Return the three S/N as columns, from the fall in χ² and the isotropic S/N."""
     total2 = total2.clip(min=0)
-    return np.column_stack([np.sqrt(total2), isotropic, np.sqrt((total2 - isotropic**2).clip(min=0))])
+    return np.column_stack(
+        [np.sqrt(total2), isotropic, np.sqrt((total2 - isotropic**2).clip(min=0))]
+    )
 
 
 def linear_scale(isotropic: Array, error: float) -> Array:

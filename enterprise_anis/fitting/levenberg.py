@@ -37,4 +37,5 @@ def best_of(response: Array, gaunt: Array, data: Array, n_starts: int) -> Array:
         model = response @ (gaunt @ shape @ shape)
         start = shape * np.sqrt(abs(model @ data) / (model @ model))
         results.append(least_squares(response, gaunt, data, start))
-    return np.array(min(results, key=lambda result: result.chisqr).params)
+    b = np.array(min(results, key=lambda result: result.chisqr).params)
+    return b if b[0] >= 0 else -b

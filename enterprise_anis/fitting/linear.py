@@ -100,7 +100,9 @@ class LinearSolver(Solver):
         rows = V[kept] * (self.shrink / s[kept])[:, None]
         self.synthesis = np.vstack([flat * self.error * self.anchored - self.overlap @ rows, rows])
         self.to_clm = basis.to_clm(self.synthesis)
-        variances = (rows**2).sum(0) - (self.overlap @ rows) ** 2 + (flat * self.error) ** 2 * self.anchored
+        variances = (
+            (rows**2).sum(0) - (self.overlap @ rows) ** 2 + (flat * self.error) ** 2 * self.anchored
+        )
         self.errors = np.sqrt(variances.clip(min=0))
 
     def _project(self, rho: Array) -> tuple[Array, Array, Array]:
@@ -147,5 +149,7 @@ def _in_words(cutoff: float | None, ridge: float | None, n_kept: int, n_coeffici
             "depart from isotropy"
         )
     if ridge is not None:
-        parts.append(f"a ridge of {ridge:g} of the largest Fisher eigenvalue pulls towards isotropy")
+        parts.append(
+            f"a ridge of {ridge:g} of the largest Fisher eigenvalue pulls towards isotropy"
+        )
     return "; ".join(parts) or "none"

@@ -66,7 +66,9 @@ class Quartic:
         if not total or is_global(H, packed, y, b, 0.0):  # no positive sky is better than none
             return Minimum(b, total, True, 0)
         starts = start_table(n_starts or _MOST, n).copy()
-        row, value, used, settled = _explore(H, packed, y, starts, n_starts is None, tolerance)
+        row, value, used, settled = _explore(
+            H, packed, y, starts, n_starts is None, tolerance, _STEPS
+        )
         b = starts[row]
         if not settled:
             shapes, skies = _library(H.tobytes(), n)
@@ -97,7 +99,7 @@ def _library(raw: bytes, n: int) -> tuple[Array, Array]:
 
 @compiled
 def _explore(
-    H: Array, packed: Array, y: Array, starts: Array, adaptive: bool, tolerance: float
+    H: Array, packed: Array, y: Array, starts: Array, adaptive: bool, tolerance: float, steps: int
 ) -> tuple[int, float, int, bool]:
     """Descend from the starts, whose first rows become the distinct minima.
 
@@ -108,7 +110,7 @@ def _explore(
     for used in range(1, len(starts) + 1):
         b = starts[used - 1]
         known = starts[: found if adaptive else 0]
-        value, row = descend(H, packed, y, b, known, 0.1 * tolerance, np.int64(_STEPS))
+        value, row = descend(H, packed, y, b, known, 0.1 * tolerance, steps)
         if row < 0 or value < values[row] - tolerance:
             row = 0
             while row < found and abs(values[row] - value) > tolerance:

@@ -19,7 +19,7 @@ from ..core.records import Array
 
 @compiled
 def _cholesky(matrix: Array, shift: float, lower: Array) -> bool:
-    """Factor matrix + shift·1 into `lower`, whose diagonal is stored inverted, if it is definite."""
+    """Factor matrix + shift·1, if definite, into `lower`, with its diagonal stored inverted."""
     for i in range(len(matrix)):
         for j in range(i + 1):
             total = matrix[i, j]
@@ -70,7 +70,9 @@ def _combine(weights: Array, rows: Array, out: Array) -> None:
     for i in range(0, len(weights) - 3, 4):
         w0, w1, w2, w3 = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
         for j in range(len(out)):
-            out[j] += w0 * rows[i, j] + w1 * rows[i + 1, j] + w2 * rows[i + 2, j] + w3 * rows[i + 3, j]
+            out[j] += (
+                w0 * rows[i, j] + w1 * rows[i + 1, j] + w2 * rows[i + 2, j] + w3 * rows[i + 3, j]
+            )
     for i in range(len(weights) - len(weights) % 4, len(weights)):
         for j in range(len(out)):
             out[j] += weights[i] * rows[i, j]

@@ -105,7 +105,11 @@ class RadiometerSolver(Solver):
         pixel = np.argmax(excess)
         source = snr[2] * self.boost[pixel]
         model = (snr[1] - source * self.overlap[pixel]) * self.error * design.hd
-        model += source * self.errors[pixel] * self.basis._response(pairs.positions, pairs.index)[:, pixel]
+        model += (
+            source
+            * self.errors[pixel]
+            * self.basis._response(pairs.positions, pairs.index)[:, pixel]
+        )
         return RadiometerFit(
             basis=self.basis,
             coefficients=snr_map * self.errors / scale,

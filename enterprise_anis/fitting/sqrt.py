@@ -96,7 +96,7 @@ class SqrtFit(Fit):
 
 
 class SqrtSolver(Solver):
-    """After one QR factorisation χ² is a constant plus ‖H(b, b) − y‖², whatever the array's size."""
+    """After one QR factorisation χ² is a constant plus ‖H(b, b) − y‖², for any array size."""
 
     def __init__(self, basis: SqrtHarmonics, design: Design) -> None:
         self.basis, self.L_max = basis, basis.L_max or 0
@@ -129,7 +129,9 @@ class SqrtSolver(Solver):
         if not is_global(self.quartic.H, self.quartic.packed, y, b, 0.0):
             b = levenberg.best_of(self.R, self.gaunt, y, n_starts)
         value = float(np.sum((self.R @ (self.gaunt @ b @ b) - y) ** 2))
-        return Minimum(b, value, is_global(self.quartic.H, self.quartic.packed, y, b, 1e-3), n_starts)
+        return Minimum(
+            b, value, is_global(self.quartic.H, self.quartic.packed, y, b, 1e-3), n_starts
+        )
 
     def _solve(self, rho: Array) -> tuple[list[Minimum], Array, Array, Array]:
         """Return the minima, their normalised b_LM and c_lm, and the three S/N."""
@@ -138,7 +140,9 @@ class SqrtSolver(Solver):
         b = np.array([minimum.b for minimum in minima])
         b[~b.any(axis=1), 0] = 1  # no signal: the isotropic sky, at zero amplitude
         b *= np.copysign(ISOTROPIC_C00 / np.linalg.norm(b, axis=1), b[:, 0])[:, None]
-        clm = (b[:, :, None] * b[:, None]).reshape(len(b), -1) @ self.gaunt.reshape(-1, b[0].size ** 2).T
+        clm = (b[:, :, None] * b[:, None]).reshape(len(b), -1) @ self.gaunt.reshape(
+            -1, b[0].size ** 2
+        ).T
         clm[:, 0] = ISOTROPIC_C00
         total2 = (y[:, 1:] ** 2).sum(axis=1) - [minimum.value for minimum in minima]
         return minima, b, clm, signal_to_noise(total2, y[:, 0].clip(min=0))
@@ -149,12 +153,14 @@ class SqrtSolver(Solver):
 
     def fit(self, design: Design) -> SqrtFit:
         pairs = design.pairs
-        minimum, blm, clm, snr = (part[0] for part in self._solve(pairs.rho[None]))
+        (minimum,), (blm,), (clm,), (snr,) = self._solve(pairs.rho[None])
         amplitude2 = float(minimum.b @ minimum.b) * self.unit
         result = None
         if self.basis.solver == "lmfit":  # once more on all pairs, so that its χ² is the real one
             data = design.whiten(pairs.rho)
-            result = levenberg.least_squares(self._whitened_response(design), self.gaunt, data, minimum.b)
+            result = levenberg.least_squares(
+                self._whitened_response(design), self.gaunt, data, minimum.b
+            )
         blm_errors, errors = self._errors(minimum.b, blm)
         model = self.basis._response(pairs.positions, pairs.index) @ clm * amplitude2
         return SqrtFit(
@@ -177,5 +183,7 @@ class SqrtSolver(Solver):
             return np.full(b.size, np.inf), np.full(len(self.gaunt), np.inf)
         _, s, V = np.linalg.svd(self.quartic.jacobian(b), full_matrices=False)
         spread = V.T / s.clip(min=1e-15 * s[0])
-        spread = (spread - np.outer(b, b @ spread) / (b @ b)) * np.linalg.norm(blm) / np.linalg.norm(b)
+        spread = (
+            (spread - np.outer(b, b @ spread) / (b @ b)) * np.linalg.norm(blm) / np.linalg.norm(b)
+        )
         return np.linalg.norm(spread, axis=1), np.linalg.norm(2 * self.gaunt @ blm @ spread, axis=1)

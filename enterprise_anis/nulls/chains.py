@@ -14,7 +14,7 @@ from ..core.output import PathLike
 from ..core.records import Array
 from ..core.runs import Numbered, Runner
 from ..core.table import Description, Table
-from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, Fit, fit, prepare
+from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, fit, prepare
 from ..pairs.draws import BLOCK
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
@@ -54,7 +54,9 @@ class ChainSearch(SearchResult):
     @property
     def p_value(self) -> float:
         """The p-value of the anisotropic S/N, averaged over the noise posterior."""
-        return float(statistics.p_value(self.null_snr, self._beside_nulls(self.draws["anisotropic"])))
+        return float(
+            statistics.p_value(self.null_snr, self._beside_nulls(self.draws["anisotropic"]))
+        )
 
     @property
     def cl_p_values(self) -> Array:
@@ -69,7 +71,7 @@ class ChainSearch(SearchResult):
 
     def summary(self) -> dict[str, Any]:
         """Return the median draw's figures, the marginalised p-values, and the distributions."""
-        spread = {"n_draws": len(self.draws), **self.quantiles().columns}
+        spread: dict[str, Any] = {"n_draws": len(self.draws), **self.quantiles().columns}
         spread["cl"] = np.quantile(self.cl, spread["quantile"], axis=0)
         return super().summary() | {"chain": spread}
 
@@ -77,7 +79,9 @@ class ChainSearch(SearchResult):
         """Return the median draw's description, with the spread over the chain."""
         base = super().describe()
         facts = {"noise": f"{len(self.draws)} draws; the fit shown has the median anisotropic S/N"}
-        return Description(base.title, facts | dict(base.facts), (self.quantiles(), *base.tables), base.notes)
+        return Description(
+            base.title, facts | dict(base.facts), (self.quantiles(), *base.tables), base.notes
+        )
 
 
 @dataclass(frozen=True)
@@ -100,10 +104,15 @@ class NoiseDraw:
         values: dict[str, Any] = {**vars(fitted.optimal_statistic), **vars(fitted.snr)}
         values |= {"coefficients": fitted.coefficients, "median_sigma": np.median(pairs.sigma)}
         for null in self.nulls:
-            sampler, rng = sampler_for(fitted, null, None, self.amplitude2), generator(self.seed, 1, number)
+            sampler, rng = (
+                sampler_for(fitted, null, None, self.amplitude2),
+                generator(self.seed, 1, number),
+            )
             sizes = np.diff([*range(0, self.n_null, BLOCK), self.n_null])
             values[null] = np.vstack([solver.statistics(sampler.sample(n, rng)[0]) for n in sizes])
-        return np.array(tuple(values.values()), [(k, float, np.shape(v)) for k, v in values.items()])
+        return np.array(
+            tuple(values.values()), [(k, float, np.shape(v)) for k, v in values.items()]
+        )
 
 
 def search_chain(
@@ -129,10 +138,7 @@ def search_chain(
     if isinstance(draws, Pairs) or not len(draws):
         raise InputError("search_chain takes a sequence of Pairs, as Correlator.over_chain gives")
 
-    def fit_of(pairs: Pairs) -> Fit:
-        return fit(pairs, basis, pair_covariance, extra=extra)
-
-    first = fit_of(draws[0])
+    first = fit(draws[0], basis, pair_covariance, extra=extra)
     each = -(-checked_draws(n_null, "n_null", seed, basis.l_max) // len(draws))
     null, notes = choose_null(null, first.pairs)
     notes += statistics.sampling_notes(each * len(draws), level)
@@ -142,10 +148,11 @@ def search_chain(
     runner = Runner(executor, checkpoint, progress, chunk_size)
     records = runner.map(work, Numbered(draws), label="noise draws", inputs=inputs)
 
+    median = draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])]
     pooled = np.concatenate(records[null])
     columns = "amplitude2", "error", "total", "isotropic", "anisotropic"
     return ChainSearch(
-        fit=fit_of(draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])]),
+        fit=fit(median, basis, pair_covariance, extra=extra),
         null=null,
         null_snr=pooled[:, ANISOTROPIC],
         null_cl=pooled[:, FIRST_CL:],

@@ -87,12 +87,19 @@ class FrequencySearch(Described, Saveable, Record):
 
     def summary(self) -> dict[str, Any]:
         """Return the global p-value and the table of bins."""
-        return {"verdict": self.verdict, "global_p_value": self.p_value, "bins": self.table().rows()}
+        return {
+            "verdict": self.verdict,
+            "global_p_value": self.p_value,
+            "bins": self.table().rows(),
+        }
 
     def describe(self) -> Description:
         """Return the verdict and the table of bins."""
         first = self.bins[0]
-        facts = {"basis": repr(first.fit.basis), "null": f"{first.null}, {first.n_null} joint draws"}
+        facts = {
+            "basis": repr(first.fit.basis),
+            "null": f"{first.null}, {first.n_null} joint draws",
+        }
         return Description(self.verdict, facts, (self.table(),), first.notes)
 
 
@@ -116,7 +123,9 @@ def search_frequencies(
     Ensemble draws are joint, so they have the leakage between bins. Gaussian ones are independent.
     """
     bins = PerFrequency((bins,) if isinstance(bins, Pairs) else tuple(bins))
-    solvers, fits = zip(*(prepare(pairs, basis, pair_covariance, extra) for pairs in bins), strict=True)
+    solvers, fits = zip(
+        *(prepare(pairs, basis, pair_covariance, extra) for pairs in bins), strict=True
+    )
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(bins))
     null, notes = choose_null(null, bins[0])
     notes += statistics.sampling_notes(n_null, level)

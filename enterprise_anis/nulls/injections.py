@@ -27,6 +27,7 @@ from .statistics import LEVEL
 #: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
 Family = Callable[[float, np.random.Generator], Sky]
 _DRAWS_PER_SKY = 5
+_STRENGTHS = tuple(step / 20 for step in range(21))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +86,12 @@ def detection_probability(
     if amplitude2 is not None and null == "ensemble":
         raise InputError("ensemble draws have the noise model's amplitude; scale the sky")
     runner, snr = Runner(executor, progress=progress), []
-    for stream, (injected, n, name) in enumerate([(sky, n_draws, "n_draws"), (None, n_null, "n_null")]):
-        trials = Trials(sampler_for(fitted, null, injected, amplitude2), [solver], seed, (2, stream))
+    for stream, (injected, n, name) in enumerate(
+        [(sky, n_draws, "n_draws"), (None, n_null, "n_null")]
+    ):
+        trials = Trials(
+            sampler_for(fitted, null, injected, amplitude2), [solver], seed, (2, stream)
+        )
         draws = trials.run(checked_draws(n, name, seed, basis.l_max), runner, "draws", None)
         snr.append(draws[:, 0, ANISOTROPIC])
     notes += statistics.sampling_notes(n_null, level)
@@ -137,7 +142,9 @@ class UpperLimits(Described, Record):
             ratio = curve / curve[0]
             if ratio[-1] <= alpha:
                 last = np.argmax(ratio <= alpha)
-                limits[l] = np.interp(alpha, ratio[[last, last - 1]], self.injected[[last, last - 1], l])
+                limits[l] = np.interp(
+                    alpha, ratio[[last, last - 1]], self.injected[[last, last - 1], l]
+                )
         return limits
 
     def describe(self) -> Description:
@@ -174,7 +181,7 @@ def upper_limits(
     *,
     confidence: float = 0.95,
     family: Family = one_source,
-    strengths: ArrayLike = tuple(np.linspace(0, 1, 21)),
+    strengths: ArrayLike = _STRENGTHS,
     n_draws: int = 1000,
     null: str = "auto",
     seed: int = 0,
@@ -203,7 +210,9 @@ def upper_limits(
     if ladder.ndim != 1 or ladder.size < 2 or ladder[0] != 0 or np.any(np.diff(ladder) <= 0):
         raise InputError("strengths must rise from 0")
     null, notes = choose_null(null, pairs)
-    n_skies = -(-checked_draws(n_draws, "n_draws", seed, basis.l_max, ladder.size) // _DRAWS_PER_SKY)
+    n_skies = -(
+        -checked_draws(n_draws, "n_draws", seed, basis.l_max, ladder.size) // _DRAWS_PER_SKY
+    )
     items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
     work = _Injector(fitted, solver, null, family, seed)
     cl = Runner(executor, progress=progress).map(work, items, label="injections", inputs=None)

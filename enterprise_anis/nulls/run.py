@@ -30,14 +30,18 @@ def choose_null(null: str, pairs: Pairs) -> tuple[str, tuple[str, ...]]:
     return "ensemble", ()
 
 
-def sampler_for(fit: Fit, null: str, sky: Injection = None, amplitude2: float | None = None) -> Sampler:
+def sampler_for(
+    fit: Fit, null: str, sky: Injection = None, amplitude2: float | None = None
+) -> Sampler:
     """Return the source of draws like the fitted pairs, under either null."""
     if null == "ensemble":
         return fit.pairs.ensemble_sampler(sky)
     return gaussian_sampler_for(fit, sky, amplitude2)
 
 
-def gaussian_sampler_for(fit: Fit, sky: Injection = None, amplitude2: float | None = None) -> GaussianSampler:
+def gaussian_sampler_for(
+    fit: Fit, sky: Injection = None, amplitude2: float | None = None
+) -> GaussianSampler:
     """Return Gaussian draws with the fit's weights, and its Â² unless another is given."""
     if amplitude2 is None:
         amplitude2 = max(fit.optimal_statistic.amplitude2, 0.0)

@@ -214,3 +214,10 @@ def result_of(
         seed=seed,
         notes=fit.pairs.notes + notes,
     )
+
+
+def fit_of(result: Fit | SearchResult) -> Fit:
+    """Return a search's fit, or the fit itself."""
+    if not isinstance(result, Fit | SearchResult):
+        raise InputError(f"a fit or a search is needed, not a {type(result).__name__}")
+    return result.fit if isinstance(result, SearchResult) else result

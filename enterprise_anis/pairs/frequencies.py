@@ -1,6 +1,6 @@
 """Pair correlations bin by bin (Gersbach et al. 2025, PRD 111, 023027)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,20 +17,13 @@ from .pairs import Pairs
 from .products import Products, Template
 
 
-def bin_pairs(
-    names: tuple[str, ...],
-    positions: Array,
-    products: Products,
-    place: int,
-    narrowband: bool,
-    settings: Mapping[str, Any],
-    notes: tuple[str, ...],
-) -> Pairs:
+def bin_pairs(pairs: Pairs, place: int, narrowband: bool = False) -> Pairs:
     """Return the pairs of one bin, in s²: the variance of its Fourier coefficients times Γ.
 
     Power leaks between bins. The default normalisation allows for that, given the shape of the
     model's spectrum; the narrowband one assumes that the other bins are empty.
     """
+    products = _products(pairs)
     spectrum = products.spectrum
     if whole_number(place, "the frequency bin") >= spectrum.size:
         raise InputError(f"no frequency bin {place} among {spectrum.size}, counted from 0")
@@ -38,8 +31,27 @@ def bin_pairs(
         raise InputError(f"the model has no power in bin {place}; use narrowband=True")
     weights = np.eye(spectrum.size)[place]
     template = Template(weights, weights if narrowband else spectrum / spectrum[place])
-    settings = {**settings, "frequency": products.frequencies[place], "narrowband": narrowband}
-    return Pairs.from_products(names, positions, products, template, settings, notes)
+    settings = {
+        **pairs.settings,
+        "frequency": products.frequencies[place],
+        "narrowband": narrowband,
+    }
+    settings.pop("gamma", None)
+    return Pairs.from_products(
+        pairs.names, pairs.positions, products, template, settings, pairs.notes
+    )
+
+
+def split_by_frequency(pairs: Pairs, *, narrowband: bool = False) -> "PerFrequency":
+    """Return the pairs of every bin, from the X and Z that any `Correlator`'s pairs carry."""
+    places = range(_products(pairs).frequencies.size)
+    return PerFrequency(tuple(bin_pairs(pairs, place, narrowband) for place in places))
+
+
+def _products(pairs: Pairs) -> Products:
+    if pairs.products is None:
+        raise InputError("frequency bins need X and Z, which pairs from a table or arrays lack")
+    return pairs.products
 
 
 @stored("per_frequency")
@@ -56,7 +68,9 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
             raise InputError("frequency bins are needed, as Correlator.per_frequency makes them")
         first = self.bins[0]
         for pairs in self.bins:
-            if pairs.names != first.names or not np.array_equal(np.array(pairs.Z), np.array(first.Z)):
+            if pairs.names != first.names or not np.array_equal(
+                np.array(pairs.Z), np.array(first.Z)
+            ):
                 raise InputError("the frequency bins must share their pulsars and noise model")
 
     def __len__(self) -> int:

@@ -91,7 +91,9 @@ class Pairs(Described, Saveable, Record):
         pairs = cls(names, positions, index, real_array(rho, "rho"), real_array(sigma, "sigma"))
         if covariance is None:
             return pairs
-        return replace(pairs, given_covariance=validation.checked_covariance(covariance, pairs.sigma))
+        return replace(
+            pairs, given_covariance=validation.checked_covariance(covariance, pairs.sigma)
+        )
 
     @classmethod
     def from_optimal_statistic(

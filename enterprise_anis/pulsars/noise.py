@@ -24,7 +24,14 @@ _PROCESS_KEY = re.compile(
     re.I,
 )
 _KINDS = {"r": "red_noise", "d": "dm_gp", "c": "chrom_gp"}
-_PARTS = {"l": "log10_A", "g": "gamma", "c": "components", "n": "components", "i": "idx", "a": "idx"}
+_PARTS = {
+    "l": "log10_A",
+    "g": "gamma",
+    "c": "components",
+    "n": "components",
+    "i": "idx",
+    "a": "idx",
+}
 
 
 @dataclass(frozen=True)
@@ -95,7 +102,9 @@ def _resolve(
         white, own_processes, own_others, bare = _sort_keys(psr.name, own, equad)
         processes, others = own_processes | processes, own_others + others
     if not white and not from_par:
-        raise InputError(f"no white noise is known for {psr.name}; pass a noise dictionary (--noise)")
+        raise InputError(
+            f"no white noise is known for {psr.name}; pass a noise dictionary (--noise)"
+        )
     if bare:
         note(f"a bare 'equad' key is read as {equad} (change with equad=, --equad)")
 
@@ -113,7 +122,9 @@ def _resolve(
     for kinds in ("t2equad", "tnequad"), ("ecorr",):
         lacking = [backend for backend in backends if not levels[backend].keys() & kinds]
         for backend in lacking if len(lacking) < len(backends) else []:
-            note(f"backends have no {kinds[0][-5:].upper()} where their pulsar's others do", backend)
+            note(
+                f"backends have no {kinds[0][-5:].upper()} where their pulsar's others do", backend
+            )
     for backend in sorted(white.keys() - {"", *backends}):
         note("noise is given for backends that have no TOAs", backend)
 

@@ -50,7 +50,9 @@ def read_params(path: PathLike) -> dict[str, Any]:
             raise InputError(f"{path}, {key}: {value!r:.40} is not a number")
         return value
 
-    return {key: numeric(key, value) for key, value in read_json(path).items() if not is_null(value)}
+    return {
+        key: numeric(key, value) for key, value in read_json(path).items() if not is_null(value)
+    }
 
 
 def is_null(value: Any) -> bool:
@@ -73,7 +75,9 @@ def _noise_files(paths: list[Path]) -> list[Path]:
 def _read_nine_year(path: Path) -> dict[str, float]:
     name = re.search(r"[BJ]\d{4}[+-]\d{2,4}[A-Z]?(?![A-Za-z])", path.name)
     if name is None:
-        raise InputError(f"{path}: a text noise file is named after its pulsar, as J0030+0451_noise.txt")
+        raise InputError(
+            f"{path}: a text noise file is named after its pulsar, as J0030+0451_noise.txt"
+        )
     entries: dict[str, float] = {}
     for number, line in content_lines(path):
         where, words = f"{path}, line {number}", line.split("#")[0].split()

@@ -72,10 +72,14 @@ def read_pulsars(
             raise InputError(message)
         warn(message)
     if not psrs:
-        raise InputError("no pulsar was found: each par file needs a tim file with its pulsar's name")
+        raise InputError(
+            "no pulsar was found: each par file needs a tim file with its pulsar's name"
+        )
 
     sanity.refuse_duplicates(psrs)
+    sources = tuple(path for paths in files.values() for path in paths)
     for psr in psrs:
+        psr.source_files = sources
         sanity.refuse_bad_toas(psr)
         if fix_positions:
             set_position(psr, sanity.true_position(psr))
@@ -93,12 +97,17 @@ def _timing_setup(package: str, clock_dir: PathLike | None, ephem: str | None) -
         require_tempo2()
         if needs_pint:
             raise InputError("tempo2 takes clock and ephemeris files from $TEMPO2, not from a path")
-    return TimingSetup(package, None if clock_dir is None else as_paths(clock_dir)[0].resolve(), ephem)
+    return TimingSetup(
+        package, None if clock_dir is None else as_paths(clock_dir)[0].resolve(), ephem
+    )
 
 
 def _unpickle(path: Path) -> list[Pulsar]:
     try:
         content = pickle.loads(read_bytes(path))
-        return [copy_pulsar(psr) for psr in (content if isinstance(content, list | tuple) else [content])]
+        return [
+            copy_pulsar(psr)
+            for psr in (content if isinstance(content, list | tuple) else [content])
+        ]
     except Exception as error:  # a pickle can raise anything
         raise InputError(f"{path} holds no enterprise pulsars ({error!r})") from error

@@ -48,7 +48,9 @@ class TimingSetup:
         files += [Path(self.ephem)] if self.ephem else []
         hashes = {p.name: hashlib.sha256(read_bytes(p)).hexdigest() for p in files if p.is_file()}
         if self.package == "tempo2" and (runtime := os.environ.get("TEMPO2")):
-            hashes |= {str(p): str(p.stat().st_mtime) for p in sorted(Path(runtime).glob("clock/*"))}
+            hashes |= {
+                str(p): str(p.stat().st_mtime) for p in sorted(Path(runtime).glob("clock/*"))
+            }
         return fingerprint(self.package, hashes, versions())
 
 
@@ -77,7 +79,9 @@ def load_par_tim(
             except OutputError as error:
                 warn(f"par/tim files are not cached: {error}")
         with waiting_threads(workers) as threads:
-            jobs = threads.map(lambda m: _load_one(m[0], m[1], setup, shared, folder, pool), matches)
+            jobs = threads.map(
+                lambda m: _load_one(m[0], m[1], setup, shared, folder, pool), matches
+            )
             hidden = None if progress is None else not progress
             loaded = list(tqdm(jobs, "par/tim files", len(matches), leave=False, disable=hidden))
 

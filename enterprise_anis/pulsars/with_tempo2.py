@@ -19,7 +19,9 @@ def open_staged(ephem: str) -> Any:
     known = Path(os.environ.get("TEMPO2", "")) / "ephemeris"
     if known.is_dir() and not any(known.glob(f"{ephem}*")):
         have = ", ".join(sorted(path.name.split(".")[0] for path in known.glob("DE*")))
-        raise InputError(f"tempo2 lacks the ephemeris {ephem}; pass one of {have} as ephem (--ephem)")
+        raise InputError(
+            f"tempo2 lacks the ephemeris {ephem}; pass one of {have} as ephem (--ephem)"
+        )
     lines = sum(path.read_text().count("\n") for path in Path().glob("*.tim"))
     return libstempo.tempopulsar(
         "model.par", MAIN, maxobs=lines + 100, ephem=ephem, dofit=False, warnings=True
@@ -32,5 +34,8 @@ def load(ephem: str) -> tuple[Pulsar, list[str]]:
 
     psr = copy_pulsar(Tempo2Pulsar(open_staged(ephem)))
     ctypes.CDLL(None).fflush(None)  # tempo2 prints through C's buffers
-    trouble = re.findall(r"\[CLK[3-9]\]\s*(.*)", Path(LOG).read_text(errors="replace"))
-    return psr, [f"tempo2 says: {message.strip()}" for message in list(dict.fromkeys(trouble))[:3]]
+    missing = re.findall(
+        r"no clock corrections available for clock (\S+)", Path(LOG).read_text(errors="replace")
+    )
+    clocks = sorted(set(missing) - {"UTC(coe)"})  # the geocentre has no clock to correct
+    return psr, [f"tempo2 has no corrections for the clock {name} at some dates" for name in clocks]

@@ -59,8 +59,10 @@ def evaluate(clm: Array, directions: Array) -> Array:
 
 def quadrature(degree: int) -> tuple[Array, Array]:
     """Return directions and weights that integrate harmonics up to `degree` exactly."""
-    z, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
-    z, phi = np.meshgrid(z, np.linspace(0, 2 * np.pi, degree + 1, endpoint=False), indexing="ij")
+    nodes, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    z, phi = np.meshgrid(
+        nodes, np.linspace(0, 2 * np.pi, degree + 1, endpoint=False), indexing="ij"
+    )
     ring = np.sqrt(1 - z**2)
     directions = np.stack([ring * np.cos(phi), ring * np.sin(phi), z], axis=-1).reshape(-1, 3)
     return directions, np.repeat(weights * 2 * np.pi / (degree + 1), degree + 1)

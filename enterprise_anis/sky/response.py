@@ -55,7 +55,9 @@ def _harmonic_response(raw_positions: bytes, raw_index: bytes, l_max: int) -> Ar
     l, m = degrees_and_orders(l_max)
     xi = separation(positions[a], positions[b])
     slices = np.array_split(xi, 1 + len(xi) * l.size // 2**14)
-    response = np.vstack([_pair_frame(part, l_max)[:, l, np.abs(m)] for part in slices if part.size])
+    response = np.vstack(
+        [_pair_frame(part, l_max)[:, l, np.abs(m)] for part in slices if part.size]
+    )
 
     grid, weights = quadrature(2 * l_max)
     analysis = real_harmonics(l_max, grid) * weights[:, None]

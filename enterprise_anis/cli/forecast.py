@@ -1,0 +1,52 @@
+"""``enterprise-anis forecast``."""
+
+from ..core.output import write_json
+from ..forecasting.forecast import forecast
+from ..report.write import write_report
+from . import inputs
+from .run import Run
+
+
+def main(run: Run) -> None:
+    """Forecast the array at each baseline, and write the table and the report."""
+    options = run.options
+    if not options.realisations:
+        run.refuse(["refit"], "without --realisations")
+    basis, background = inputs.basis(run), inputs.background(run)
+    out = run.claim(["forecast.csv", "summary.json", "report.html"])
+    dataset = inputs.dataset(run, max(options.years))
+    if options.realisations:
+        noise = "refitted" if options.refit else "known"
+        run.note(f"{options.realisations} realisations a baseline are searched, with {noise} noise")
+    else:
+        run.note("the figures are drawn straight from the noise model, which is taken as known")
+    run.note(
+        f"thresholds are for p = {options.level:g}, from {options.n_null} draws fitted with {basis!r}"
+    )
+    result = forecast(
+        dataset,
+        options.years,
+        background,
+        basis=basis,
+        n_realisations=options.realisations,
+        noise="refit" if options.refit else "known",
+        new_per_year=options.new_per_year,
+        n_null=options.n_null,
+        level=options.level,
+        seed=options.seed,
+        pair_covariance=options.pair_covariance,
+        executor=run.executor,
+        checkpoint=run.checkpoint("forecast"),
+    )
+    result.table.to_csv(out / "forecast.csv", overwrite=options.overwrite)
+    summary = {"verdict": result.verdict, "rows": result.table.rows()}
+    write_json(out / "summary.json", summary | run.provenance(result.notes), options.overwrite)
+    write_report(
+        result,
+        out / "report.html",
+        notes=run.notes,
+        command=run.command,
+        overwrite=options.overwrite,
+    )
+    run.show(result)
+    run.finish()

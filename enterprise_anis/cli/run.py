@@ -1,0 +1,113 @@
+"""What a command has around it: its output folder, its workers, and the notes that it gathers."""
+
+import logging
+import shutil
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from loky import cpu_count
+
+from ..core.checks import whole_number
+from ..core.errors import AnisWarning, InputError, MissingDependencyError
+from ..core.output import prepare_folder
+from ..core.runs import process_pool
+from ..core.table import Described
+from ..core.version import versions
+
+
+class Run(ExitStack):
+    """One command's surroundings. Inside it, every `AnisWarning` is printed once and kept."""
+
+    def __init__(self, options: Namespace, command: str) -> None:
+        super().__init__()
+        self.options, self.command = options, command
+        self.notes: list[str] = []
+        whole_number(options.seed, "--seed")
+        self.workers = (
+            cpu_count()
+            if options.workers is None
+            else whole_number(options.workers, "--workers", 1)
+        )
+
+    def __enter__(self) -> "Run":
+        self.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", AnisWarning)
+        show = warnings.showwarning
+
+        def gather(
+            message: Warning | str, category: type[Warning], *rest: Any, **named: Any
+        ) -> None:
+            if issubclass(category, AnisWarning):
+                self.note(str(message), "warning")
+            else:
+                show(message, category, *rest, **named)
+
+        warnings.showwarning = gather
+        logging.getLogger("enterprise").setLevel(logging.ERROR)
+        return self
+
+    def note(self, text: str, kind: str = "note") -> None:
+        """Tell the user something now, and keep it for the summary and the report."""
+        if text not in self.notes:
+            self.notes.append(text)
+            print(f"{kind}: {text}", file=sys.stderr)
+
+    def show(self, result: Described) -> None:
+        """Print a result, without the notes that have been printed already."""
+        described = result.describe()
+        fresh = tuple(note for note in described.notes if note not in self.notes)
+        print("\n" + replace(described, notes=fresh).text())
+
+    def claim(self, names: Iterable[str]) -> Path:
+        """Return the output folder, once it is sure that these files can be written there."""
+        return prepare_folder(self.options.out, names, self.options.overwrite)
+
+    def refuse(self, flags: Iterable[str], reason: str) -> None:
+        """Stop if any of these flags was given, as it would have no effect."""
+        for flag in flags:
+            value = getattr(self.options, flag.replace("-", "_"))
+            if value is not None and value is not False:
+                raise InputError(f"--{flag} has no effect {reason}")
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Return the named options that were given, so that the rest keep their defaults."""
+        return {name: value for name in names if (value := getattr(self.options, name)) is not None}
+
+    def checkpoint(self, name: str) -> Path:
+        """Return the checkpoint folder of one long step."""
+        return self.options.out / "checkpoint" / name
+
+    def finish(self) -> None:
+        """Remove the checkpoints, whose work is now in the results, and point to the report."""
+        shutil.rmtree(self.checkpoint(""), ignore_errors=True)
+        print(f"\nReport: {self.options.out / 'report.html'}")
+
+    def provenance(self, notes: Iterable[str]) -> dict[str, Any]:
+        """Return the end of a summary: all notes, the command and the versions."""
+        every = list(dict.fromkeys([*self.notes, *notes]))
+        return {"notes": every, "command": self.command, "versions": versions()}
+
+    @cached_property
+    def executor(self) -> Executor | None:
+        """The Dask cluster, the local cores, or None for this process alone."""
+        if self.options.scheduler is None:
+            return self.enter_context(process_pool(self.workers)) if self.workers > 1 else None
+        try:
+            from distributed import Client
+        except ImportError:
+            raise MissingDependencyError(
+                "--scheduler needs Dask: pip install 'dask[distributed]'"
+            ) from None
+        try:
+            client = self.enter_context(Client(self.options.scheduler, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler at {self.options.scheduler}: {error}") from None
+        return client.get_executor(pure=False)

@@ -1,0 +1,149 @@
+"""``enterprise-anis search``."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, listing
+from ..core.output import write_json
+from ..files.fits import write_map
+from ..files.load import load
+from ..files.pair_arrays import read_pair_arrays
+from ..nulls.chains import search_chain
+from ..nulls.frequencies import search_frequencies
+from ..nulls.leave_one_out import leave_one_out
+from ..nulls.run import checked_draws
+from ..nulls.search import SearchResult, search
+from ..pairs.frequencies import split_by_frequency
+from ..pairs.pairs import Pairs
+from ..pairs.spectra import GAMMA_BINARIES
+from ..pulsars.discovery import KINDS, as_paths
+from ..sky.model import Sky
+from . import inputs
+from .run import Run
+
+OUTPUTS = (
+    "summary.json", "report.html", "result.npz", "pairs.npz", "pairs.csv", "skymap.fits",
+    "params.json", "frequencies.npz", "leave_one_out.csv",
+)  # fmt: skip
+_PULSAR_FLAGS = ("noise", "params", "chain", "gw-freqs", "red-freqs", "gamma", "clock-dir", "ephem")
+
+
+def main(run: Run, injected: Sky | None = None) -> SearchResult:
+    """Search the inputs, and write the results."""
+    options = run.options
+    basis = inputs.basis(run)
+    checked_draws(options.n_null, "--n-null", options.seed, basis.l_max)
+    if options.chain is None:
+        run.refuse(["n-draws", "burn", "nmodel"], "without --chain")
+    out = run.claim(OUTPUTS)
+    paths = as_paths(options.inputs)
+    is_pairs = len(paths) == 1 and not paths[0].is_dir() and paths[0].suffix.lower() not in KINDS
+    data = _read_pairs(run, paths[0]) if is_pairs else _correlate(run)
+
+    shared = {
+        "null": options.null, "seed": options.seed, "pair_covariance": options.pair_covariance,
+        "extra": options.extra, "executor": run.executor,
+    }  # fmt: skip
+    calibration = {"n_null": options.n_null, "level": options.level, **shared}
+    if isinstance(data, Pairs):
+        bins = split_by_frequency(data) if options.per_frequency else None
+        result = search(data, basis, checkpoint=run.checkpoint("search"), **calibration)
+    else:
+        result = search_chain(data, basis, checkpoint=run.checkpoint("search"), **calibration)
+        bins = split_by_frequency(result.fit.pairs) if options.per_frequency else None
+        if options.per_frequency or options.leave_one_out:
+            run.note("the further searches use the noise draw with the median anisotropic S/N")
+    pairs = result.fit.pairs
+    by_bin = bins and search_frequencies(
+        bins, basis, checkpoint=run.checkpoint("bins"), **calibration
+    )
+    dropped = leave_one_out(pairs, basis, **shared) if options.leave_one_out else None
+
+    def free(name: str) -> bool:
+        """Tell whether an output would leave the inputs alone."""
+        given = [*paths, options.params, options.positions, *(options.noise or [])]
+        return (out / name).resolve() not in {path.resolve() for path in given if path}
+
+    writers: dict[str, Any] = {
+        "result.npz": result.save,
+        "pairs.npz": pairs.save,
+        "pairs.csv": pairs.to_csv,
+        "skymap.fits": partial(write_map, result),
+        "params.json": "params" in pairs.settings and partial(_write_params, pairs),
+        "frequencies.npz": by_bin and by_bin.save,
+        "leave_one_out.csv": dropped and dropped.to_csv,
+    }
+    for name in filter(free, writers):
+        if writers[name]:
+            writers[name](out / name, overwrite=options.overwrite)
+        else:  # one from an earlier run would not belong to these results
+            (out / name).unlink(missing_ok=True)
+    summary = result.summary() | ({"per_frequency": by_bin.summary()} if by_bin else {})
+    write_json(out / "summary.json", summary | run.provenance(result.notes), options.overwrite)
+
+    from ..report.write import write_report  # loads matplotlib
+
+    write_report(
+        result, out / "report.html", frequencies=by_bin or None, leave_one_out=dropped,
+        injected=injected, notes=run.notes, command=run.command, overwrite=options.overwrite,
+    )  # fmt: skip
+    for described in result, *([by_bin] if by_bin else []):
+        run.show(described)
+    run.finish()
+    return result
+
+
+def _write_params(pairs: Pairs, path: Path, overwrite: bool) -> None:
+    write_json(path, pairs.settings["params"], overwrite)
+
+
+def _read_pairs(run: Run, path: Path) -> Pairs:
+    run.refuse(_PULSAR_FLAGS, f"on pairs that are already computed, as in {path}")
+    positions = run.options.positions
+    content = load(path) if positions is None else read_pair_arrays(path, positions)
+    if isinstance(content, SearchResult):
+        content = content.fit.pairs
+    if not isinstance(content, Pairs):
+        raise InputError(f"{path} holds a {type(content).__name__}, not one set of pairs")
+    return content.drop(run.options.drop) if run.options.drop else content
+
+
+def _correlate(run: Run) -> Pairs | Sequence[Pairs]:
+    """Build the standard model of the input pulsars, and return their pairs."""
+    from ..correlation.chain import read_chain  # these load enterprise
+    from ..correlation.correlator import Correlator
+    from ..correlation.likelihood import maximum_likelihood
+    from ..correlation.standard import standard_pta
+
+    options = run.options
+    run.refuse(["positions"], "on pulsar files")
+    noise, params = inputs.noise_and_params(run)
+    chain = options.chain and read_chain(options.chain, burn=options.burn, nmodel=options.nmodel)
+    psrs = inputs.pulsars(run)
+    if unknown := set(options.drop) - {psr.name for psr in psrs}:
+        raise InputError(f"--drop names no pulsar of the inputs: {listing(sorted(unknown))}")
+    psrs = [psr for psr in psrs if psr.name not in options.drop]
+    gamma = GAMMA_BINARIES if options.gamma is None else options.gamma
+    sizes = {"gw_freqs": 14, "red_freqs": 30} | run.given("gw_freqs", "red_freqs")
+    correlator = Correlator(
+        psrs, standard_pta(psrs, noise, gamma=gamma, equad=options.equad, **sizes)
+    )
+    run.note(
+        f"the model has fixed white noise from {listing(options.noise or ['the pulsar files'])}, "
+        f"red noise in {sizes['red_freqs']} frequencies "
+        f"and a common power law in {sizes['gw_freqs']}"
+    )
+    if chain is not None:
+        return correlator.over_chain(
+            chain, seed=options.seed, params=params, gamma=options.gamma, **run.given("n_draws")
+        )
+    if params is None:
+        params = maximum_likelihood(correlator)
+        run.note(
+            "without --params or --chain, the maximum-likelihood common amplitude "
+            f"(log10 A = {params['gw_log10_A']:.2f} at γ = {gamma:.3g}) and red noise are used"
+        )
+    run.note("the noise is held fixed, so the p-value leaves out its uncertainty (see --chain)")
+    return correlator.pairs(params, options.gamma)

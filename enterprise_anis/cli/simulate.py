@@ -1,0 +1,38 @@
+"""``enterprise-anis simulate``."""
+
+import shlex
+
+from ..pulsars.children import require_tempo2
+from ..simulation.simulate import simulate
+from . import inputs
+from .run import Run
+
+
+def main(run: Run) -> None:
+    """Extend the array, and write its realisations."""
+    options = run.options
+    if options.engine == "libstempo":
+        require_tempo2()
+    background, out = inputs.background(run), run.claim([])
+    dataset = inputs.dataset(run, options.years)
+    if options.cut is None or options.cut > dataset.baseline:
+        dataset = dataset.extended(
+            options.years, new_per_year=options.new_per_year, seed=options.seed
+        )
+    if options.cut is not None:
+        dataset = dataset.cut(options.cut)
+    folders = simulate(
+        dataset,
+        out,
+        background,
+        n_realisations=options.realisations,
+        seed=options.seed,
+        engine=options.engine,
+        overwrite=options.overwrite,
+        executor=run.executor if options.realisations > 1 else None,
+        **run.given("ephem"),
+    )
+    run.show(dataset)
+    words = folders[0], "--params", folders[0] / "truth.json", "--gw-freqs", options.gw_freqs
+    print(f"\nWrote {len(folders)} of them to {out}. Search the first with:")
+    print(f"  enterprise-anis search {shlex.join(map(str, words))} --out DIR")

@@ -1,0 +1,39 @@
+"""`load`: any saved file or pair table."""
+
+from importlib import import_module
+from typing import Any
+
+from ..core.archive import HEADER, read_archive
+from ..core.bundled import bundled
+from ..core.errors import InputError
+from ..core.output import PathLike
+from ..core.text import read_bytes
+from ..pairs.pairs import Pairs
+from .pair_table import read_pair_table
+
+# Importing a module makes its classes known to the archive.
+_STORED_IN = ("fitting.sqrt", "nulls.chains", "nulls.frequencies")
+
+
+def load(path: PathLike) -> Any:
+    """Return what a ``save`` method wrote, or the `Pairs` of a pair table. Nothing is unpickled."""
+    start = read_bytes(path, 64)
+    if start.startswith(b"\x80"):
+        raise InputError(f"{path} is a pickle, which load never opens")
+    if start.startswith(b"\x93NUMPY") or (start.startswith(b"PK") and b".npy" in start[30:]):
+        raise InputError(
+            f"{path} holds bare arrays, not a saved result (it has no {HEADER}); for xi, rho and "
+            "sigma use read_pair_arrays, or --positions"
+        )
+    if not start:
+        raise InputError(f"{path} is empty: truncated, or never written")
+    if not b"PK\x03\x04".startswith(start[:4]):
+        return read_pair_table(path)
+    for module in _STORED_IN:
+        import_module(f"..{module}", __package__)
+    return read_archive(path)
+
+
+def example_pairs() -> Pairs:
+    """Return the pairs of 60 pulsars of the NANOGrav 15-yr data set, with X and Z."""
+    return load(bundled("ng15_pairs.npz"))

@@ -1,0 +1,63 @@
+"""The pair table: one row for each pair, with both pulsars' names and positions."""
+
+import numpy as np
+
+from ..core.delimited import TextTable, read_table
+from ..core.errors import InputError
+from ..core.output import PathLike
+from ..core.records import Array
+from ..pairs.pairs import Pairs
+from ..sky.geometry import separation, unit_vectors
+
+_COLUMNS = {
+    "psr_a": ["pulsara", "namea", "psr1"],
+    "psr_b": ["pulsarb", "nameb", "psr2"],
+    "ra_a_deg": [],
+    "dec_a_deg": [],
+    "ra_b_deg": [],
+    "dec_b_deg": [],
+    "rho": ["ρ"],
+    "sigma": ["sig", "σ"],
+}
+_SAME_POSITION = np.radians(1e-3)  # more than rounding, and far less than two pulsars apart
+
+
+def read_pair_table(path: PathLike) -> Pairs:
+    """Read a pair table. Pulsars are sorted by name, so the order of the rows changes nothing."""
+    table = read_table(path, _COLUMNS)
+    labels = np.array([table.text("psr_a"), table.text("psr_b")]).T
+    names, index = np.unique(labels, return_inverse=True)
+    index = index.reshape(-1, 2)
+    positions = _positions(table, names, index)
+    rho, sigma = table.numbers("rho"), table.numbers("sigma", low=np.finfo(float).tiny)
+
+    index = np.sort(index, axis=1)
+    order = np.lexsort(index.T[::-1])
+    for row in np.flatnonzero(index[:, 0] == index[:, 1]):
+        raise InputError(f"{table.where(row)}: {labels[row, 0]} is paired with itself")
+    for place in np.flatnonzero((np.diff(index[order], axis=0) == 0).all(axis=1)):
+        first, second = order[place : place + 2]
+        raise InputError(
+            f"{table.where(second)}: the pair {', '.join(labels[second])} is given twice "
+            f"(first on line {table.lines[first]})"
+        )
+    try:
+        return Pairs.from_arrays(positions, rho[order], sigma[order], names.tolist(), index[order])
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def _positions(table: TextTable, names: Array, index: Array) -> Array:
+    """Return each pulsar's position, which all of its rows must agree on."""
+    sides = [
+        unit_vectors(
+            table.numbers(f"ra_{s}_deg", -360, 360), table.numbers(f"dec_{s}_deg", -90, 90)
+        )
+        for s in "ab"
+    ]
+    vectors = np.stack(sides, axis=1)
+    positions = np.array([np.median(vectors[index == a], axis=0) for a in range(len(names))])
+    for row, side in np.argwhere(separation(vectors, positions[index]) > _SAME_POSITION / 2):
+        name = names[index[row, side]]
+        raise InputError(f"{table.where(row)}: {name} has two positions in the table")
+    return positions

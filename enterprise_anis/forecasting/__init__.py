@@ -1,0 +1,1 @@
+"""When could an array tell? Ideal arrays, design formulas, and forecasts against baseline."""

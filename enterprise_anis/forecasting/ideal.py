@@ -1,0 +1,159 @@
+"""The ideal array: pulsars uniform on the sky, and one σ (Pol et al. 2022, section 4)."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..core.checks import number, whole_number
+from ..core.errors import InputError
+from ..core.numerics import generator
+from ..core.output import PathLike
+from ..core.records import Record
+from ..core.runs import Runner
+from ..core.table import Described, Description, Table
+from ..fitting.fit import Basis
+from ..fitting.sqrt import SqrtHarmonics
+from ..nulls.injections import detection_probability
+from ..nulls.run import GAUSSIAN_CAVEAT, checked_draws
+from ..nulls.statistics import LEVEL, sampling_notes
+from ..pairs.pairs import Pairs
+from ..sky.geometry import all_pairs, random_directions
+from ..sky.model import SkyLike, as_sky
+from .figures import ScalingLaw, expected_figures, headline, scaling_law
+
+
+def ideal_array(
+    n_pulsars: int, sigma: float, *, sky: SkyLike | None = None, noise: bool = True, seed: int = 0
+) -> Pairs:
+    """Return pairs with ρ = Γ of the sky, plus Gaussian noise σ unless `noise` is off.
+
+    For one seed, a larger array holds the pulsars of a smaller one.
+    """
+    n_pulsars = whole_number(n_pulsars, "n_pulsars", 3, "pulsars")
+    positions = random_directions(n_pulsars, generator(seed))
+    rho = as_sky(sky).correlations(positions)[tuple(all_pairs(n_pulsars).T)]
+    errors = np.full(rho.size, number(sigma, "sigma", 0))
+    if noise:
+        rho = rho + errors * generator(seed, 6, 0).standard_normal(rho.size)
+    return Pairs.from_arrays(positions, rho, errors)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Described, Record):
+    """S/N and thresholds of ideal arrays."""
+
+    #: A row for each array: ``n_pulsars``, ``sigma``, ``figure_of_merit`` (N/σ), the median and
+    #: 95% range of each S/N, ``detection_probability``, and ``c1_threshold``, … as C_l/C_0.
+    table: Table
+    #: Assumptions and warnings.
+    notes: tuple[str, ...] = ()
+
+    def scaling(
+        self, column: str = "total_snr", against: Sequence[str] = ("figure_of_merit",)
+    ) -> ScalingLaw:
+        """Fit a column as a power law of others, such as ``("n_pulsars", "sigma")``."""
+        return scaling_law(self.table, column, [against] if isinstance(against, str) else against)
+
+    def describe(self) -> Description:
+        """Return the main columns."""
+        table = headline(self.table, ("n_pulsars", "sigma", "figure_of_merit"))
+        return Description("Ideal arrays", {}, (table,), self.notes)
+
+
+def sweep(
+    n_pulsars: Sequence[int],
+    sigma: Sequence[float],
+    *,
+    basis: Basis | None = None,
+    sky: SkyLike | None = None,
+    n_null: int = 10_000,
+    level: float = LEVEL,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Draw and fit each combination of array size and σ, under the Gaussian null.
+
+    The S/N are those of `sky`, the basis is by default ``SqrtHarmonics(6)``, and the other
+    options are as for `search`.
+    """
+    basis = basis or SqrtHarmonics()
+    n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
+    grid = list(product(np.atleast_1d(n_pulsars).tolist(), np.atleast_1d(sigma).tolist()))
+    if not grid:
+        raise InputError("a sweep needs at least one array size and one sigma")
+    arrays = [ideal_array(n, s, noise=False, seed=seed) for n, s in grid]
+    notes = (GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
+    runner, rows = Runner(executor, checkpoint, progress), []
+    for (n, s), pairs in zip(grid, arrays, strict=True):
+        found = expected_figures(
+            pairs, basis, "gaussian", sky, 1.0, n_null=n_null, level=level, seed=seed,
+            pair_covariance=False, runner=runner.part(f"{n}-{s!r}"),
+        )  # fmt: skip
+        rows.append({"n_pulsars": n, "sigma": float(s), "figure_of_merit": n / s, **found})
+    return Sweep(Table.from_rows(rows), notes)
+
+
+@dataclass(frozen=True)
+class RequiredArray:
+    """The least sensitive ideal array that detects a sky."""
+
+    #: Its size.
+    n_pulsars: int
+    #: Its σ, in units of A².
+    sigma: float
+    #: The detection probability that it reached.
+    probability: float
+
+    @property
+    def figure_of_merit(self) -> float:
+        """N/σ."""
+        return self.n_pulsars / self.sigma
+
+
+def required_array(
+    sky: SkyLike,
+    *,
+    n_pulsars: int | None = None,
+    sigma: float | None = None,
+    probability: float = 0.5,
+    basis: Basis | None = None,
+    n_draws: int = 500,
+    n_null: int = 4000,
+    level: float = LEVEL,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> RequiredArray:
+    """Return the ideal array that finds `sky` anisotropic with the given probability.
+
+    Give `n_pulsars` to get the largest σ that will do, to 4%; or `sigma` to get the fewest pulsars,
+    between 10 and 500. Each step of the bisection is a `detection_probability`.
+    """
+    if (n_pulsars is None) == (sigma is None):
+        raise InputError("give one of n_pulsars and sigma; the other is the answer")
+    probability = number(probability, "probability", 0, 1)
+    if n_pulsars is not None:
+        ladder = [(n_pulsars, s) for s in np.geomspace(100, 1e-3, 300).tolist()]
+    else:
+        ladder = [(n, sigma) for n in range(10, 501)]
+
+    low, high, found = -1, len(ladder), None  # the arrays get more sensitive along the ladder
+    while high - low > 1:
+        middle = (low + high) // 2
+        reached = detection_probability(
+            ideal_array(*ladder[middle], noise=False, seed=seed), basis or SqrtHarmonics(), sky,
+            n_draws=n_draws, null="gaussian", n_null=n_null, level=level, amplitude2=1.0, seed=seed,
+            executor=executor, progress=False,
+        ).probability  # fmt: skip
+        if reached >= probability:
+            high, found = middle, RequiredArray(*ladder[middle], reached)
+        else:
+            low = middle
+    if found is None:
+        n, s = ladder[-1]
+        raise InputError(f"not even {n} pulsars with sigma = {s:g} detect this sky often enough")
+    return found

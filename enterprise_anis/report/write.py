@@ -1,0 +1,92 @@
+"""`write_report`: which plots and tables each kind of result gets."""
+
+from collections.abc import Iterable
+
+from .. import plot
+from ..core.errors import InputError
+from ..core.output import PathLike, write_text
+from ..core.table import Description, Table
+from ..fitting.radiometer import RadiometerFit
+from ..forecasting.forecast import Forecast
+from ..nulls.frequencies import FrequencySearch
+from ..nulls.search import SearchResult
+from ..sky.model import SkyLike
+from .page import Section, page
+
+
+def write_report(
+    result: SearchResult | FrequencySearch | Forecast,
+    path: PathLike,
+    *,
+    frequencies: FrequencySearch | None = None,
+    leave_one_out: Table | None = None,
+    injected: SkyLike | None = None,
+    notes: Iterable[str] = (),
+    command: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write one HTML file with the verdict, the plots, the tables and every note.
+
+    Parameters
+    ----------
+    result
+        What the report is about.
+    frequencies, leave_one_out
+        Further results of the same data, each for a section of its own.
+    injected
+        A sky to draw beside the fitted one.
+    notes, command
+        Assumptions beyond the result's own, and the command that repeats the run.
+    """
+    title = "Search for anisotropy in the gravitational-wave background"
+    if isinstance(result, Forecast):
+        title, sections = "Forecast of sensitivity to anisotropy", [_forecast(result)]
+    elif isinstance(result, FrequencySearch):
+        sections = [_frequencies(result)]
+    elif isinstance(result, SearchResult):
+        sections = [_search(result, injected)]
+    else:
+        raise InputError(f"a report needs a search or a forecast, not a {type(result).__name__}")
+    if frequencies is not None:
+        sections.append(_frequencies(frequencies))
+    if leave_one_out is not None:
+        lead = "The search without each pulsar; a share near 1 means that it drives the anisotropy."
+        sections.append(Section("Leave one out", Description(lead, {}, (leave_one_out,))))
+    write_text(path, page(title, sections, notes, command), overwrite)
+
+
+def _search(result: SearchResult, injected: SkyLike | None) -> Section:
+    caption = "The best-fitting sky, by direction to the source; stars are pulsars. "
+    if injected is None:
+        caption += "Noise and cosmic variance give structure to an isotropic sky too."
+    else:
+        caption += "The orange marks show the injected sky."
+    plots = [
+        (plot.skymap(result, injected=injected), caption),
+        (plot.null_distribution(result), "The data among draws of an isotropic background."),
+        (plot.spectrum(result, injected=injected), "Angular power, and what isotropic skies give."),
+        (plot.correlations(result), "Binned correlations; the bars leave out cosmic variance."),
+    ]
+    if isinstance(result.fit, RadiometerFit):
+        plots.insert(1, (plot.radiometer_snr(result), "Radiometer S/N, with the highest ringed."))
+    return Section("Figures", result.describe(), plots)
+
+
+def _frequencies(result: FrequencySearch) -> Section:
+    best = result.bins[result.best_bin]
+    plots = [
+        (plot.frequency_p_values(result), "Local p-values; the global one allows for all bins."),
+        (plot.skymap(best), f"The sky in bin {result.best_bin}, which has the lowest p-value."),
+    ]
+    return Section("Frequency bins", result.describe(), plots)
+
+
+def _forecast(result: Forecast) -> Section:
+    captions = {
+        "c1_threshold": "The dipole at which isotropy is rejected, with its sampling error.",
+        "median_sigma": "The median uncertainty of a pair's correlation.",
+        "isotropic_snr": "Isotropic S/N: the median and 95% range.",
+        "anisotropic_snr": "Anisotropic S/N: the median and 95% range.",
+    }
+    plots = [(plot.forecast_curve(result, column=name), text) for name, text in captions.items()]
+    return Section("Figures", result.describe(), plots)

@@ -1,0 +1,1 @@
+"""Simulated timing data: schedules, noise, and two engines that write it."""

@@ -1,0 +1,207 @@
+"""`Dataset`: an array's observing schedule and noise, to extend, cut and simulate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.bundled import bundled
+from ..core.checks import number, whole_number
+from ..core.errors import InputError, listing, warn
+from ..core.numerics import generator
+from ..core.output import PathLike
+from ..core.records import Record
+from ..core.table import Described, Description, Table
+from ..pairs.spectra import DAY
+from ..pairs.validation import checked_names
+from ..pulsars.noise import PulsarNoise, resolve_noise
+from ..pulsars.pulsar import Pulsar, backends_of
+from ..pulsars.sanity import true_position
+from ..sky.geometry import random_directions
+from . import summary
+from .observations import YEAR_DAYS, Observations, name_from_position
+
+#: A pulsar needs more sessions than this to say anything beyond its timing model.
+FEWEST_SESSIONS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset(Described, Record):
+    """The epochs, errors and noise of an array's pulsars, without residuals."""
+
+    #: Each pulsar's observations.
+    pulsars: tuple[Observations, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number(len(self.pulsars), "the number of pulsars", 1, "pulsars")
+        checked_names([pulsar.name for pulsar in self.pulsars], len(self.pulsars))
+
+    @classmethod
+    def from_pulsars(
+        cls,
+        psrs: Sequence[Pulsar],
+        noise: Mapping[str, Any] | None = None,
+        *,
+        params: Mapping[str, Any] | None = None,
+        equad: str = "tnequad",
+    ) -> "Dataset":
+        """Take the epochs and errors of real pulsars.
+
+        `noise` and `equad` are as for `standard_pta`. `params` gives red noise in place of the
+        noise dictionary's, which is best: a fit that had a common process too keeps the
+        background out of each pulsar's own noise.
+        """
+        pulsars, dropped = [], []
+        for psr, own in zip(psrs, resolve_noise(psrs, noise, equad), strict=True):
+            dropped += [f"{psr.name} {kind}" for kind in own.processes if kind != "red_noise"]
+            red = _red_noise(psr.name, own.processes.get("red_noise", {}), params)
+            observations = Observations(
+                psr.name,
+                true_position(psr),
+                np.asarray(getattr(psr, "stoas", psr.toas), dtype=float) / DAY,
+                np.asarray(psr.toaerrs, dtype=float),
+                np.asarray(psr.freqs, dtype=float),
+                backends_of(psr),
+                PulsarNoise(own.white, {"red_noise": red} if red else {}),
+                getattr(psr, "par_file", None),
+                getattr(psr, "source_files", ()),
+            )
+            pulsars.append(observations.take(np.arange(len(psr.toas))))
+        if dropped:
+            warn(f"chromatic noise is not simulated, and is left out: {listing(dropped)}")
+        return cls(tuple(pulsars))
+
+    @classmethod
+    def from_table(cls, path: PathLike) -> "Dataset":
+        """Build evenly spaced epochs from a table that `summary` made.
+
+        ``"ng12"`` names the bundled table of the 45 pulsars of NANOGrav's 12.5-yr data set.
+        """
+        return cls(summary.read(bundled("ng12_array.csv") if path == "ng12" else path))
+
+    @classmethod
+    def uniform(
+        cls,
+        n_pulsars: int,
+        *,
+        years: float = 20,
+        cadence: float = 14,
+        error: float = 2e-7,
+        seed: int = 0,
+    ) -> "Dataset":
+        """Return equal pulsars at random places, timed every `cadence` days to `error` seconds."""
+        n_pulsars = whole_number(n_pulsars, "n_pulsars", 1, "pulsars")
+        span = number(years, "years", 0, 200) * YEAR_DAYS
+        mjd = 53000 + np.linspace(0, span, round(span / number(cadence, "cadence", 0.5)) + 1)
+        errors = np.full(mjd.size, number(error, "error (in seconds)", 0, 1e-2))
+        pulsars: dict[str, Observations] = {}
+        for position in random_directions(n_pulsars, generator(seed)):
+            name = name_from_position(position, pulsars)
+            pulsars[name] = Observations.regular(name, position, mjd, errors)
+        return cls(tuple(pulsars[name] for name in sorted(pulsars)))
+
+    @property
+    def start(self) -> float:
+        """The MJD of the first TOA."""
+        return float(min(pulsar.mjd[0] for pulsar in self.pulsars))
+
+    @property
+    def baseline(self) -> float:
+        """The years from the first TOA to the last."""
+        return float(max(pulsar.mjd[-1] for pulsar in self.pulsars) - self.start) / YEAR_DAYS
+
+    def extended(self, years: float = 20, *, new_per_year: float = 0, seed: int = 0) -> "Dataset":
+        """Keep the real epochs, and go on as in each pulsar's last year up to the baseline.
+
+        `new_per_year` pulsars join each year, at random places, each observed like a random one
+        of the old and with its noise.
+        """
+        added_years = number(years, "years", 0, 200) - self.baseline
+        if added_years < -1e-9:
+            raise InputError(
+                f"the data already span {self.baseline:.2f} years, more than the {years:g} asked "
+                "for; to shorten them use cut (--cut)"
+            )
+        end = self.start + years * YEAR_DAYS
+        pulsars = {}
+        for i, old in enumerate(self.pulsars):
+            rows, mjd = old.future(None, end, generator(seed, 0, i))
+            pulsars[old.name] = old.take(np.r_[: len(old.mjd), rows], np.r_[old.mjd, mjd])
+        for i in range(int(np.ceil(number(new_per_year, "new_per_year", -1e-300) * added_years))):
+            rng = generator(seed, 1, i)
+            model, position = (
+                self.pulsars[rng.integers(len(self.pulsars))],
+                random_directions(1, rng)[0],
+            )
+            name = name_from_position(position, pulsars)
+            new = model.take(
+                *model.future(end - (added_years - i / new_per_year) * YEAR_DAYS, end, rng)
+            )
+            if _is_usable(new):
+                pulsars[name] = replace(new, name=name, position=position, par=None)
+        return Dataset(tuple(pulsars.values()))
+
+    def cut(self, years: float) -> "Dataset":
+        """Keep the first `years`, and the pulsars that have more than 12 sessions by then."""
+        end = self.start + number(years, "years", 0) * YEAR_DAYS + 1e-6
+        parts = [pulsar.take(pulsar.mjd <= end) for pulsar in self.pulsars]
+        if not any(map(_is_usable, parts)):
+            raise InputError(
+                f"no pulsar has more than {FEWEST_SESSIONS} sessions in {years:g} years"
+            )
+        if young := [part.name for part in parts if part.mjd.size and not _is_usable(part)]:
+            warn(f"left out at {years:g} years, for too few sessions: {listing(young)}")
+        return Dataset(tuple(filter(_is_usable, parts)))
+
+    def averaged(self) -> "Dataset":
+        """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR."""
+        return Dataset(tuple(pulsar.averaged() for pulsar in self.pulsars))
+
+    def shifted(self, days: float) -> "Dataset":
+        """Return the same schedule at another time."""
+        days = number(days, "days")
+        return Dataset(tuple(replace(pulsar, mjd=pulsar.mjd + days) for pulsar in self.pulsars))
+
+    def noise_dictionary(self) -> dict[str, float]:
+        """Return all pulsars' noise under enterprise's keys."""
+        return {k: v for p in self.pulsars for k, v in p.noise.dictionary(p.name).items()}
+
+    def summary(self) -> Table:
+        """Return a few figures for each pulsar, from which `from_table` builds a similar array."""
+        return Table.from_rows([summary.row(pulsar) for pulsar in self.pulsars])
+
+    def describe(self) -> Description:
+        """Return the size of the dataset."""
+        facts = {
+            "baseline": f"{self.baseline:.2f} years from MJD {self.start:.0f}",
+            "TOAs": f"{sum(pulsar.mjd.size for pulsar in self.pulsars):,}",
+        }
+        return Description(f"Dataset of {len(self.pulsars)} pulsars", facts)
+
+
+def _is_usable(pulsar: Observations) -> bool:
+    return np.unique(pulsar.sessions()).size > FEWEST_SESSIONS
+
+
+def _red_noise(
+    name: str, known: Mapping[str, float], params: Mapping[str, Any] | None
+) -> dict[str, float]:
+    """Return a pulsar's red noise, or nothing if it has none."""
+    red = dict(known)
+    keys = {part: f"{name}_red_noise_{part}" for part in ("log10_A", "gamma")}
+    for part, key in keys.items() if params is not None else ():
+        if key not in (params or {}):
+            raise InputError(f"no value is given for the parameter {key}")
+        red[part] = number((params or {})[key], key)
+    if not red.keys() & keys.keys() or red.get("components") == 0:
+        return {}
+    if missing := [key for part, key in keys.items() if part not in red]:
+        raise InputError(f"the noise gives no value for {missing[0]}")
+    if red["gamma"] < 0:
+        raise InputError(
+            f"{keys['gamma']} is {red['gamma']:.3g}: a negative slope is tempo's RNIDX, which is "
+            "−γ; give the red noise in params (--params)"
+        )
+    return red

@@ -1,0 +1,94 @@
+"""Realisations of white noise, red noise and the background: the same for both engines."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ..core.checks import number, whole_number
+from ..core.numerics import generator, symmetric_root
+from ..core.records import Array
+from ..pairs.spectra import fourier_basis, power_law
+from ..sky.model import Sky, as_sky
+from .dataset import Dataset
+from .summary import NO_RED_NOISE
+
+RED_FREQUENCIES = 30
+
+
+@dataclass(frozen=True)
+class Background:
+    """A Gaussian background with characteristic strain A (f · 1 yr)^α.
+
+    Parameters
+    ----------
+    amplitude, alpha
+        The defaults are the paper's.
+    sky
+        A `Sky`, c_lm or a HEALPix map; by default isotropic.
+    n_frequencies
+        The spectrum ends at this multiple of 1/T, with T the array's baseline.
+    oversample
+        Frequencies in each step of 1/T. At 1 the background is just what an analysis assumes;
+        above, it also has power between the bins and below 1/T, as a real one does.
+    """
+
+    amplitude: float = 2e-15
+    alpha: float = -2 / 3
+    _: KW_ONLY
+    sky: Sky | None = None
+    n_frequencies: int = 30
+    oversample: int = 1
+
+    def __post_init__(self) -> None:
+        number(self.amplitude, "amplitude (A, not its logarithm)", 0, 1e-9)
+        number(self.alpha, "alpha", -5, 5)
+        whole_number(self.n_frequencies, "n_frequencies", 1)
+        whole_number(self.oversample, "oversample", 1)
+        object.__setattr__(self, "sky", None if self.sky is None else as_sky(self.sky))
+
+    @property
+    def gamma(self) -> float:
+        """The slope of the residuals' spectrum, 3 − 2α."""
+        return 3 - 2 * self.alpha
+
+
+def true_params(dataset: Dataset, background: Background) -> dict[str, float]:
+    """Return the injected values under the names of `standard_pta`'s parameters.
+
+    The amplitude includes the sky's mean power.
+    """
+    amplitude = background.amplitude * np.sqrt(as_sky(background.sky).mean)
+    params = {"gw_log10_A": float(np.log10(max(amplitude, 1e-30))), "gw_gamma": background.gamma}
+    for pulsar in dataset.pulsars:
+        red = pulsar.noise.processes.get("red_noise", NO_RED_NOISE)
+        params |= {f"{pulsar.name}_red_noise_{part}": red[part] for part in ("log10_A", "gamma")}
+    return params
+
+
+def draw_delays(
+    dataset: Dataset, toas: Sequence[Array], background: Background, seed: int, realisation: int
+) -> list[Array]:
+    """Return each pulsar's timing delays at barycentric times `toas`, all in seconds."""
+    start = min(times.min() for times in toas)
+    span = max(times.max() for times in toas) - start
+    steps = np.arange(1, background.n_frequencies * background.oversample + 1)
+    frequencies = steps / (background.oversample * span)
+    positions = np.array([pulsar.position for pulsar in dataset.pulsars])
+    mixing = symmetric_root(as_sky(background.sky).correlations(positions))
+    waves = mixing @ generator(seed, 4, realisation, 0).standard_normal((len(toas), 2 * steps.size))
+    waves *= np.sqrt(np.repeat(power_law(frequencies, background.gamma, background.amplitude), 2))
+
+    delays = []
+    for a, (pulsar, times) in enumerate(zip(dataset.pulsars, toas, strict=True)):
+        rng = generator(seed, 4, realisation, 1 + a)
+        delay = fourier_basis(times - start, frequencies) @ waves[a]
+        delay += np.sqrt(pulsar.white_variances()) * rng.standard_normal(times.size)
+        epochs, levels = pulsar.ecorr_epochs(times)
+        delay += (levels * rng.standard_normal(levels.size))[epochs]
+        if red := pulsar.noise.processes.get("red_noise"):
+            own = np.arange(1, red.get("components", RED_FREQUENCIES) + 1) / span
+            scale = np.sqrt(np.repeat(power_law(own, red["gamma"], 10 ** red["log10_A"]), 2))
+            delay += fourier_basis(times - start, own) @ (scale * rng.standard_normal(scale.size))
+        delays.append(delay)
+    return delays

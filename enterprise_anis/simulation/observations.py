@@ -1,0 +1,169 @@
+"""When and how well one pulsar is observed."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..core.errors import InputError, warn
+from ..core.records import Array, Record
+from ..pairs.spectra import DAY
+from ..pulsars.noise import PulsarNoise, WhiteNoise
+from ..pulsars.par import ParFile
+from ..sky.geometry import ra_dec
+
+YEAR_DAYS = 365.25
+SESSION = 0.5  # days: TOAs closer than this to a session's first belong to it
+
+
+def buckets(times: Array, width: float) -> Array:
+    """Number groups of sorted times that each span less than `width`, as enterprise does."""
+    following = np.searchsorted(times, times + width)
+    starts, place = np.zeros(len(times), dtype=int), 0
+    while place < len(times):
+        starts[place], place = 1, following[place]
+    return np.cumsum(starts) - 1
+
+
+def name_from_position(position: Array, taken: Collection[str]) -> str:
+    """Return an unused J name for a position."""
+    ra, dec = ra_dec(position)
+    hours, minutes = divmod(int(ra * 4), 60)
+    degrees, arcminutes = divmod(int(abs(dec) * 60), 60)
+    name = f"J{hours:02d}{minutes:02d}{'-' if dec < 0 else '+'}{degrees:02d}{arcminutes:02d}"
+    return next(name + end for end in ("", *"ABCDEFGHIJ") if name + end not in taken)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations(Record):
+    """A pulsar's TOAs without their residuals, sorted by time, and its noise."""
+
+    name: str
+    #: Equatorial unit vector.
+    position: Array
+    #: Each TOA's date at the observatory.
+    mjd: Array
+    #: Each TOA's error in seconds, before EFAC and EQUAD.
+    errors: Array
+    #: Each TOA's radio frequency in MHz.
+    freqs: Array
+    #: Each TOA's backend.
+    backends: Array
+    noise: PulsarNoise
+    #: The timing model, if the pulsar came from one.
+    par: ParFile | None = None
+    #: The files that the pulsar came from, which a simulation never replaces.
+    sources: tuple[Path, ...] = ()
+
+    @classmethod
+    def regular(
+        cls,
+        name: str,
+        position: Array,
+        mjd: Array,
+        errors: Array,
+        red: dict[str, float] | None = None,
+    ) -> "Observations":
+        """Return one TOA an epoch at 1400 MHz, with errors that are the whole white noise."""
+        noise = PulsarNoise({"sim": WhiteNoise()}, {"red_noise": red} if red else {})
+        return cls(
+            name, position, mjd, errors, np.full(len(mjd), 1400.0), np.full(len(mjd), "sim"), noise
+        )
+
+    def take(self, rows: Array, mjd: Array | None = None) -> "Observations":
+        """Return some of the TOAs, at their own dates or at others, in time order."""
+        mjd = self.mjd[rows] if mjd is None else mjd
+        order = np.argsort(mjd, kind="stable")
+        rows = np.arange(len(self.mjd))[rows][order]
+        present = set(self.backends[rows].tolist())
+        white = {
+            backend: noise for backend, noise in self.noise.white.items() if backend in present
+        }
+        return replace(
+            self,
+            mjd=mjd[order],
+            errors=self.errors[rows],
+            freqs=self.freqs[rows],
+            backends=self.backends[rows],
+            noise=replace(self.noise, white=white),
+        )
+
+    def sessions(self) -> Array:
+        """Return the number of each TOA's observing session."""
+        return buckets(self.mjd, SESSION)
+
+    def white_variances(self) -> Array:
+        """Return each TOA's variance with EFAC and EQUAD, in s²."""
+        variances = np.empty(len(self.mjd))
+        for backend, white in self.noise.white.items():
+            rows = self.backends == backend
+            variances[rows] = (
+                white.efac**2 * (self.errors[rows] ** 2 + white.t2equad**2) + white.tnequad**2
+            )
+        return variances
+
+    def ecorr_epochs(self, toas: Array) -> tuple[Array, Array]:
+        """Return each TOA's ECORR epoch, and each epoch's ECORR, for times in seconds.
+
+        As in enterprise, an epoch is one backend within a second, and a lone TOA has no ECORR.
+        """
+        epochs, levels = np.empty(len(toas), dtype=int), np.empty(0)
+        for backend, white in self.noise.white.items():
+            rows = np.flatnonzero(self.backends == backend)
+            rows = rows[np.argsort(toas[rows], kind="stable")]
+            own = buckets(toas[rows], 1.0)
+            epochs[rows] = own + len(levels)
+            levels = np.r_[levels, white.ecorr * (np.bincount(own) > 1)]
+        return epochs, levels
+
+    def averaged(self) -> "Observations":
+        """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR."""
+        epochs, levels = self.ecorr_epochs(self.mjd * DAY)
+        weights = 1 / self.white_variances()
+        totals = np.bincount(epochs, weights)
+        weights *= (1 / (1 + totals * levels**2))[epochs]  # each TOA's share of its epoch's weight
+        backend = np.unique(self.backends, return_inverse=True)[1]
+        _, first, groups = np.unique(
+            self.sessions() * (backend.max() + 1) + backend, return_index=True, return_inverse=True
+        )
+        weight = np.bincount(groups, weights)
+        merged = replace(
+            self,
+            mjd=self.mjd[0] + np.bincount(groups, weights * (self.mjd - self.mjd[0])) / weight,
+            errors=weight**-0.5,
+            freqs=np.bincount(groups, weights * self.freqs) / weight,
+            backends=self.backends[first],
+            noise=replace(self.noise, white=dict.fromkeys(self.noise.white, WhiteNoise())),
+        )
+        return merged.take(np.arange(len(first)))
+
+    def future(
+        self, start: float | None, end: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Draw sessions like the last year's, up to `end`; return TOAs to copy, and their dates.
+
+        They follow the last real session, or begin at `start`. Gaps are drawn from the last
+        year's gaps, and each session repeats one of that year's: its bands, backends and errors.
+        """
+        sessions = self.sessions()
+        firsts = np.flatnonzero(np.diff(sessions, prepend=-1))
+        dates = self.mjd[firsts]
+        recent = np.flatnonzero(dates >= dates[-1] - YEAR_DAYS)
+        if len(dates) < 2:
+            raise InputError(f"{self.name} has a single epoch, so it has no cadence to continue")
+        if len(recent) < 3:
+            count, recent = len(recent), np.arange(len(dates))[-6:]
+            warn(
+                f"{self.name} has {count} epochs in its last year; its last {len(recent)} are used"
+            )
+        gaps, members = np.diff(dates[recent]), np.split(np.arange(len(sessions)), firsts[1:])
+        rows, mjd = [np.empty(0, dtype=int)], [np.empty(0)]
+        date = dates[-1] + rng.choice(gaps) if start is None else start
+        while date <= end:
+            model = rng.choice(recent)
+            rows.append(members[model])
+            mjd.append(self.mjd[members[model]] - dates[model] + date)
+            date += rng.choice(gaps)
+        within = np.concatenate(mjd) <= end
+        return np.concatenate(rows)[within], np.concatenate(mjd)[within]

@@ -1,0 +1,188 @@
+import csv
+import json
+import shlex
+
+import numpy as np
+import pytest
+from helpers import degrees_apart
+
+import enterprise_anis as ea
+from enterprise_anis.cli import search as search_command
+from enterprise_anis.cli.main import main
+from enterprise_anis.pulsars.pulsar import write_feather
+
+QUICK = ["--n-null", "100", "--l-max", "2", "--workers", "1"]
+
+
+@pytest.fixture(scope="module")
+def files(psrs, params, pairs, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    for psr in psrs:
+        write_feather(psr, folder / "pulsars" / f"{psr.name}.feather")
+    (folder / "params.json").write_text(json.dumps(params))
+    (folder / "pars.txt").write_text("\n".join(params))
+    np.savetxt(folder / "chain_1.txt", np.tile([*params.values(), 0, 0, 0, 0], (8, 1)))
+    pairs.save(folder / "pairs.npz")
+    pairs.to_csv(folder / "pairs.csv")
+    np.savez(folder / "os.npz", xi=pairs.xi, rho=pairs.rho, sig=pairs.sigma)
+    return folder
+
+
+def search(out, *words):
+    assert main(["search", *QUICK, *words, "--out", out]) == 0
+    return json.loads((out / "summary.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("words", "null"),
+    [
+        ("{0}/pulsars --params {0}/params.json --gw-freqs 5 --red-freqs 5", "ensemble"),
+        ("{0}/pulsars --chain {0} --n-draws 4 --gw-freqs 5 --red-freqs 5 --gamma 13/3", "ensemble"),
+        ("{0}/pairs.npz", "ensemble"),
+        ("{0}/pairs.csv", "gaussian"),
+        ("{0}/os.npz --positions {0}/pulsars", "gaussian"),
+    ],
+)
+def test_every_kind_of_input_gives_the_librarys_result(files, pairs, tmp_path, words, null, capsys):
+    summary, expected = (
+        search(tmp_path, *words.format(files).split()),
+        ea.fit(pairs, ea.SqrtHarmonics(2)),
+    )
+    assert (summary["n_pulsars"], summary["null"], len(summary["cl_thresholds"])) == (14, null, 3)
+    assert summary["snr"] == pytest.approx(vars(expected.snr)) and np.allclose(
+        summary["cl"], expected.cl
+    )
+    assert summary["optimal_statistic"]["snr"] == pytest.approx(expected.snr.isotropic)
+    assert summary["p_value"] == ea.load(tmp_path / "result.npz").p_value
+    assert summary["verdict"] in capsys.readouterr().out
+
+
+def test_without_parameters_it_fits_them_and_says_so(files, tmp_path, capsys):
+    summary = search(tmp_path, files / "pulsars", "--gw-freqs", "5", "--drop", "J0003+0003")
+    assert "maximum-likelihood" in capsys.readouterr().err and "maximum-likelihood" in str(
+        summary["notes"]
+    )
+    assert json.loads((tmp_path / "params.json").read_text())["gw_log10_A"] == pytest.approx(
+        -14.3, abs=0.15
+    )
+    assert summary["n_pulsars"] == 13
+
+
+def test_further_searches_and_the_command_that_repeats_them(files, pairs, tmp_path):
+    flags = "--basis radiometer --nside 2 --pair-covariance --extra monopole"
+    flags += " --per-frequency --leave-one-out"
+    summary = search(tmp_path, files / "pairs.npz", *flags.split())
+    expected = ea.search(
+        pairs, ea.Radiometer(2), n_null=100, pair_covariance=True, extra=["monopole"]
+    )
+    assert summary["p_value"] == expected.p_value and len(summary["per_frequency"]["bins"]) == 5
+    assert len((tmp_path / "leave_one_out.csv").read_text().splitlines()) == 15
+    assert main([*shlex.split(summary["command"])[1:], "--overwrite"]) == 0
+    assert (
+        json.loads((tmp_path / "summary.json").read_text())["per_frequency"]
+        == summary["per_frequency"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("search {0}/absent", "no such file"),
+        ("search {0}/pars.txt", "no header"),
+        ("search {0}/pairs.csv --null ensemble", "needs X and Z"),
+        ("search {0}/pairs.csv --gamma 3", "--gamma has no effect"),
+        ("search {0}/pairs.npz --nside 4", "--nside has no effect"),
+        ("search {0}/pairs.npz --n-null 0", "at least 1"),
+        ("search {0}/pairs.npz --basis pixels --nside 4", "can fix only 91"),
+        ("search {0}/pulsars --params {0}/pars.txt", "not valid JSON"),
+        ("forecast", "pulsar files or --array"),
+        ("simulate {0}/pulsars --years 5", "already span"),
+        ("simulate --array ideal --hotspot 0 0 2", "negative power"),
+    ],
+)
+def test_bad_input_gets_a_message_and_no_result(files, tmp_path, capsys, words, message):
+    assert main([*words.format(files).split(), "--workers", "1", "--out", tmp_path]) == 1
+    assert message in capsys.readouterr().err.splitlines()[-1] and not any(tmp_path.iterdir())
+
+
+def test_a_taken_or_unwritable_output_is_found_before_any_work(
+    files, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.delattr(search_command, "_correlate")
+    (tmp_path / "summary.json").write_text("earlier")
+    for out, message in (
+        (tmp_path, "already exists"),
+        (tmp_path / "summary.json" / "below", "cannot write"),
+    ):
+        assert main(["search", files / "pulsars", "--out", out]) == 1
+        assert message in capsys.readouterr().err
+    assert (tmp_path / "summary.json").read_text() == "earlier"
+
+
+def test_an_input_in_the_output_folder_is_left_alone(files, tmp_path):
+    text = "# my notes\n" + (files / "pairs.csv").read_text()
+    (tmp_path / "pairs.csv").write_text(text)
+    search(tmp_path, tmp_path / "pairs.csv", "--overwrite")
+    assert (tmp_path / "pairs.csv").read_text() == text
+
+
+def test_search_reads_what_simulate_writes(files, tmp_path, capsys):
+    words = [
+        "simulate",
+        files / "pulsars",
+        "--params",
+        files / "params.json",
+        "--average",
+        "--out",
+        tmp_path,
+    ]
+    assert main(words) == 0
+    suggested = shlex.split(capsys.readouterr().out.splitlines()[-1])[2:-2]
+    assert search(tmp_path / "found", *suggested)["optimal_statistic"][
+        "amplitude2"
+    ] / 4e-30 == pytest.approx(1, abs=2)
+    assert (
+        np.ptp(np.concatenate([p.toas for p in ea.read_pulsars(suggested[0])]))
+        > 19.5 * 365.25 * 86400
+    )
+
+
+def test_forecast_writes_a_row_for_each_baseline_and_null(tmp_path):
+    assert (
+        main(
+            [
+                "forecast",
+                "--array",
+                "ideal",
+                "--n-pulsars",
+                "8",
+                "--years",
+                "8",
+                "14",
+                *QUICK,
+                "--out",
+                tmp_path,
+            ]
+        )
+        == 0
+    )
+    rows = list(csv.DictReader((tmp_path / "forecast.csv").read_text().splitlines()))
+    assert [(r["years"], r["null"]) for r in rows] == [
+        (y, n) for y in ("8.0", "14.0") for n in ("gaussian", "ensemble")
+    ]
+    assert (
+        float(rows[0]["median_sigma"]) > float(rows[2]["median_sigma"])
+        and 0 < float(rows[0]["c1_threshold"]) < 1
+    )
+    assert "At 14 years" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("seed", ["0", "1", "2"])
+def test_the_demo_finds_its_hotspot(tmp_path, seed):
+    assert (
+        main(["demo", "--out", tmp_path, "--n-null", "400", "--workers", "1", "--seed", seed]) == 0
+    )
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (
+        degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20 and summary["p_value"] < 0.01
+    )

@@ -1,0 +1,97 @@
+"""The package as it is imported, laid out and installed."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from helpers import ROOT
+
+import enterprise_anis as ea
+
+STAGES = [
+    "core", "sky", "pairs", "pulsars", "correlation", "fitting", "nulls",
+    "simulation", "forecasting", "files", "plot", "report", "cli",
+]  # fmt: skip
+SOURCE = ROOT / "enterprise_anis"
+
+
+def python(code, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, **options
+    ).stdout
+
+
+def test_each_stage_imports_only_from_those_before_it():
+    for path in SOURCE.glob("*/*.py"):
+        stage = STAGES.index(path.parent.name)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                top = (node.module or node.names[0].name).split(".")[0]
+                assert node.level != 2 or STAGES.index(top) < stage, path
+                if node.level == 0 and top.startswith("enterprise"):
+                    assert path.parent.name in ("pulsars", "correlation"), path
+
+
+def test_import_and_help_load_nothing_heavy():
+    code = (
+        "import contextlib, sys, enterprise_anis.cli.main as cli\n"
+        "with contextlib.suppress(SystemExit): cli.main(['search', '--help'])\n"
+        "print({'pint', 'matplotlib', 'numpy', 'enterprise'} & sys.modules.keys())"
+    )
+    assert python(code).endswith("set()\n")
+
+
+def test_every_public_name_exists_and_is_documented():
+    reference = (ROOT / "docs" / "api.md").read_text()
+    for name in ea.__all__:
+        assert getattr(ea, name).__doc__ and name in reference, name
+
+
+def test_compiled_code_is_cached_when_the_install_cannot_be_written(tmp_path):
+    install, cache = tmp_path / "site", tmp_path / "cache"
+    shutil.copytree(
+        SOURCE, install / "enterprise_anis", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (install / "enterprise_anis" / "fitting" / "__pycache__").touch()  # unwritable even for root
+    code = (
+        "import numpy; from enterprise_anis.fitting.newton import dot\n"
+        "print(dot(numpy.ones(3), numpy.ones(3)), len(dot.stats.cache_hits))"
+    )
+    runs = [
+        python(code, cwd=install, env=os.environ | {"XDG_CACHE_HOME": str(home)})
+        for home in (cache, cache, SOURCE / "py.typed")
+    ]
+    assert runs == ["3.0 0\n", "3.0 1\n", "3.0 0\n"]
+
+
+def test_a_wheel_built_from_the_sdist_is_whole(tmp_path):
+    pytest.importorskip("build")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "demo-output*")
+    shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, tmp_path / "source"],
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+        wanted = {
+            p.relative_to(ROOT).as_posix()
+            for p in SOURCE.rglob("*.*")
+            if "__pycache__" not in p.parts
+        }
+        assert wanted <= set(wheel.namelist())
+    code = (
+        "import enterprise_anis as ea\n"
+        "print(ea.__file__, len(ea.Dataset.from_table('ng12').pulsars))\n"
+        "print(len(ea.example_pairs().names))"
+    )
+    assert python(code, cwd=tmp_path / "site").split() == [
+        str(tmp_path / "site/enterprise_anis/__init__.py"),
+        "45",
+        "60",
+    ]

@@ -1,0 +1,128 @@
+"""Plots, printed results, and the report in a real browser."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import enterprise_anis as ea
+
+NASTY = r"<img src=x onerror=document.title='run'>$\frac{$"
+
+
+@pytest.fixture(scope="module")
+def result(pairs):
+    renamed = replace(pairs, names=(NASTY, *pairs.names[1:]), notes=(f"about {NASTY}",))
+    return ea.search(renamed, ea.Radiometer(2), n_null=200)
+
+
+def test_the_map_has_right_ascension_rising_to_the_left():
+    fit = ea.fit(
+        ea.ideal_array(40, 0.01, sky=ea.Sky.hotspot(270, 30, fraction=0.9)), ea.SqrtHarmonics()
+    )
+    ax = ea.plot.skymap(fit)
+    mesh = ax.collections[0]
+    place = np.unravel_index(np.argmax(mesh.get_array()), mesh.get_array().shape)
+    x, y = mesh.get_coordinates()[place]
+    nearest = ax.get_xticklabels()[np.argmin(np.abs(ax.get_xticks() - x))]
+    assert x < 0 and nearest.get_text() == "18h" and np.degrees(y) == pytest.approx(30, abs=8)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Right ascension", "Declination")
+
+
+def test_plots_show_the_results_numbers(result):
+    l = np.arange(1, 5)
+    points = ea.plot.spectrum(result, per_log_l=True).lines[-1]
+    assert np.allclose(points.get_ydata(), l * (l + 1) * result.fit.cl[1:] / (2 * np.pi))
+    assert ea.plot.null_distribution(result).lines[-1].get_xdata()[0] == result.fit.snr.anisotropic
+    exact = ea.plot.correlations(ea.ideal_array(60, 1e-3), n_bins=40)
+    xi, rho = exact.containers[0].lines[0].get_data()
+    assert np.allclose(rho, ea.sky.hellings_downs(np.radians(xi.astype(float))), atol=0.01)
+
+
+def test_plots_take_axes_and_change_no_global_state(result, pairs, tmp_path):
+    settings = dict(dict.items(matplotlib.rcParams))  # plain reading would pick a backend
+    bins = ea.search_frequencies(ea.split_by_frequency(pairs), ea.Harmonics(1), n_null=20)
+    swept = ea.sweep([8, 12], [0.1, 1], basis=ea.Harmonics(1), n_null=20)
+    figure = Figure()
+    axes = iter(figure.subplots(2, 4).flat)
+    drawn = [
+        ea.plot.skymap(result, next(axes), injected=ea.Sky.population(30), label_pulsars=True),
+        ea.plot.radiometer_snr(result, next(axes), injected=ea.Sky.point(0, 0)),
+        ea.plot.spectrum(ea.search_chain([pairs] * 3, ea.Harmonics(2), n_null=30), next(axes)),
+        ea.plot.null_distribution(result, next(axes)),
+        ea.plot.correlations(result, next(axes)),
+        ea.plot.frequency_p_values(bins, next(axes)),
+        ea.plot.sweep_curve(swept, next(axes)),
+    ]
+    figure.savefig(tmp_path / "all.png")  # a name read as mathematics would fail here
+    assert all(ax.figure is figure and ax.has_data() for ax in drawn)
+    assert dict(dict.items(matplotlib.rcParams)) == settings
+    assert (
+        "matplotlib.pyplot" not in sys.modules or not sys.modules["matplotlib.pyplot"].get_fignums()
+    )
+
+
+def test_results_print_in_a_terminal_and_in_jupyter(result, pairs):
+    assert f"p = {result.p_value:.3g}" in str(result) and NASTY in str(result)
+    assert html.escape(NASTY) in result._repr_html_() and "<img" not in result._repr_html_()
+    for thing in (
+        pairs,
+        result.fit,
+        ea.split_by_frequency(pairs),
+        pairs.multiple_correlations(),
+        ea.principal_maps(pairs, 1),
+    ):
+        assert len(repr(thing).splitlines()) < 25 and "<table" in thing._repr_html_()
+
+
+PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
+  title: document.title, verdict: verdict.innerText,
+  notes: notes.innerText, command: command.innerText,
+  images: [...document.images].map(i => [i.naturalWidth, i.width, i.alt.length]),
+  spill: document.documentElement.scrollWidth - innerWidth,
+  fetched: performance.getEntriesByType("resource").length,
+  text: document.body.innerText}) }</script>"""
+
+
+@pytest.mark.parametrize("width", [1200, 500])
+def test_the_report_in_a_browser(result, tmp_path, width):
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if browser is None:
+        pytest.skip("needs Chromium")
+    table = ea.leave_one_out(result.fit.pairs, ea.Harmonics(1), n_null=10)
+    ea.write_report(result, tmp_path / "report.html", leave_one_out=table, command=f"run {NASTY}")
+    page = (tmp_path / "report.html").read_text()
+    assert not re.search(r'(src|href)="(?!data:)', page)
+    (tmp_path / "probe.html").write_text(page + PROBE)
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        f"--disable-component-update --disable-sync --dump-dom --window-size={width},900"
+    ).split()
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    words = [
+        browser,
+        *flags,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        (tmp_path / "probe.html").as_uri(),
+    ]
+    dom = subprocess.run(words, capture_output=True, text=True, timeout=180, check=True).stdout
+    seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
+    assert seen["verdict"] == result.verdict and seen["title"].startswith("Search for anisotropy")
+    assert (
+        NASTY in seen["notes"] and "too few" in seen["notes"] and seen["command"] == f"run {NASTY}"
+    )
+    assert len(seen["images"]) == 5 and np.min(seen["images"]) > 20
+    assert seen["spill"] <= 0 and seen["fetched"] == 0 and seen["text"].count(NASTY) == 3

@@ -1,0 +1,141 @@
+"""The same numbers on any executor, and after any break."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+
+import enterprise_anis as ea
+
+BASIS = ea.SqrtHarmonics(4)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
+        yield running
+
+
+@pytest.fixture(params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        with request.getfixturevalue("cluster").get_client() as client:
+            yield client.get_executor(pure=False)
+    else:
+        with ThreadPoolExecutor(3) if request.param == "threads" else ea.process_pool(2) as pool:
+            yield pool
+
+
+def test_every_executor_and_chunk_size_gives_the_same_numbers(pairs, executor):
+    dataset, bins = ea.Dataset.uniform(5, years=6, cadence=60), ea.split_by_frequency(pairs)[:2]
+
+    def everything(chunk_size=None, **options):
+        chunked = {"chunk_size": chunk_size, **options}
+        return [
+            ea.search(pairs, BASIS, n_null=330, seed=1, **chunked).null_cl,
+            ea.search_chain(bins, BASIS, n_null=20, **chunked).null_snr,
+            ea.search_frequencies(bins, ea.Radiometer(1), n_null=120, **chunked).bins[1].null_snr,
+            ea.sweep([8], [0.3], basis=BASIS, n_null=120, **options).table["c1_threshold"],
+            ea.forecast(
+                dataset, [6], basis=ea.Harmonics(1), n_realisations=3, n_null=9, **options
+            ).realisations["total_snr"],
+        ]
+
+    for one, other in zip(everything(), everything(3, executor=executor), strict=True):
+        assert np.array_equal(one, other)
+
+
+def test_a_checkpoint_is_used_with_any_chunk_size_and_only_for_its_inputs(pairs, tmp_path):
+    options = {"n_null": 500, "checkpoint": tmp_path}
+    whole = ea.search(pairs, BASIS, chunk_size=3, **options)
+    parts = sorted(tmp_path.glob("items-*"))
+    parts[1].unlink()
+    parts[2].write_bytes(parts[2].read_bytes()[:200])
+    untouched = parts[0].stat().st_mtime_ns
+    with pytest.warns(ea.AnisWarning, match="damaged"):
+        assert np.array_equal(
+            ea.search(pairs, BASIS, chunk_size=2, **options).null_cl, whole.null_cl
+        )
+    assert parts[0].stat().st_mtime_ns == untouched
+    for other in (
+        {"seed": 1},
+        {"null": "gaussian"},
+        {"basis": ea.Harmonics(4)},
+        {"pairs": pairs.drop(pairs.names[0])},
+    ):
+        with pytest.raises(ea.InputError, match="from other inputs"):
+            ea.search(**{"pairs": pairs, "basis": BASIS, **options, **other})
+
+
+N_NULL = 6000
+
+
+@pytest.fixture(scope="module")
+def saved(pairs, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "pairs.npz"
+    pairs.save(path)
+    return path, ea.search(pairs, ea.SqrtHarmonics(), n_null=N_NULL).null_snr
+
+
+def start(saved, out, *more):
+    """Begin a search in its own process, and return once it has checkpointed some work."""
+    words = [
+        sys.executable,
+        "-m",
+        "enterprise_anis",
+        "search",
+        saved[0],
+        "--n-null",
+        str(N_NULL),
+        "--out",
+        out,
+        *more,
+    ]
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    while len(list(out.glob("checkpoint/*/items-*"))) < 5:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.02)
+    return process, words
+
+
+@pytest.mark.parametrize("fate", ["ctrl-c", "kill", "lost worker"])
+def test_a_broken_run_goes_on_to_the_same_result(saved, tmp_path, fate):
+    process, words = start(saved, tmp_path, "--workers", "2")
+    if fate == "lost worker":
+        busiest = max(
+            psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss
+        )
+        busiest.kill()
+    else:
+        process.send_signal(signal.SIGINT if fate == "ctrl-c" else signal.SIGKILL)
+    message = process.communicate(timeout=120)[1]  # this also waits for the workers to end
+    assert process.returncode != 0 and not (tmp_path / "summary.json").exists()
+    if fate != "kill":
+        assert "goes on" in message and "Traceback" not in message
+    subprocess.run([*words[:-1], "1"], check=True, capture_output=True)
+    assert np.array_equal(ea.load(tmp_path / "result.npz").null_snr, saved[1])
+    assert not (tmp_path / "checkpoint").exists()
+
+
+def test_dask_makes_up_for_a_lost_worker(saved, cluster, tmp_path):
+    with cluster.get_client() as client:
+        victim = next(iter(client.run(os.getpid).values()))
+    process, _ = start(saved, tmp_path, "--scheduler", cluster.scheduler_address)
+
+    os.kill(victim, signal.SIGKILL)
+    message = process.communicate(timeout=300)[1]
+    assert process.returncode == 0, message
+    assert np.array_equal(ea.load(tmp_path / "result.npz").null_snr, saved[1])
