@@ -121,7 +121,8 @@ def test_two_par_files_for_one_pulsar(tmp_path):
 def test_tim_files_are_tidied_and_their_faults_located(tmp_path):
     path = tmp_path / "a.tim"
     path.write_text(
-        f"FORMAT 1\r\nC {TOA}\r\nC{TOA}\r\n#{TOA}\r\nSKIP\r\njunk\r\nNOSKIP\r\n  {TOA}\r\n C{TOA}\r\n"
+        f"FORMAT 1\r\nC {TOA}\r\nC{TOA}\r\n#{TOA}\r\n"
+        f"SKIP\r\njunk\r\nNOSKIP\r\n  {TOA}\r\n C{TOA}\r\n"
     )
     assert TimFile.read(path).texts[MAIN].split() == f"FORMAT 1 {TOA} toa_C{TOA}".split()
     for line, message in (

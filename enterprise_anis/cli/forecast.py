@@ -20,9 +20,7 @@ def main(run: Run) -> None:
         run.note(f"{options.realisations} realisations a baseline are searched, with {noise} noise")
     else:
         run.note("the figures are drawn straight from the noise model, which is taken as known")
-    run.note(
-        f"thresholds are for p = {options.level:g}, from {options.n_null} draws fitted with {basis!r}"
-    )
+    run.note(f"thresholds are for p = {options.level:g}, from {options.n_null} fits of {basis!r}")
     result = forecast(
         dataset,
         options.years,

@@ -14,6 +14,7 @@ from .internals import Process, PulsarModel, Values
 from .parameters import key_of
 from .priors import Block, PriorTable
 from .reduction import IMPROPER, Reduction
+from .solve import solve
 
 
 class PulsarCache:
@@ -58,6 +59,10 @@ class PulsarCache:
                     f"{self.model.name} has non-finite residuals or deterministic delays"
                 )
             self.y, self._delay_key = y, key
+
+    def solve(self, phi: Array, n_columns: int) -> tuple[Array, Array, float]:
+        """Return X and Z of the first columns, and the log-likelihood, under the prior `phi`."""
+        return solve(self.reduction.R, phi, self.y, n_columns)
 
     def _reduce(self, values: Values) -> None:
         name = self.model.name
@@ -106,8 +111,9 @@ class ArrayCache:
 
     def priors(self, values: Values) -> tuple[list[Array], Array]:
         """Update the caches; return each pulsar's prior φ and the common process's spectrum."""
-        for pulsar in self.pulsars:
-            pulsar.update(values)
+        with one_blas_thread():  # NumPy's and SciPy's thread pools would take turns, and fight
+            for pulsar in self.pulsars:
+                pulsar.update(values)
         first, name = self.pulsars[0], self.pulsars[0].blocks[0].process.name
         if any(p.blocks is not known for p, known in zip(self.pulsars, self._blocks, strict=True)):
             for pulsar in self.pulsars:
@@ -134,7 +140,6 @@ class ArrayCache:
         phis, spectrum = self.priors(values)
         n, k = len(phis), 2 * spectrum.size
         X, Z = np.empty((n, k)), np.empty((n, k, k))
-        with one_blas_thread():
-            for a, (pulsar, phi) in enumerate(zip(self.pulsars, phis, strict=True)):
-                X[a], Z[a] = pulsar.reduction.products(phi, pulsar.y, k)
+        for a, (pulsar, phi) in enumerate(zip(self.pulsars, phis, strict=True)):
+            X[a], Z[a], _ = pulsar.solve(phi, k)
         return Products(X, Z, self.pulsars[0].frequencies, spectrum)

@@ -200,7 +200,7 @@ class PulsarModel:
             elif scipy.sparse.issparse(noise):
                 sparse.append(scipy.sparse.csr_array(noise))
             elif hasattr(noise, "_jvec") or hasattr(noise, "_blocks"):
-                epochs += [np.r_[rows] for rows in noise._slices]
+                epochs += noise._idxs
                 shared += list(noise._jvec if hasattr(noise, "_jvec") else noise._blocks)
             else:
                 raise self._refusal(signal, f"gives white noise as a {type(noise).__name__}")

@@ -103,7 +103,7 @@ def _scan(pulsar: PulsarCache, blocks: list[Block], values: dict[str, Any], boun
     for block in blocks:
         rest = _prior(pulsar, [other for other in pulsar.blocks if other is not block], values)
         points = list(_grid(pulsar, block, values, bounds))
-        scores = [pulsar.reduction.log_likelihood(rest + phi, pulsar.y) for _, phi in points]
+        scores = [pulsar.solve(rest + phi, 0)[2] for _, phi in points]
         values.update(points[int(np.argmax(scores))][0])
 
 
@@ -121,12 +121,9 @@ def _amplitude_curve(
     rest = _prior(pulsar, own[1:], values)
     priors = [rest + phi for _, phi in _grid(pulsar, own[0], values, bounds)] if own else [rest]
     root = np.sqrt(background.variance(values | {amplitude: 0.0}))
-    X, Z = zip(
-        *(pulsar.reduction.products(phi, pulsar.y, root.size) for phi in priors), strict=True
-    )
-    eigenvalues, vectors = np.linalg.eigh(np.array(Z) * root * root[:, None])
-    x2 = np.einsum("gi,gij->gj", np.array(X) * root, vectors) ** 2
-    base = np.array([pulsar.reduction.log_likelihood(phi, pulsar.y) for phi in priors])
+    X, Z, base = map(np.array, zip(*(pulsar.solve(phi, root.size) for phi in priors), strict=True))
+    eigenvalues, vectors = np.linalg.eigh(Z * root * root[:, None])
+    x2 = np.einsum("gi,gij->gj", X * root, vectors) ** 2
 
     knots = ladder[::20]  # the curve is smooth, so a spline fills in the rest
     power = 100 ** knots[:, None, None]
@@ -143,8 +140,8 @@ def _ascend(correlator: Correlator, values: dict[str, Any], bounds: Bounds) -> N
         values.update(zip(bounds, point.tolist(), strict=True))
         total, gradient = 0.0, dict.fromkeys(bounds, 0.0)
         for pulsar, phi in zip(pulsars, correlator.cache.priors(values)[0], strict=True):
-            total += pulsar.reduction.log_likelihood(phi, pulsar.y)
-            X, Z = pulsar.reduction.products(phi, pulsar.y, len(phi))
+            X, Z, log_likelihood = pulsar.solve(phi, len(phi))
+            total += log_likelihood
             pull = (X**2 - Z.diagonal()) / 2
             for block in pulsar.blocks:
                 if block.arguments is not None and block.log_frequency is not None:

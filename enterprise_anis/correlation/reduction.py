@@ -1,27 +1,21 @@
 """One pulsar's TOAs, reduced to what its remaining Gaussian processes can see.
 
 With N̄ the white noise plus everything whose prior is fixed (above all the timing model) and T
-the remaining basis, Tᵀ N̄⁻¹ T = Rᵀ R and Tᵀ N̄⁻¹ r = Rᵀ y. The Woodbury identities of Pol et
-al. 2022, appendix A, then become
-
-    Z = R_Fᵀ C⁻¹ R_F,   X = R_Fᵀ C⁻¹ y,   C = 1 + R φ Rᵀ,
-
-where R_F holds the common process's columns. In this form Z is a sum of squares, not a
-difference, so it cannot turn negative however little a pulsar says.
+the remaining basis, Tᵀ N̄⁻¹ T = Rᵀ R and Tᵀ N̄⁻¹ r = Rᵀ y. R is upper triangular.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from ..core.numerics import symmetric_root
 from ..core.records import Array
 from .whitening import Whitener
 
 #: A prior variance above this stands for an unbounded one; enterprise uses 1e40.
 IMPROPER = 1e30
+_RUN = 512
 
 
 @dataclass(frozen=True)
@@ -29,7 +23,8 @@ class Reduction:
     """R, and the map from residuals to y."""
 
     R: Array
-    Q: Array
+    #: The orthogonal factor, as LAPACK's reflectors and their block factors.
+    reflectors: tuple[Array, Array]
     whiten: Whitener
 
     @classmethod
@@ -41,58 +36,54 @@ class Reduction:
             nuisance[:, proper] *= np.sqrt(variances[proper])
             nuisance = np.vstack([nuisance, np.eye(len(variances))[proper]])
             basis = np.vstack([basis, np.zeros((proper.size, basis.shape[1]))])
-        size = np.linalg.norm(basis)
-        Q, R = scipy.linalg.qr(_project_out(nuisance, basis), mode="economic", check_finite=False)
+        size, k = np.linalg.norm(basis), basis.shape[1]
+        remainder = np.zeros((max(len(basis), k), k), order="F")  # few TOAs still give a square R
+        remainder[: len(basis)] = _project_out(nuisance, basis)
+        reflectors, blocks, _ = lapack.dgeqrt(min(k, 16), remainder, overwrite_a=True)
+        R = np.ascontiguousarray(np.triu(reflectors[:k]))
         if np.linalg.norm(R) < 1e-13 * size:
             R[:] = 0  # nothing but rounding is left
-        return cls(np.asfortranarray(R), Q[: len(live)], whiten)
+        return cls(R, (reflectors, blocks), whiten)
 
     def data(self, residuals: Array) -> Array:
         """Return y for residuals in seconds."""
-        return self.Q.T @ self.whiten(residuals[:, None])[:, 0]
-
-    def factor(self, phi: Array) -> Array:
-        """Return a lower triangular L with L Lᵀ = C, for a diagonal or a dense prior φ."""
-        root = self.R * np.sqrt(phi) if phi.ndim == 1 else self.R @ symmetric_root(phi)
-        C = blas.dsyrk(1.0, root, lower=True)
-        diagonal = C.diagonal() + 1
-        np.fill_diagonal(C, diagonal)
-        L, failed = lapack.dpotrf(C, lower=True, overwrite_a=True, clean=False)
-        if failed or (diagonal / L.diagonal() ** 2).max() > 1e6:
-            # Loud, nearly dependent columns drown the 1 in C; a QR never forms that sum.
-            return np.linalg.qr(np.vstack([root.T, np.eye(len(root))])).R.T
-        return L
-
-    def products(self, phi: Array, y: Array, n_common: int) -> tuple[Array, Array]:
-        """Return X and Z for the first `n_common` columns."""
-        right = np.empty((len(y), n_common + 1), order="F")
-        right[:, :-1], right[:, -1] = self.R[:, :n_common], y
-        solved = blas.dtrsm(1.0, self.factor(phi), right, lower=True, overwrite_b=True)
-        both = solved.T @ solved
-        return both[-1, :-1], both[:-1, :-1]
-
-    def log_likelihood(self, phi: Array, y: Array) -> float:
-        """Return the log-likelihood, up to a constant that φ does not change."""
-        L = self.factor(phi)
-        whitened = blas.dtrsv(L, y, lower=True)
-        return float(-whitened @ whitened / 2 - np.log(np.abs(L.diagonal())).sum())
+        white = np.zeros((len(self.reflectors[0]), 1))
+        white[: len(residuals)] = self.whiten(residuals[:, None])
+        return lapack.dgemqrt(*self.reflectors, white, trans="T")[0][: len(self.R), 0].copy()
 
 
 def _project_out(nuisance: Array, basis: Array) -> Array:
     """Return the part of `basis` that is orthogonal to the columns of `nuisance`."""
     if not nuisance.shape[1]:
         return basis
-    gram = nuisance.T @ nuisance
+    # Most columns (DMX, jumps, ECORR) are zero outside a short time, so each run of TOAs keeps
+    # only those that it touches.
+    runs = []
+    gram = np.zeros((nuisance.shape[1],) * 2)
+    for start in range(0, len(nuisance), _RUN):
+        rows = slice(start, start + _RUN)
+        used = np.flatnonzero((nuisance[rows] != 0).any(axis=0))
+        block = nuisance[rows].take(used, axis=1)
+        gram[np.ix_(used, used)] += block.T @ block
+        runs.append((rows, used, block))
     lengths = np.sqrt(gram.diagonal())
-    scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-    gram = gram * scale * scale[:, None] + np.diag(lengths == 0)
+    scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)[:, None]
+    gram = gram * scale * scale.T + np.diag(lengths == 0)
     upper, failed = lapack.dpotrf(gram)
-    inverse_condition = 0.0 if failed else lapack.dpocon(upper, np.abs(gram).sum(0).max())[0]
-    if inverse_condition > 1e-13:
-        # Normal equations are the quick way; each repeat removes their error again.
-        for _ in range(2 if inverse_condition > 1e-10 else 4):
-            overlap = scale[:, None] * (nuisance.T @ basis)
-            basis -= nuisance @ (scale[:, None] * scipy.linalg.cho_solve((upper, False), overlap))
-        return basis
-    span = scipy.linalg.orth(nuisance * scale, rcond=1e-13)
-    return basis - span @ (span.T @ basis)
+    if failed or lapack.dpocon(upper, np.abs(gram).sum(0).max())[0] < 1e-13:
+        span = scipy.linalg.orth(nuisance * scale.T, rcond=1e-13)
+        return basis - span @ (span.T @ basis)
+
+    def fitted(columns: Array) -> Array:
+        overlap = np.zeros((len(gram), columns.shape[1]))
+        for rows, used, block in runs:
+            overlap[used] += block.T @ columns[rows]
+        weights = scale * scipy.linalg.cho_solve((upper, False), scale * overlap)
+        return np.vstack([block @ weights[used] for _, used, block in runs])
+
+    for _ in range(4):  # normal equations are quick; one probe tells if their error is still there
+        basis -= fitted(basis)
+        probe = basis @ np.einsum("ij,ij->j", basis, basis).clip(min=1e-200)[:, None] ** -0.5
+        if np.linalg.norm(fitted(probe)) < 1e-10:
+            break
+    return basis

@@ -71,13 +71,13 @@ class EnsembleSampler:
     def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
         """Return `n` draws of ρ for each template."""
         n_pulsars, _, k = self.mixing.shape
-        unit, noise = rng.standard_normal((2, n_pulsars, n, k))
+        unit = rng.standard_normal((n_pulsars, n, k))
         waves = (self.sky_root @ unit.reshape(n_pulsars, -1)).reshape(unit.shape)
         for place, root in self.bin_roots.items():
             columns = slice(2 * place, 2 * place + 2)
             waves[..., columns] = np.tensordot(root, unit[..., columns], 1)
         X = waves @ self.mixing[:, :k]
-        X += noise @ self.mixing[:, k:]
+        X += np.matmul(rng.standard_normal(out=unit), self.mixing[:, k:], out=waves)
         draws = [template.numerators(X.swapaxes(0, 1), self.index) for template in self.templates]
         for rho, norm in zip(draws, self.norms, strict=True):
             rho *= norm

@@ -72,10 +72,9 @@ class Template(Record):
 
     def numerators(self, X: Array, index: Array) -> Array:
         """Return X_aᵀ w X_b for X of shape (..., n_pulsars, n_columns)."""
-        weighted = X[..., self.columns] * self.root
-        # Against a copy, NumPy takes the general product, which is quicker at this size.
-        square = weighted @ np.ascontiguousarray(weighted.swapaxes(-1, -2))
-        flat = square.reshape(*X.shape[:-2], -1)
+        # Two distinct operands keep NumPy on the general product, which is quicker at this size.
+        used = X[..., self.columns]
+        flat = ((used * self.root**2) @ used.swapaxes(-1, -2)).reshape(*X.shape[:-2], -1)
         return flat.take(index[:, 0] * X.shape[-2] + index[:, 1], axis=-1)
 
     def traces(self, Z: Array, index: Array, spectrum: Array) -> Array:

@@ -41,10 +41,11 @@ def read_hdf5(path: Path) -> Pulsar:
             extra: dict[str, Any] = {
                 key: _values(file[name]).tolist() for key, name in _METADATA.items() if name in file
             }
-            extra["dmx"] = {
-                label: {key: np.asarray(value).item() for key, value in group.attrs.items()}
-                for label, group in file.get("DMX", {}).items()
-            }
+            if "pp_dm" in file.get("Flags", ()):  # slow to read, and only wideband models use it
+                extra["dmx"] = {
+                    label: {key: np.asarray(value).item() for key, value in group.attrs.items()}
+                    for label, group in file.get("DMX", {}).items()
+                }
             flags = {flag: _values(values) for flag, values in file.get("Flags", {}).items()}
             name = str(_values(file["Name"]).ravel()[0])
             return make_pulsar(name, _values(file["Pulsar sky position"]), columns, flags, **extra)
@@ -56,7 +57,8 @@ def _values(dataset: h5py.Dataset) -> Array:
     values = np.asarray(dataset[()])
     if values.dtype.kind not in "SO":
         return values
-    try:
-        return values.astype(bytes).astype(str)
-    except UnicodeDecodeError:
-        return np.char.decode(values.astype(bytes), "utf-8")
+    raw = values.astype(bytes)
+    codes = raw.reshape(-1).view(np.uint8)
+    if codes.max(initial=0) < 128:  # ASCII widens to Unicode many times faster than it decodes
+        return codes.astype(np.uint32).view(f"U{raw.itemsize}").reshape(raw.shape)
+    return np.char.decode(raw, "utf-8")
