@@ -178,3 +178,13 @@ def test_leave_one_out_points_at_the_guilty_pulsar():
     )
     assert table["pulsar"][0] == "P006" and table["share"][0] > 0.9 > table["share"][1]
     assert table["p_value"][1:].max() < 0.01 < table["p_value"][0]
+
+
+def test_a_common_amplitude_that_is_too_low_is_warned_of(correlator, params):
+    with pytest.warns(ea.AnisWarning, match="common amplitude is too low"):
+        ea.search(correlator.pairs(params | {"gw_log10_A": -17.0}), ea.Harmonics(1), n_null=4000)
+
+
+def test_injected_pairs_are_not_split_into_the_original_datas_bins(pairs):
+    with pytest.raises(ea.InputError, match="no longer follows"):
+        ea.split_by_frequency(pairs.with_rho(pairs.draw(1)[0]))

@@ -97,9 +97,10 @@ def test_b_and_j_names_give_one_position_without_proper_motion_and_gaps_in_clock
 @pytest.mark.parametrize(
     ("change", "advice"), [({"ephem": None}, "--ephem DE440"), ({"clock_dir": None}, "--clock-dir")]
 )
-def test_without_a_network_the_message_says_what_to_pass(clean, offline, change, advice):
+def test_without_a_network_the_message_says_what_to_pass(tmp_path, offline, change, advice):
+    folder_of(tmp_path, {"a.par": PAR, "a.tim": TIM.replace("AXIS", "gbt")})
     with pytest.raises(ea.InputError, match=rf"J0030\+0451.*{advice}"):
-        ea.read_pulsars(clean[0], timing_package="pint", **offline | change)
+        ea.read_pulsars(tmp_path, timing_package="pint", **offline | change)
 
 
 def test_asking_for_a_missing_libstempo_says_how_to_get_it(clean, monkeypatch, tmp_path):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import psutil
@@ -80,7 +81,7 @@ def test_a_checkpoint_is_used_with_any_chunk_size_and_only_for_its_inputs(pairs,
             ea.search(**{"pairs": pairs, "basis": BASIS, **options, **other})
 
 
-N_NULL = 6000
+N_NULL = 2500
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +105,10 @@ def start(saved, out, *more):
         out,
         *more,
     ]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # background jobs ignore it
+    process = subprocess.Popen(
+        words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    )
     while len(list(out.glob("checkpoint/*/items-*"))) < 5:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.02)

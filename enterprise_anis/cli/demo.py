@@ -26,7 +26,8 @@ def main(run: Run) -> None:
         options.out = next(name for name in names if options.overwrite or not name.exists())
     out = run.claim(search.OUTPUTS)
 
-    sky = Sky.hotspot(*HOTSPOT, fraction=0.8, width=15)
+    run.warm_up()
+    sky = Sky.hotspot(*HOTSPOT, fraction=0.8)
     dataset = Dataset.uniform(50, years=15, error=3e-8, seed=options.seed)
     run.note(
         "these data are simulated: 50 pulsars timed to 30 ns for 15 years, with 80% of the "
@@ -35,7 +36,8 @@ def main(run: Run) -> None:
     background = Background(sky=sky, n_frequencies=_FREQUENCIES)
     (folder,) = simulate(dataset, out / "pulsars", background, seed=options.seed, overwrite=True)
 
-    words = ["search", folder, "--params", folder / "truth.json", "--pair-covariance", "--out", out]
+    words = ["search", folder, "--params", folder / "truth.json", "--out", out]
+    words += ["--l-max", "4", "--pair-covariance"]
     run.options = parser().parse_args(map(str, words))
     vars(run.options).update(vars(options))
     peak = search.main(run, sky).fit.peak

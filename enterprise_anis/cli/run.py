@@ -21,6 +21,7 @@ from ..core.output import prepare_folder
 from ..core.runs import process_pool
 from ..core.table import Described
 from ..core.version import versions
+from ..fitting.multistart import compile_kernels
 
 
 class Run(ExitStack):
@@ -94,6 +95,11 @@ class Run(ExitStack):
         """Return the end of a summary: all notes, the command and the versions."""
         every = list(dict.fromkeys([*self.notes, *notes]))
         return {"notes": every, "command": self.command, "versions": versions()}
+
+    def warm_up(self) -> None:
+        """On a first run, have a local worker compile the fit while this process works on."""
+        if self.options.scheduler is None and self.executor is not None:
+            self.executor.submit(compile_kernels)
 
     @cached_property
     def executor(self) -> Executor | None:

@@ -40,6 +40,8 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
     out = run.claim(OUTPUTS)
     paths = as_paths(options.inputs)
     is_pairs = len(paths) == 1 and not paths[0].is_dir() and paths[0].suffix.lower() not in KINDS
+    if options.basis == "sqrt" and not is_pairs:
+        run.warm_up()
     data = _read_pairs(run, paths[0]) if is_pairs else _correlate(run)
 
     shared = {

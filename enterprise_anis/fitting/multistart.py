@@ -84,6 +84,11 @@ class Quartic:
         return Minimum(b.copy(), value, is_global(H, packed, y, b, tolerance), used)
 
 
+def compile_kernels() -> None:
+    """Compile the minimiser into the disk cache, or load it from there."""
+    Quartic.build(np.ones((1, 1, 1))).minimise(np.ones(1))
+
+
 @lru_cache(maxsize=2)
 def _library(raw: bytes, n: int) -> tuple[Array, Array]:
     """Return shapes part of the way down the isotropic sky's landscape, and their unit H(b, b)."""

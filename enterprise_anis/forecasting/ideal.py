@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.checks import number, whole_number
 from ..core.errors import InputError
@@ -52,10 +53,19 @@ class Sweep(Described, Record):
     notes: tuple[str, ...] = ()
 
     def scaling(
-        self, column: str = "total_snr", against: Sequence[str] = ("figure_of_merit",)
+        self,
+        column: str = "total_snr",
+        against: Sequence[str] = ("figure_of_merit",),
+        *,
+        where: ArrayLike | None = None,
     ) -> ScalingLaw:
-        """Fit a column as a power law of others, such as ``("n_pulsars", "sigma")``."""
-        return scaling_law(self.table, column, [against] if isinstance(against, str) else against)
+        """Fit a column as a power law of others, such as ``("n_pulsars", "sigma")``.
+
+        `where` is a mask of the rows to use; the laws hold only while the signal is strong.
+        """
+        rows = slice(None) if where is None else np.asarray(where, dtype=bool)
+        table = Table({name: values[rows] for name, values in self.table.columns.items()})
+        return scaling_law(table, column, [against] if isinstance(against, str) else against)
 
     def describe(self) -> Description:
         """Return the main columns."""

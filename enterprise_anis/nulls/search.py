@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 
 from ..core.archive import Saveable, stored
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.output import PathLike
 from ..core.records import Array, Record
 from ..core.runs import Runner
 from ..core.table import Described, Description, Table
-from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, Fit, prepare
+from ..fitting.fit import ANISOTROPIC, FIRST_CL, ISOTROPIC, Basis, Fit, prepare
 from ..fitting.radiometer import RadiometerFit
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
 from . import statistics
 from .run import Trials, checked_draws, choose_null, identity, sampler_for
 from .statistics import LEVEL
+
+_TOO_LOUD = (
+    "the isotropic S/N is above that of every null draw; if the noise model's common amplitude "
+    "is too low, so is the p-value"
+)
 
 
 def verdict(p_value: float, n_null: int, level: float, null: str) -> str:
@@ -205,6 +210,8 @@ def result_of(
     fit: Fit, draws: Array, null: str, level: float, seed: int, notes: tuple[str, ...]
 ) -> SearchResult:
     """Return the result for a fit and the statistics of its null draws."""
+    if null == "ensemble" and len(draws) >= 1000 and fit.snr.isotropic > draws[:, ISOTROPIC].max():
+        notes += (warn(_TOO_LOUD),)
     return SearchResult(
         fit=fit,
         null=null,

@@ -51,6 +51,8 @@ def split_by_frequency(pairs: Pairs, *, narrowband: bool = False) -> "PerFrequen
 def _products(pairs: Pairs) -> Products:
     if pairs.products is None:
         raise InputError("frequency bins need X and Z, which pairs from a table or arrays lack")
+    if pairs.settings.get("rho_replaced"):
+        raise InputError("these pairs' rho no longer follows from their X; use PerFrequency.draw")
     return pairs.products
 
 

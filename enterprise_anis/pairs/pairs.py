@@ -247,7 +247,8 @@ class Pairs(Described, Saveable, Record):
 
         Z and the noise model are kept, so both nulls work; X still belongs to the original data.
         """
-        return replace(self, rho=real_array(rho, "rho"))
+        settings = {**self.settings, "rho_replaced": True}
+        return replace(self, rho=real_array(rho, "rho"), settings=settings)
 
     def drop(self, *names: str | Iterable[str]) -> "Pairs":
         """Return the pairs without the named pulsars."""
