@@ -61,9 +61,9 @@ def against(ax, table, key, **labels):
 
 
 def recovery():
-    """A population of sources, seen by 100 pulsars at σ = 0.01."""
+    """A population of sources, seen by 100 pulsars at σ = 0.01, with the paper's L_max."""
     sky = ea.Sky.population(300)
-    fit = ea.fit(ea.ideal_array(100, 0.01, sky=sky), basis)
+    fit = ea.fit(ea.ideal_array(100, 0.01, sky=sky), ea.SqrtHarmonics(l_max, L_max=l_max))
     left, right = panels(2)
     ea.plot.spectrum(fit, left, per_log_l=True, injected=sky)
     save("1_recovery", ea.plot.skymap(fit, right, injected=sky))

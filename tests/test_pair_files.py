@@ -103,6 +103,7 @@ def cell(row, place, value):
         (lambda r: [x.replace(".", ",") for x in r], "line 2: .*decimal commas need another"),
         (lambda r: [*r[:-1], r[-1][:30]], "line 11: 4 cells"),
         (lambda r: [], "no rows"),
+        (lambda r: [cell(r[0], 0, "#REF!"), cell(r[1], 0, "#REF!"), *r[2:]], "line 2: psr_a is"),
     ],
 )
 def test_an_ambiguous_table_names_the_line(table, tmp_path, change, message):

@@ -12,7 +12,7 @@ from .errors import InputError, listing
 from .output import PathLike
 from .records import Array
 from .table import unguard
-from .text import parse_number, read_text
+from .text import is_comment, parse_number, read_text
 
 #: Each column's name, and other spellings of it in lower case without punctuation.
 Columns = Mapping[str, Sequence[str]]
@@ -51,8 +51,9 @@ class TextTable:
 
     def text(self, column: str) -> list[str]:
         """Return a column of labels, none of them empty."""
-        if "" in self.cells[column]:
-            raise InputError(f"{self.where(self.cells[column].index(''))}: {column} is empty")
+        for row, cell in enumerate(self.cells[column]):
+            if not cell or cell.startswith("#"):
+                raise InputError(f"{self.where(row)}: {column} is {cell or 'empty'}")
         return [unguard(cell) for cell in self.cells[column]]
 
     def numbers(self, column: str, low: float = -np.inf, high: float = np.inf) -> Array:
@@ -81,10 +82,11 @@ def read_table(path: PathLike, columns: Columns) -> TextTable:
     lines = read_text(path).split("\n")
     start, delimiter, header = _find_header(path, lines, columns)
     places = {name: header.index(name) for name in columns}
+    labels = [*map(_plain, split(lines[start - 1].lstrip("# "), delimiter))]  # it may come again
     numbers, rows = [], []
     for number, line in enumerate(lines[start:], start=start + 1):
         cells = split(re.sub(r"\s+#.*", "", line) if delimiter == " " else line, delimiter)
-        if not cells or cells[0].startswith("#") or line.strip() == lines[start - 1].strip():
+        if not cells or is_comment(cells[0]) or [*map(_plain, cells)] == labels:
             continue
         fewest = len(header) if delimiter == " " else max(places.values()) + 1
         if not fewest <= len(cells) <= len(header):

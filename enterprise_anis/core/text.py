@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"})
+_CELL_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
 
 
@@ -52,7 +53,12 @@ def read_text(path: PathLike) -> str:
 def content_lines(path: PathLike) -> list[tuple[int, str]]:
     """Return the numbered lines of a file that are neither empty nor ``#`` comments."""
     lines = enumerate((line.strip() for line in read_text(path).split("\n")), start=1)
-    return [(number, line) for number, line in lines if line and not line.startswith("#")]
+    return [(number, line) for number, line in lines if line and not is_comment(line)]
+
+
+def is_comment(text: str) -> bool:
+    """Tell a comment from data, which includes a spreadsheet's error such as ``#REF!``."""
+    return text.lstrip().startswith(("#", "```")) and not _CELL_ERROR.match(text.lstrip())
 
 
 def is_number(text: str) -> bool:

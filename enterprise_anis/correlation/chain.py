@@ -14,7 +14,7 @@ from ..core.arrays import read_arrays
 from ..core.checks import number, real_array, whole_number
 from ..core.errors import InputError, listing, warn
 from ..core.records import Array, Record
-from ..core.text import content_lines, parse_number, read_text
+from ..core.text import content_lines, is_comment, parse_number, read_text
 
 _PTMCMC_EXTRAS = 4  # log-posterior, log-likelihood and two acceptance rates end each row
 _CHAIN_FILES = ("chain_1.txt", "chain_1.0.txt", "chain_1.npz", "chain_1.npy")
@@ -162,7 +162,7 @@ def _first_present(folder: Path, names: Sequence[str]) -> Path:
 def _read_rows(path: Path) -> Array:
     """Read a text chain, whose last line the sampler may not have finished."""
     lines = read_text(path).split("\n")
-    rows = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and line.strip()[0] != "#"]
+    rows = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
     if not rows:
         raise InputError(f"{path} holds no samples")
     width = len(rows[0][1].split())

@@ -61,6 +61,8 @@ class TimFile:
             return name
 
         stage(path, (), False)
+        if not texts[MAIN].strip():
+            raise InputError(f"{path} holds no TOAs")
         return cls(path, texts, frozenset(included))
 
 
