@@ -19,6 +19,7 @@ for sigma in 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10:
     )
 
 with ea.process_pool() as pool:
+    ea.fit(cases[0][1], ea.SqrtHarmonics())  # compiles, or loads the compiled code
     for name, pairs, null, n in cases:
         start = time.perf_counter()
         quick = ea.search(pairs, ea.SqrtHarmonics(), null, n).null_snr

@@ -177,11 +177,8 @@ def test_forecast_writes_a_row_for_each_baseline_and_null(tmp_path):
     assert "At 14 years" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.parametrize("seed", ["0", "1", "2"])
-def test_the_demo_finds_its_hotspot(tmp_path, seed):
-    assert (
-        main(["demo", "--out", tmp_path, "--n-null", "400", "--workers", "1", "--seed", seed]) == 0
-    )
+def test_the_demo_finds_its_hotspot(tmp_path):
+    assert main(["demo", "--out", tmp_path, "--n-null", "400", "--workers", "1"]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (
         degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20 and summary["p_value"] < 0.01

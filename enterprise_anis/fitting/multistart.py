@@ -139,8 +139,8 @@ def _explore(
 
 @compiled
 def _far_below(value: float, others: Array) -> bool:
-    """Tell whether the isotropic start's minimum is out of reach of the random starts' kind."""
-    lowest, mean = np.inf, 0.0
+    """Tell whether the isotropic start's minimum fits many times better than all others."""
+    lowest = np.inf
     for other in others:
-        lowest, mean = min(lowest, other), mean + other / len(others)
-    return lowest - value > 10 + 2 * (mean - lowest)
+        lowest = min(lowest, other)
+    return lowest > 4 * value + 40

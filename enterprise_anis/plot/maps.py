@@ -91,8 +91,7 @@ def _draw(ax: Axes | None, values: Array, fit: Fit, label: str, signed: bool, na
         )
     hours = np.arange(3, 24, 3)
     ax.set_xticks(np.radians(180 - 15 * hours), [f"{hour}h" for hour in hours])
-    for tick in ax.get_xticklabels():
-        tick.set(color="white", path_effects=_OUTLINE)
+    ax.tick_params("x", labelcolor="black" if signed else "white")
     ax.set_yticks(np.radians([-60, -30, 0, 30, 60]))
     ax.set(xlabel="Right ascension", ylabel="Declination")
     ax.grid(color="grey", alpha=0.5, linewidth=0.5)

@@ -57,6 +57,8 @@ def write_report(
 
 def _search(result: SearchResult, injected: SkyLike | None) -> Section:
     caption = "The best-fitting sky, by direction to the source; stars are pulsars. "
+    if isinstance(result.fit, RadiometerFit):
+        caption = "The power in each pixel if it held the only source; stars are pulsars. "
     if injected is None:
         caption += "Noise and cosmic variance give structure to an isotropic sky too."
     else:
@@ -74,9 +76,10 @@ def _search(result: SearchResult, injected: SkyLike | None) -> Section:
 
 def _frequencies(result: FrequencySearch) -> Section:
     best = result.bins[result.best_bin]
+    draw = plot.radiometer_snr if isinstance(best.fit, RadiometerFit) else plot.skymap
     plots = [
         (plot.frequency_p_values(result), "Local p-values; the global one allows for all bins."),
-        (plot.skymap(best), f"The sky in bin {result.best_bin}, which has the lowest p-value."),
+        (draw(best), f"The sky in bin {result.best_bin}, which has the lowest p-value."),
     ]
     return Section("Frequency bins", result.describe(), plots)
 
