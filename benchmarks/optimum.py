@@ -22,8 +22,10 @@ with ea.process_pool() as pool:
     ea.fit(cases[0][1], ea.SqrtHarmonics())  # compiles, or loads the compiled code
     for name, pairs, null, n in cases:
         start = time.perf_counter()
-        quick = ea.search(pairs, ea.SqrtHarmonics(), null, n).null_snr
+        quick = ea.search(pairs, ea.SqrtHarmonics(), null=null, n_null=n).null_snr
         each = (time.perf_counter() - start) / n
-        best = ea.search(pairs, ea.SqrtHarmonics(n_starts=1000), null, n, executor=pool).null_snr
+        best = ea.search(
+            pairs, ea.SqrtHarmonics(n_starts=1000), null=null, n_null=n, executor=pool
+        ).null_snr
         share = np.mean(quick**2 > best**2 - 0.01)
         print(f"{name:<24} {share:7.1%} of {n:4d} draws, {each * 1e3:5.1f} ms each", flush=True)

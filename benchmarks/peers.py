@@ -43,7 +43,10 @@ def correlations(psrs, noise, params):
     names, rng = pta.param_names, np.random.default_rng(0)
     chain = np.array([params[name] for name in names]) + rng.normal(0, 0.05, (500, len(names)))
     ours = (
-        seconds(lambda: [p.rho for p in made["ours"].over_chain(chain, 500, names=names)], 3) / 500
+        seconds(
+            lambda: [p.rho for p in made["ours"].over_chain(chain, n_draws=500, names=names)], 3
+        )
+        / 500
     )
     theirs = (
         seconds(

@@ -32,7 +32,7 @@ CASES = {
     "15-yr, linear, 1,000,000 draws": lambda: null_run(0, ea.Harmonics(6), 10**6),
     "15-yr, l_max 6, 10,000 draws": lambda: null_run(0, ea.SqrtHarmonics(6), 10**4),
     "15-yr, l_max 10, 500 draws": lambda: null_run(0, ea.SqrtHarmonics(10), 500),
-    "15-yr, l_max = L_max = 6, 500 draws": lambda: null_run(0, ea.SqrtHarmonics(6, 6), 500),
+    "15-yr, l_max = L_max = 6, 500 draws": lambda: null_run(0, ea.SqrtHarmonics(6, L_max=6), 500),
     "60 pulsars, l_max 6, 2000 draws": lambda: null_run(60, ea.SqrtHarmonics(6), 2000),
     "200 pulsars, l_max 6, 2000 draws": lambda: null_run(200, ea.SqrtHarmonics(6), 2000),
     "200 pulsars, l_max 12, 100 draws": lambda: null_run(200, ea.SqrtHarmonics(12), 100),

@@ -27,7 +27,7 @@ pars = {par.names[0]: par for par in map(ParFile.read, sorted((root / "ng12" / "
 
 
 def observed(paths, noise):
-    (psr,) = ea.read_pulsars(paths, root / "clock", "DE440")
+    (psr,) = ea.read_pulsars(paths, clock_dir=root / "clock", ephem="DE440")
     (pulsar,) = ea.Dataset.from_pulsars([psr], noise, params=red).pulsars
     return pulsar.take(pulsar.mjd <= LAST_MJD)
 

@@ -36,7 +36,7 @@ def test_a_chain_of_one_sample_is_the_fixed_noise_result(correlator, params, pai
         marginalised.skymaps(2), fixed.fit.skymap(2)
     )
     assert marginalised.p_value == pytest.approx(fixed.p_value, abs=0.06)
-    one_bin = correlator.over_chain(pd.DataFrame([params]), 1, frequency_bin=2)[0]
+    one_bin = correlator.over_chain(pd.DataFrame([params]), n_draws=1, frequency_bin=2)[0]
     assert np.array_equal(one_bin.rho, correlator.per_frequency(params)[2].rho)
 
 
@@ -44,7 +44,7 @@ def test_every_form_of_a_chain_gives_the_same_draws(correlator, chain, tmp_path)
     from la_forge.core import Core
 
     names, samples = chain
-    expected = rho_of(correlator.over_chain(samples[10:], 5, names=names))
+    expected = rho_of(correlator.over_chain(samples[10:], n_draws=5, names=names))
     order = np.random.default_rng(1).permutation(len(names))
     folder = write_folder(tmp_path, names, samples)
     core = Core(chaindir=str(folder))
@@ -59,11 +59,11 @@ def test_every_form_of_a_chain_gives_the_same_draws(correlator, chain, tmp_path)
         core,
         tmp_path / "saved.core",
     ):
-        assert np.array_equal(rho_of(correlator.over_chain(source, 5)), expected)
+        assert np.array_equal(rho_of(correlator.over_chain(source, n_draws=5)), expected)
 
 
 def test_each_draw_is_the_pairs_of_its_sample(correlator, chain):
-    draws = correlator.over_chain(chain[1], 40, names=chain[0])
+    draws = correlator.over_chain(chain[1], n_draws=40, names=chain[0])
     assert len(np.unique(draws.samples, axis=0)) == 40
     assert np.array_equal(
         draws[-1].rho, correlator.pairs(dict(zip(chain[0], draws.samples[-1], strict=True))).rho
@@ -71,7 +71,7 @@ def test_each_draw_is_the_pairs_of_its_sample(correlator, chain):
 
 
 def test_the_marginalised_p_value_is_the_mean_over_the_draws(correlator, chain):
-    draws, basis = correlator.over_chain(chain[1], 6, names=chain[0]), ea.Harmonics(2)
+    draws, basis = correlator.over_chain(chain[1], n_draws=6, names=chain[0]), ea.Harmonics(2)
     each = [ea.search(pairs, basis, n_null=3000).p_value for pairs in draws]
     assert ea.search_chain(draws, basis, n_null=18_000).p_value == pytest.approx(
         np.mean(each), abs=0.02
@@ -110,7 +110,9 @@ def test_vector_parameters_come_from_their_columns(psrs):
     frame = pd.DataFrame({f"gw_log10_rho_{i}": [v] for i, v in enumerate(values)}).sort_index(
         axis=1
     )
-    assert np.allclose(np.log10(correlator.over_chain(frame, 1)[0].products.spectrum), 2 * values)
+    assert np.allclose(
+        np.log10(correlator.over_chain(frame, n_draws=1)[0].products.spectrum), 2 * values
+    )
 
 
 def test_bad_chains_are_refused_at_once(correlator, chain):
@@ -125,4 +127,4 @@ def test_bad_chains_are_refused_at_once(correlator, chain):
         (samples, {"names": names, "burn": 40}, "no samples"),
     ):
         with pytest.raises(ea.InputError, match=message):
-            correlator.over_chain(source, 40, **options)
+            correlator.over_chain(source, n_draws=40, **options)

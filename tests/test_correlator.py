@@ -31,7 +31,7 @@ def test_pairs_match_enterprise_extensions(psrs, correlator, params, gamma):
     xi, rho, sigma, amplitude2, error = peer(psrs, build_pta(psrs), gamma or 13 / 3).compute_os(
         params
     )
-    pairs = correlator.pairs(params, gamma)
+    pairs = correlator.pairs(params, gamma=gamma)
     assert np.abs((pairs.rho - rho) / sigma).max() < 1e-8
     assert np.allclose(pairs.sigma / sigma, 1, rtol=1e-8) and np.allclose(pairs.xi, xi)
     for source in pairs, ea.Pairs.from_optimal_statistic(psrs, xi, rho, sigma):
@@ -118,7 +118,7 @@ def test_other_templates(correlator, params, pairs):
     assert np.allclose(correlator.pairs(params, template=spectrum).rho * 10**-28.6 / pairs.rho, 1)
     flat, zero_slope = (
         correlator.pairs(params, template=np.ones_like),
-        correlator.pairs(params, 0.0),
+        correlator.pairs(params, gamma=0.0),
     )
     assert np.allclose(flat.rho / flat.sigma, zero_slope.rho / zero_slope.sigma)
     with pytest.raises(ea.InputError, match="5 values"):

@@ -79,7 +79,9 @@ def test_a_pure_dipole_has_no_higher_power():
     assert fit.cl[2:].max() < 1e-16
 
 
-@pytest.mark.parametrize("basis", [ea.Harmonics(9), ea.Pixels(4), ea.SqrtHarmonics(9, 9)], ids=repr)
+@pytest.mark.parametrize(
+    "basis", [ea.Harmonics(9), ea.Pixels(4), ea.SqrtHarmonics(9, L_max=9)], ids=repr
+)
 def test_too_many_coefficients_are_refused(pairs, basis):
     with pytest.raises(ea.InputError, match="can fix only 91"):
         ea.fit(pairs, basis)

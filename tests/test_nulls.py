@@ -41,7 +41,9 @@ def test_the_gaussian_null_calls_isotropic_skies_anisotropic_and_says_so(pairs, 
 
 def test_gaussian_null_of_a_linear_basis_is_chi_squared(pairs):
     for dense in False, True:
-        result = ea.search(pairs, ea.Harmonics(2), "gaussian", 3000, pair_covariance=dense)
+        result = ea.search(
+            pairs, ea.Harmonics(2), null="gaussian", n_null=3000, pair_covariance=dense
+        )
         assert scipy.stats.kstest(result.null_snr**2, scipy.stats.chi2(8).cdf).pvalue > 1e-3
 
 
@@ -145,7 +147,7 @@ def test_upper_limits_cover_the_truth(ng15):
     for strength in 0.5, 0.9:
         skies = [one_source(strength, rng) for _ in range(200)]
         fits = [
-            ea.fit(pairs.with_rho(pairs.draw(1, i, sky=sky)[0]), basis)
+            ea.fit(pairs.with_rho(pairs.draw(1, seed=i, sky=sky)[0]), basis)
             for i, sky in enumerate(skies)
         ]
         covered = np.mean(
@@ -160,7 +162,7 @@ def test_upper_limits_are_tight_for_a_sensitive_array():
         pairs, basis, confidence=0.8, strengths=np.linspace(0, 0.4, 11), n_draws=500
     )
     assert limits.bounded[1:].all() and np.all(limits.cl[1:] < 0.05 * 4 * np.pi)
-    draws = [pairs.draw(1, i, sky=one_source(0.3, rng))[0] for i in range(300)]
+    draws = [pairs.draw(1, seed=i, sky=one_source(0.3, rng))[0] for i in range(300)]
     covered = np.mean(
         [
             limits.limits_for(ea.fit(pairs.with_rho(rho), basis).cl)[1] >= 4 * np.pi * 0.09

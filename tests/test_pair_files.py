@@ -118,7 +118,9 @@ def test_a_missing_column_is_named(table, tmp_path):
 
 def test_names_stay_text_in_csv(tmp_path):
     names = sorted(["=1+1", "@x", "a,b", "#c", "'=d"])
-    ea.Pairs.from_arrays(PAIRS.positions, PAIRS.rho, PAIRS.sigma, names).to_csv(tmp_path / "t.csv")
+    ea.Pairs.from_arrays(PAIRS.positions, PAIRS.rho, PAIRS.sigma, names=names).to_csv(
+        tmp_path / "t.csv"
+    )
     assert not re.search(r"(^|,)[=@]", (tmp_path / "t.csv").read_text(), re.M)
     assert list(ea.load(tmp_path / "t.csv").names) == names
 

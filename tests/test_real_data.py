@@ -79,7 +79,7 @@ def test_the_frequency_bins(searched, reference):
 
 
 def test_par_tim_files_and_their_chain():
-    psrs = ea.read_pulsars(NG12_FEW, DATA / "clock", "DE440")
+    psrs = ea.read_pulsars(NG12_FEW, clock_dir=DATA / "clock", ephem="DE440")
     noise, params = ea.read_noise(NG12_NOISE), json.loads(NG12_PARAMS.read_text())
     _, rho, sigma, *_ = OptimalStatistic(
         psrs, pta=ea.standard_pta(psrs, noise), gamma_common=13 / 3
@@ -89,7 +89,7 @@ def test_par_tim_files_and_their_chain():
     assert np.abs((pairs.rho - rho) / sigma).max() < 1e-5 and np.allclose(pairs.sigma / sigma, 1)
     amplitudes = [
         p.settings["params"]["gw_log10_A"]
-        for p in correlator.over_chain(DATA / "ng12" / "chain", 100)
+        for p in correlator.over_chain(DATA / "ng12" / "chain", n_draws=100)
     ]
     assert np.median(amplitudes) == pytest.approx(-14.72, abs=0.05)  # the published 1.92e-15
 

@@ -143,3 +143,9 @@ def test_dask_makes_up_for_a_lost_worker(saved, cluster, tmp_path):
     message = process.communicate(timeout=300)[1]
     assert process.returncode == 0, message
     assert np.array_equal(ea.load(tmp_path / "result.npz").null_snr, saved[1])
+
+
+def test_the_progress_bar_is_shown_on_request(pairs, capsys):
+    for wanted in False, True:
+        ea.search(pairs, ea.Harmonics(1), n_null=100, progress=wanted)
+        assert ("null draws:" in capsys.readouterr().err) == wanted

@@ -44,8 +44,8 @@ def test_a_hotspot_is_drawn_at_its_source():
 
 @pytest.mark.parametrize("L_max", [2, 4])
 def test_newton_agrees_with_lmfit(pairs, L_max):
-    fast = ea.fit(pairs, ea.SqrtHarmonics(4, L_max))
-    slow = ea.fit(pairs, ea.SqrtHarmonics(4, L_max, solver="lmfit", n_starts=8))
+    fast = ea.fit(pairs, ea.SqrtHarmonics(4, L_max=L_max))
+    slow = ea.fit(pairs, ea.SqrtHarmonics(4, L_max=L_max, solver="lmfit", n_starts=8))
     assert fast.chi2 == pytest.approx(slow.chi2, abs=1e-3) == slow.lmfit_result.chisqr
     assert np.allclose(fast.clm, slow.clm, atol=0.02)
     assert ea.fit(pairs, ea.Harmonics(4)).chi2 <= fast.chi2 + 1e-6
@@ -114,4 +114,6 @@ def test_15_year_values_of_an_independent_prototype(ng15, dense, chi2, snr, cl, 
     assert fit.snr.isotropic == pytest.approx(1.6069 if dense else 5.7648, abs=1e-4)
     assert np.allclose(fit.cl[1:] / fit.cl[0], cl, atol=2e-4) and fit.certified != dense
     assert np.allclose(fit.clm[1:4] / fit.clm[0], dipole, atol=1e-3)
-    assert ea.fit(ng15, ea.Harmonics(6), dense).snr.anisotropic == pytest.approx(linear, abs=1e-3)
+    assert ea.fit(ng15, ea.Harmonics(6), pair_covariance=dense).snr.anisotropic == pytest.approx(
+        linear, abs=1e-3
+    )

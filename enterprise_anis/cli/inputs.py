@@ -51,8 +51,8 @@ def pulsars(run: Run) -> list[Pulsar]:
     options = run.options
     return read_pulsars(
         options.inputs,
-        options.clock_dir,
-        options.ephem,
+        clock_dir=options.clock_dir,
+        ephem=options.ephem,
         timing_package=options.timing_package,
         allow_pickle=options.allow_pickle,
         fix_positions=options.fix_positions,

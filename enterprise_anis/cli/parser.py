@@ -127,7 +127,7 @@ def _array(command: ArgumentParser) -> None:
     add("--average", action="store_true", help="average each session's TOAs")
     add("--new-per-year", type=float, default=0, metavar="N", help="pulsars that join each year")
     add("--amplitude", type=float, default=2e-15, help="strain at 1/yr (default 2e-15)")
-    add("--alpha", type=fraction, default=-2 / 3, help="slope of the strain (default -2/3)")
+    add("--alpha", type=fraction, default=-2 / 3, help="slope of the strain (default --alpha=-2/3)")
     add("--gw-freqs", type=int, default=30, metavar="N", help="its frequencies (default 30)")
     add(
         "--oversample", type=int, default=1, metavar="N", help="frequencies in each 1/T (default 1)"

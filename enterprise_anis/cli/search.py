@@ -63,11 +63,6 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
     )
     dropped = leave_one_out(pairs, basis, **shared) if options.leave_one_out else None
 
-    def free(name: str) -> bool:
-        """Tell whether an output would leave the inputs alone."""
-        given = [*paths, options.params, options.positions, *(options.noise or [])]
-        return (out / name).resolve() not in {path.resolve() for path in given if path}
-
     writers: dict[str, Any] = {
         "result.npz": result.save,
         "pairs.npz": pairs.save,
@@ -77,11 +72,7 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
         "frequencies.npz": by_bin and by_bin.save,
         "leave_one_out.csv": dropped and dropped.to_csv,
     }
-    for name in filter(free, writers):
-        if writers[name]:
-            writers[name](out / name, overwrite=options.overwrite)
-        else:  # one from an earlier run would not belong to these results
-            (out / name).unlink(missing_ok=True)
+    _write_files(run, writers)
     summary = result.summary() | ({"per_frequency": by_bin.summary()} if by_bin else {})
     write_json(out / "summary.json", summary | run.provenance(result.notes), options.overwrite)
 
@@ -95,6 +86,20 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
         run.show(described)
     run.finish()
     return result
+
+
+def _write_files(run: Run, writers: dict[str, Any]) -> None:
+    """Write each file that has a writer, unless it is one of the inputs."""
+    options = run.options
+    given = [*options.inputs, options.params, options.positions, *(options.noise or [])]
+    for name, write in writers.items():
+        path = options.out / name
+        if path.resolve() in {source.resolve() for source in given if source}:
+            run.note(f"{path} is an input, so it is left as it was")
+        elif write:
+            write(path, overwrite=options.overwrite)
+        else:  # one from an earlier run would not belong to these results
+            path.unlink(missing_ok=True)
 
 
 def _write_params(pairs: Pairs, path: Path, overwrite: bool) -> None:
@@ -137,6 +142,9 @@ def _correlate(run: Run) -> Pairs | Sequence[Pairs]:
         f"red noise in {sizes['red_freqs']} frequencies "
         f"and a common power law in {sizes['gw_freqs']}"
     )
+    given = {*(params or ()), *(chain.names if chain else ())}
+    if replaced := sorted(given & correlator.parameters.constants().keys()):
+        run.note(f"--params or --chain sets these in the noise model: {listing(replaced)}")
     if chain is not None:
         return correlator.over_chain(
             chain, seed=options.seed, params=params, gamma=options.gamma, **run.given("n_draws")
@@ -148,4 +156,4 @@ def _correlate(run: Run) -> Pairs | Sequence[Pairs]:
             f"(log10 A = {params['gw_log10_A']:.2f} at γ = {gamma:.3g}) and red noise are used"
         )
     run.note("the noise is held fixed, so the p-value leaves out its uncertainty (see --chain)")
-    return correlator.pairs(params, options.gamma)
+    return correlator.pairs(params, gamma=options.gamma)

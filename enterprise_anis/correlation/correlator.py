@@ -46,7 +46,7 @@ class Correlator:
         The name of that process, needed if there are several. The others count as noise.
     """
 
-    def __init__(self, psrs: Sequence[Pulsar], pta: Any, signal: str | None = None) -> None:
+    def __init__(self, psrs: Sequence[Pulsar], pta: Any, *, signal: str | None = None) -> None:
         psrs, models = list(psrs), pulsar_models(pta)
         validation.require_three(len(psrs))
         refuse_duplicates(psrs)
@@ -78,8 +78,8 @@ class Correlator:
     def pairs(
         self,
         params: Mapping[str, Any],
-        gamma: float | None = None,
         *,
+        gamma: float | None = None,
         template: Spectrum | None = None,
     ) -> Pairs:
         """Return the correlations of all pairs.
@@ -106,14 +106,14 @@ class Correlator:
         They are normalised for the leakage between bins that the model's spectrum implies,
         unless `narrowband` is set.
         """
-        return split_by_frequency(self.pairs(params, GAMMA_BINARIES), narrowband=narrowband)
+        return split_by_frequency(self.pairs(params, gamma=GAMMA_BINARIES), narrowband=narrowband)
 
     def over_chain(
         self,
         chain: Any,
+        *,
         n_draws: int = 1000,
         seed: int = 0,
-        *,
         names: Sequence[str] | None = None,
         burn: float | None = None,
         nmodel: int | None = None,

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core.archive import HEADER, read_archive
 from ..core.bundled import bundled
+from ..core.delimited import NoHeaderError
 from ..core.errors import InputError
 from ..core.output import PathLike
 from ..core.text import read_bytes
@@ -28,7 +29,11 @@ def load(path: PathLike) -> Any:
     if not start:
         raise InputError(f"{path} is empty: truncated, or never written")
     if not b"PK\x03\x04".startswith(start[:4]):
-        return read_pair_table(path)
+        try:
+            return read_pair_table(path)
+        except NoHeaderError as error:
+            hint = "for bare xi, rho and sigma use read_pair_arrays, or --positions"
+            raise InputError(f"{error}; {hint}") from None
     for module in _STORED_IN:
         import_module(f"..{module}", __package__)
     return read_archive(path)

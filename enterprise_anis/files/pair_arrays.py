@@ -42,7 +42,7 @@ def read_pair_arrays(path: PathLike, positions: Any) -> Pairs:
     errors = []
     for xi, rho, sigma in _binary_layouts(path) if binary else _text_layouts(path):
         try:
-            pairs = Pairs.from_arrays(vectors, rho, sigma, names)
+            pairs = Pairs.from_arrays(vectors, rho, sigma, names=names)
             check_separations(xi, pairs.xi, pairs.names, pairs.index)
         except InputError as error:
             errors.append(error)

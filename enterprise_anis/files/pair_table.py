@@ -42,7 +42,9 @@ def read_pair_table(path: PathLike) -> Pairs:
             f"(first on line {table.lines[first]})"
         )
     try:
-        return Pairs.from_arrays(positions, rho[order], sigma[order], names.tolist(), index[order])
+        return Pairs.from_arrays(
+            positions, rho[order], sigma[order], names=names.tolist(), index=index[order]
+        )
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 

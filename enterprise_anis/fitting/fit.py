@@ -168,7 +168,7 @@ class Fit(Described, Saveable, Record):
 
 
 def fit(
-    pairs: Pairs, basis: Basis, pair_covariance: bool = False, *, extra: Sequence[Pattern] = ()
+    pairs: Pairs, basis: Basis, *, pair_covariance: bool = False, extra: Sequence[Pattern] = ()
 ) -> Fit:
     """Return the maximum-likelihood sky.
 

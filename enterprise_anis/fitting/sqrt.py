@@ -42,8 +42,8 @@ class SqrtHarmonics(HarmonicBasis):
     """
 
     l_max: int = 6
-    L_max: int | None = None
     _: KW_ONLY
+    L_max: int | None = None
     solver: str = "newton"
     n_starts: int | None = None
 

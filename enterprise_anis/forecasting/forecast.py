@@ -2,32 +2,26 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.archive import fingerprint
 from ..core.checks import number, one_of, whole_number
 from ..core.errors import InputError
 from ..core.output import PathLike
 from ..core.records import Array, Record
 from ..core.runs import Runner
 from ..core.table import Described, Description, Table
-from ..correlation.correlator import Correlator
-from ..correlation.likelihood import maximum_likelihood
-from ..correlation.standard import standard_pta
 from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
 from ..nulls.chains import NoiseDraw
 from ..nulls.run import GAUSSIAN_CAVEAT, checked_draws
 from ..nulls.statistics import LEVEL, sampling_notes
-from ..pairs.pairs import Pairs
-from ..simulation.builtin import BuiltinEngine
 from ..simulation.dataset import Dataset
-from ..simulation.noise import Background, draw_delays, true_params
+from ..simulation.noise import Background
 from ..sky.model import as_sky
 from .figures import ScalingLaw, expected_figures, figures, headline, scaling_law
+from .pipeline import Pipeline, Realisation
 
 NULLS = ("gaussian", "ensemble")
 _TIMING_MODEL = "the timing model is spin and astrometry alone; fitting DMX would make σ larger"
@@ -107,10 +101,10 @@ def forecast(
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
     n_realisations = whole_number(n_realisations, "n_realisations", 0, "draws")
     refit = one_of(noise, "noise", ("known", "refit")) == "refit"
-    if not baselines or basis.l_max < 1 or (refit and not n_realisations):
-        raise InputError(
-            "a forecast needs a baseline, l_max ≥ 1, and realisations to refit noise on"
-        )
+    if not baselines or basis.l_max < 1:
+        raise InputError("a forecast needs at least one baseline, and an l_max of at least 1")
+    if refit and not n_realisations:
+        raise InputError("noise can be refitted only on realisations; set n_realisations")
     notes = (_TIMING_MODEL, GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
     if baselines[-1] > dataset.baseline:
         dataset = dataset.extended(baselines[-1], new_per_year=new_per_year, seed=seed)
@@ -120,7 +114,7 @@ def forecast(
     rows, sigmas, realisations = [], [], []
     for baseline in baselines:
         runner = Runner(executor, checkpoint, progress).part(f"{baseline!r}-years")
-        pipeline = _Pipeline.of(dataset.cut(baseline), background, seed, refit)
+        pipeline = Pipeline.of(dataset.cut(baseline), background, seed, refit)
         pairs = pipeline.expected()
         sigmas.append(pairs.sigma / amplitude2)
         median = np.median(sigmas[-1])
@@ -128,7 +122,7 @@ def forecast(
             each = -(-n_null // n_realisations)
             search = NoiseDraw(basis, pair_covariance, (), NULLS, each, seed, amplitude2)
             records = runner.map(
-                _Realisation(pipeline, search), range(n_realisations), label="realisations",
+                Realisation(pipeline, search), range(n_realisations), label="realisations",
                 inputs=(pipeline.key, seed, refit, search),
             )  # fmt: skip
             snr = np.column_stack([records[name] for name in ("total", "isotropic", "anisotropic")])
@@ -154,54 +148,3 @@ def forecast(
         Table(dict(zip(names, np.transpose(realisations), strict=True))) if realisations else None
     )
     return Forecast(Table.from_rows(rows), tuple(sigmas), each_one, notes)
-
-
-_correlators: dict[str, Correlator] = {}  # the latest one, so that a worker builds it only once
-
-
-@dataclass(frozen=True)
-class _Pipeline:
-    """From one baseline's simulated TOAs to pairs, through the standard model."""
-
-    dataset: Dataset
-    background: Background
-    seed: int
-    refit: bool
-    key: str
-
-    @classmethod
-    def of(cls, dataset: Dataset, background: Background, seed: int, refit: bool) -> "_Pipeline":
-        dataset = Dataset(tuple(replace(p, par=None, sources=()) for p in dataset.pulsars))
-        return cls(dataset, background, seed, refit, fingerprint(dataset, background))
-
-    def _correlator(self) -> Correlator:
-        correlator = _correlators.get(self.key)
-        if correlator is None:
-            psrs = BuiltinEngine(self.dataset).pulsars([0 * p.mjd for p in self.dataset.pulsars])
-            size, gamma = self.background.n_frequencies, self.background.gamma
-            correlator = Correlator(psrs, standard_pta(psrs, gw_freqs=size, gamma=gamma))
-            correlator.products(true_params(self.dataset, self.background))
-            _correlators.clear()
-            _correlators[self.key] = correlator
-        return correlator
-
-    def expected(self) -> Pairs:
-        """Return the pairs of the true noise model, with ρ = 0."""
-        return self._correlator().pairs(true_params(self.dataset, self.background))
-
-    def measured(self, realisation: int) -> Pairs:
-        """Return the pairs of one realisation."""
-        toas = BuiltinEngine(self.dataset).toas
-        delays = draw_delays(self.dataset, toas, self.background, self.seed, realisation)
-        correlator = self._correlator().with_residuals(delays)
-        truth: dict[str, Any] = true_params(self.dataset, self.background)
-        return correlator.pairs(maximum_likelihood(correlator) if self.refit else truth)
-
-
-@dataclass(frozen=True)
-class _Realisation:
-    pipeline: _Pipeline
-    search: NoiseDraw
-
-    def __call__(self, number: int) -> Array:
-        return self.search((number, self.pipeline.measured(number)))

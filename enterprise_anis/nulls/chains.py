@@ -138,7 +138,7 @@ def search_chain(
     if isinstance(draws, Pairs) or not len(draws):
         raise InputError("search_chain takes a sequence of Pairs, as Correlator.over_chain gives")
 
-    first = fit(draws[0], basis, pair_covariance, extra=extra)
+    first = fit(draws[0], basis, pair_covariance=pair_covariance, extra=extra)
     each = -(-checked_draws(n_null, "n_null", seed, basis.l_max) // len(draws))
     null, notes = choose_null(null, first.pairs)
     notes += statistics.sampling_notes(each * len(draws), level)
@@ -152,7 +152,7 @@ def search_chain(
     pooled = np.concatenate(records[null])
     columns = "amplitude2", "error", "total", "isotropic", "anisotropic"
     return ChainSearch(
-        fit=fit(median, basis, pair_covariance, extra=extra),
+        fit=fit(median, basis, pair_covariance=pair_covariance, extra=extra),
         null=null,
         null_snr=pooled[:, ANISOTROPIC],
         null_cl=pooled[:, FIRST_CL:],

@@ -33,7 +33,7 @@ def leave_one_out(
     the p-value, and ``share``, the fraction of the squared anisotropic S/N that goes with the
     pulsar. A share near 1 means that the anisotropy is that pulsar's.
     """
-    whole = fit(pairs, basis, pair_covariance, extra=extra).snr.anisotropic
+    whole = fit(pairs, basis, pair_covariance=pair_covariance, extra=extra).snr.anisotropic
     null, _ = choose_null(null, pairs)
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(pairs.names))
     work = NoiseDraw(basis, pair_covariance, extra, [null], n_null, seed)

@@ -161,12 +161,12 @@ class SearchResult(Described, Saveable, Record):
 def search(
     pairs: Pairs,
     basis: Basis,
+    *,
     null: str = "auto",
     n_null: int = 10_000,
     seed: int = 0,
     pair_covariance: bool = False,
     executor: Executor | None = None,
-    *,
     extra: Sequence[Pattern] = (),
     level: float = LEVEL,
     checkpoint: PathLike | None = None,
@@ -184,7 +184,7 @@ def search(
         paper's Â² Γ plus noise, whose p-values are too small for a strong background. ``"auto"``
         is the ensemble whenever X and Z are known.
     n_null, seed
-        The draws are those of ``pairs.draw(n_null, seed)`` under the ensemble null.
+        The draws are those of ``pairs.draw(n_null, seed=seed)`` under the ensemble null.
     executor
         A ``concurrent.futures``-style executor, such as `process_pool` or Dask's.
     level

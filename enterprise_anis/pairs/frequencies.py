@@ -93,7 +93,7 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
         assert first.products is not None  # a frequency is set only together with X and Z
         return EnsembleSampler.build(first.products, templates, first.positions, first.index, sky)
 
-    def draw(self, n: int, seed: int = 0, *, sky: Injection = None) -> Array:
+    def draw(self, n: int, *, seed: int = 0, sky: Injection = None) -> Array:
         """Return joint ensemble draws of ρ, shape (n, n_bins, n_pairs); see `Pairs.draw`."""
         return draw(self.ensemble_sampler(sky), n, seed, (len(self), self.bins[0].rho.size))
 

@@ -65,6 +65,7 @@ class Pairs(Described, Saveable, Record):
         positions: ArrayLike,
         rho: ArrayLike,
         sigma: ArrayLike,
+        *,
         names: Sequence[str] | None = None,
         index: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
@@ -103,7 +104,9 @@ class Pairs(Described, Saveable, Record):
 
         `xi` is checked against the pulsars' positions, so a wrong order is caught.
         """
-        pairs = cls.from_arrays([psr.pos for psr in psrs], rho, sigma, [psr.name for psr in psrs])
+        pairs = cls.from_arrays(
+            [psr.pos for psr in psrs], rho, sigma, names=[psr.name for psr in psrs]
+        )
         validation.check_separations(xi, pairs.xi, pairs.names, pairs.index)
         return pairs
 
@@ -194,7 +197,7 @@ class Pairs(Described, Saveable, Record):
         return fit_patterns(names, pattern_matrix(orfs, self.xi), self.rho, weighting)
 
     def draw(
-        self, n: int, seed: int = 0, *, sky: Injection = None, amplitude2: float | None = None
+        self, n: int, *, seed: int = 0, sky: Injection = None, amplitude2: float | None = None
     ) -> Array:
         """Return `n` simulated measurements of ρ, shape (n, n_pairs).
 

@@ -18,9 +18,9 @@ from .timing import TimingSetup, load_par_tim
 
 def read_pulsars(
     paths: PathLike | Iterable[PathLike],
+    *,
     clock_dir: PathLike | None = None,
     ephem: str | None = None,
-    *,
     timing_package: str = "auto",
     allow_pickle: bool = False,
     fix_positions: bool = False,
