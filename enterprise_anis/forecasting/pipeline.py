@@ -1,0 +1,67 @@
+"""From a dataset's simulated TOAs to pairs, by the same code as for real data."""
+
+from dataclasses import dataclass, replace
+
+from ..core.archive import fingerprint
+from ..core.records import Array
+from ..correlation.correlator import Correlator
+from ..correlation.likelihood import maximum_likelihood
+from ..correlation.standard import standard_pta
+from ..nulls.chains import NoiseDraw
+from ..pairs.pairs import Pairs
+from ..simulation.builtin import BuiltinEngine
+from ..simulation.dataset import Dataset
+from ..simulation.noise import Background, draw_delays, true_params
+
+_correlators: dict[str, Correlator] = {}  # the latest one, so that a worker builds it only once
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """From one baseline's simulated TOAs to pairs, through the standard model."""
+
+    dataset: Dataset
+    background: Background
+    seed: int
+    refit: bool
+    key: str
+
+    @classmethod
+    def of(cls, dataset: Dataset, background: Background, seed: int, refit: bool) -> "Pipeline":
+        """Return the pipeline of a dataset, keyed by what its correlator depends on."""
+        dataset = Dataset(tuple(replace(p, par=None, sources=()) for p in dataset.pulsars))
+        return cls(dataset, background, seed, refit, fingerprint(dataset, background))
+
+    def _correlator(self) -> Correlator:
+        correlator = _correlators.get(self.key)
+        if correlator is None:
+            psrs = BuiltinEngine(self.dataset).pulsars([0 * p.mjd for p in self.dataset.pulsars])
+            size, gamma = self.background.n_frequencies, self.background.gamma
+            correlator = Correlator(psrs, standard_pta(psrs, gw_freqs=size, gamma=gamma))
+            correlator.products(true_params(self.dataset, self.background))
+            _correlators.clear()
+            _correlators[self.key] = correlator
+        return correlator
+
+    def expected(self) -> Pairs:
+        """Return the pairs of the true noise model, with ρ = 0."""
+        return self._correlator().pairs(true_params(self.dataset, self.background))
+
+    def measured(self, realisation: int) -> Pairs:
+        """Return the pairs of one realisation."""
+        toas = BuiltinEngine(self.dataset).toas
+        delays = draw_delays(self.dataset, toas, self.background, self.seed, realisation)
+        correlator = self._correlator().with_residuals(delays)
+        truth = true_params(self.dataset, self.background)
+        return correlator.pairs(maximum_likelihood(correlator) if self.refit else truth)
+
+
+@dataclass(frozen=True)
+class Realisation:
+    """The work for one realisation: simulate, correlate, fit, and draw its nulls."""
+
+    pipeline: Pipeline
+    search: NoiseDraw
+
+    def __call__(self, number: int) -> Array:
+        return self.search((number, self.pipeline.measured(number)))
