@@ -95,7 +95,8 @@ def test_files_load_in_enterprise_itself(engine, tmp_path):
 
     dataset = noisy_array(1)
     (folder,) = ea.simulate(dataset, tmp_path, engine=engine)
-    psr = Pulsar(*(str(path) for path in sorted(folder.glob("J*"))))
+    with ea.process_pool(1) as child:  # tempo2 is not safe in a process that does other things
+        psr = child.submit(Pulsar, *map(str, sorted(folder.glob("J*")))).result()
     assert np.allclose(psr.toaerrs / 5e-8, 1) and np.allclose(
         psr.pos, dataset.pulsars[0].position, atol=1e-6
     )

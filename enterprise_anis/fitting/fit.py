@@ -104,7 +104,7 @@ class Fit(Described, Saveable, Record):
     pair_covariance: bool
     #: The c_lm of a harmonic basis, or the power in each pixel.
     coefficients: Array
-    #: The unit of that power, in the units of ρ: the fitted A² in a positive basis, else |Â²|.
+    #: The unit of that power, in the units of ρ: the fitted A² in a positive basis, else abs(Â²).
     amplitude2: float
     #: The isotropic fit, with the same weights and extra terms.
     optimal_statistic: OptimalStatistic

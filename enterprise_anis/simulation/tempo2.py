@@ -62,7 +62,8 @@ def _ideal_toas(ephem: str) -> tuple[Array, Array]:
     """Move the staged TOAs onto pulses, with no fit; return MJDs and barycentric seconds."""
     psr = open_staged(ephem)
     for _ in range(8):
-        residuals = psr.residuals(updatebats=True, formresiduals=True, removemean=False)
+        psr.formbats()  # updatebats would keep the Earth where it was, which costs up to 0.2 µs
+        residuals = psr.residuals(updatebats=False, formresiduals=True, removemean=False)
         if np.abs(residuals).max() < 2e-9:  # an MJD in extended precision resolves 0.3 ns
             return np.array(psr.stoas), np.array(psr.toas() * DAY, dtype=float)
         psr.stoas[:] -= residuals / DAY
@@ -99,7 +100,7 @@ def _tim_text(pulsar: Observations, mjd: Array) -> str:
         f"-f {backend or _UNNAMED} -pta simulated"
         for freq, day, fraction, error, backend in zip(*(c.tolist() for c in columns), strict=True)
     ]
-    return "\n".join(["FORMAT 1", "MODE 1", *lines, ""])
+    return "\n".join(["FORMAT 1", *lines, ""])
 
 
 def _noise_lines(pulsar: Observations) -> str:
