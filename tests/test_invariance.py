@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
@@ -25,6 +25,7 @@ def assert_same_figures(one, other):
 
 
 @given(seeds, st.sampled_from(HARMONIC))
+@example(10_000, HARMONIC[0])  # two minima of nearly equal depth, the lower one hard to reach
 def test_rotating_sky_and_pulsars_together(seed, basis):
     pairs, rotation = data(seed), Rotation.from_quat(np.random.default_rng(seed).normal(size=4))
     turned = ea.Pairs.from_arrays(pairs.positions @ rotation.as_matrix().T, pairs.rho, pairs.sigma)

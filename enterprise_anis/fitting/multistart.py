@@ -53,10 +53,6 @@ class Quartic:
         by_coefficient = np.ascontiguousarray(tensor.transpose(1, 2, 0)).reshape(n, -1)
         return cls(by_coefficient, np.ascontiguousarray(tensor[:, rows, columns]))
 
-    def jacobian(self, b: Array) -> Array:
-        """Return ∂H(b, b)/∂b, shape (m, n)."""
-        return 2 * (b @ self.H).reshape(len(b), -1).T
-
     def minimise(self, y: Array, n_starts: int | None = None) -> Minimum:
         """Return the lowest minimum: of an adaptive search, or of exactly `n_starts` starts."""
         H, packed, n = self.H, self.packed, len(self.H)

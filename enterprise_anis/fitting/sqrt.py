@@ -1,6 +1,6 @@
 """The square-root harmonic basis: P = (Σ b_LM Y_LM)², so the power cannot be negative."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ from ..core.archive import stored
 from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import InputError, warn
 from ..core.records import Array
-from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt
+from ..sky.geometry import own_axes
+from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt, rotation
 from . import levenberg
 from .design import Design
 from .fit import Fit, SignalToNoise, Solver, signal_to_noise
@@ -110,7 +111,10 @@ class SqrtSolver(Solver):
         if (rank := np.linalg.matrix_rank(self.R, tol=1e-10)) < n:
             raise too_many(basis, n, int(rank), "lower l_max or L_max")
         self.filters = design.filters(Q)
-        self.quartic = Quartic.build(np.tensordot(self.R, self.gaunt, 1))
+        # Newton's starts are laid out in the array's own axes, so that even a search that misses
+        # the global minimum gives the same answer in every coordinate system.
+        self.turn = rotation(self.L_max, own_axes(design.pairs.positions))
+        self.quartic = Quartic.build(self.turn.T @ np.tensordot(self.R, self.gaunt, 1) @ self.turn)
 
     @property
     def gaunt(self) -> Array:
@@ -123,15 +127,15 @@ class SqrtSolver(Solver):
     def _minimise(self, y: Array) -> Minimum:
         y = np.ascontiguousarray(y)
         if self.basis.solver == "newton":
-            return self.quartic.minimise(y, self.basis.n_starts)
+            minimum = self.quartic.minimise(y, self.basis.n_starts)
+            return replace(minimum, b=self.turn @ minimum.b)
         n_starts = self.basis.n_starts or _LMFIT_STARTS
         b = np.zeros(len(self.quartic.H))
         if not is_global(self.quartic.H, self.quartic.packed, y, b, 0.0):
             b = levenberg.best_of(self.R, self.gaunt, y, n_starts)
         value = float(np.sum((self.R @ (self.gaunt @ b @ b) - y) ** 2))
-        return Minimum(
-            b, value, is_global(self.quartic.H, self.quartic.packed, y, b, 1e-3), n_starts
-        )
+        certified = is_global(self.quartic.H, self.quartic.packed, y, b @ self.turn, 1e-3)
+        return Minimum(b, value, certified, n_starts)
 
     def _solve(self, rho: Array) -> tuple[list[Minimum], Array, Array, Array]:
         """Return the minima, their normalised b_LM and c_lm, and the three S/N."""
@@ -181,7 +185,7 @@ class SqrtSolver(Solver):
         """Propagate the Gauss–Newton covariance of b to the normalised b_LM and c_lm."""
         if not b.any():
             return np.full(b.size, np.inf), np.full(len(self.gaunt), np.inf)
-        _, s, V = np.linalg.svd(self.quartic.jacobian(b), full_matrices=False)
+        _, s, V = np.linalg.svd(2 * self.R @ (self.gaunt @ b), full_matrices=False)
         spread = V.T / s.clip(min=1e-15 * s[0])
         spread = (
             (spread - np.outer(b, b @ spread) / (b @ b)) * np.linalg.norm(blm) / np.linalg.norm(b)

@@ -100,3 +100,9 @@ def resample(maps: Array, nside: int) -> Array:
     import healpy
 
     return np.apply_along_axis(healpy.ud_grade, -1, maps, nside)
+
+
+def own_axes(positions: Array) -> Array:
+    """Return axes, one in each row, that turn with the array and ignore its pulsars' order."""
+    axes = np.linalg.eigh(positions.T @ positions)[1].T
+    return axes * np.copysign(1, ((axes @ positions.T) ** 3).sum(axis=1))[:, None]

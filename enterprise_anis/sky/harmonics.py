@@ -68,6 +68,12 @@ def quadrature(degree: int) -> tuple[Array, Array]:
     return directions, np.repeat(weights * 2 * np.pi / (degree + 1), degree + 1)
 
 
+def rotation(l_max: int, axes: Array) -> Array:
+    """Return the matrix that takes coefficients in the given axes to equatorial ones."""
+    grid, weights = quadrature(2 * l_max)
+    return (real_harmonics(l_max, grid).T * weights) @ real_harmonics(l_max, grid @ axes.T)
+
+
 @lru_cache(maxsize=4)
 def gaunt(l_max: int, L_max: int) -> Array:
     """Return G[c, i, j] = ∫ Y_c Y_i Y_j, so that the square of Σ b_i Y_i has c_c = bᵀ G_c b."""
