@@ -125,3 +125,13 @@ def test_point_sources_have_a_white_spectrum_and_a_population_has_mean_one():
 def test_negative_power_is_refused(make):
     with pytest.raises(ea.InputError, match="negative power"):
         make()
+
+
+def test_a_populations_sources_are_unrelated_to_pulsars_of_the_same_seed():
+    sources = ea.Sky.population(200).directions
+    for pulsars in (
+        ea.ideal_array(200, 1.0).positions,
+        np.array([pulsar.position for pulsar in ea.Dataset.uniform(200).pulsars]),
+    ):
+        nearest = (sources @ pulsars.T).max(axis=1)
+        assert np.mean((1 - nearest) / 2) == pytest.approx(1 / 201, rel=0.3)  # for uniform ones

@@ -1,4 +1,4 @@
-"""Compilation, seeds, threads and one matrix helper: the ground rules of the numerical code."""
+"""What the numerical code stands on: the compiler's options, BLAS, and a matrix root."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -11,7 +11,6 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller sees it)
 from threadpoolctl import ThreadpoolController
 
-from .checks import whole_number
 from .records import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,12 +26,6 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return cast(Function, numba.njit(**options)(function))
-
-
-def generator(seed: int, *stream: int) -> np.random.Generator:
-    """Return the random generator of one numbered stream of a seed."""
-    sequence = np.random.SeedSequence(whole_number(seed, "seed"), spawn_key=stream)
-    return np.random.Generator(np.random.SFC64(sequence))
 
 
 def symmetric_root(matrices: Array) -> Array:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import finite_array, number, one_of, whole_number
 from ..core.errors import InputError, listing, warn
-from ..core.numerics import generator
 from ..core.records import Array, FrozenDict, freeze
+from ..core.seeds import generator
 from ..pairs import validation
 from ..pairs.frequencies import PerFrequency, bin_pairs, split_by_frequency
 from ..pairs.pairs import Pairs

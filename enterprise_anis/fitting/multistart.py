@@ -11,8 +11,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ..core.numerics import compiled, generator
+from ..core.numerics import compiled
 from ..core.records import Array
+from ..core.seeds import generator
 from .newton import descend, is_global
 
 _FEWEST, _MOST, _RECURRENCES = 20, 48, 6  # starts at random shapes

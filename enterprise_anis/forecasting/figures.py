@@ -9,6 +9,7 @@ import numpy as np
 from ..core.errors import InputError, listing
 from ..core.records import Array
 from ..core.runs import Runner
+from ..core.seeds import Stream
 from ..core.table import Table
 from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, prepare
 from ..nulls.run import Trials, identity, sampler_for
@@ -34,7 +35,8 @@ def expected_figures(
     solver, fit = prepare(pairs, basis, pair_covariance, ())
 
     def run(injected: SkyLike | None, stream: int) -> Array:
-        trials = Trials(sampler_for(fit, null, injected, amplitude2), [solver], seed, (5, stream))
+        sampler = sampler_for(fit, null, injected, amplitude2)
+        trials = Trials(sampler, [solver], seed, (Stream.FORECAST, stream))
         inputs = identity(fit), null, injected, amplitude2
         return trials.run(n_null, runner.part(str(stream)), f"{null} draws", inputs)[:, 0]
 

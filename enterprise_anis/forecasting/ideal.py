@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import number, whole_number
 from ..core.errors import InputError
-from ..core.numerics import generator
 from ..core.output import PathLike
 from ..core.records import Record
 from ..core.runs import Runner
+from ..core.seeds import Stream, generator
 from ..core.table import Described, Description, Table
 from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
@@ -38,7 +38,7 @@ def ideal_array(
     rho = as_sky(sky).correlations(positions)[tuple(all_pairs(n_pulsars).T)]
     errors = np.full(rho.size, number(sigma, "sigma", 0))
     if noise:
-        rho = rho + errors * generator(seed, 6, 0).standard_normal(rho.size)
+        rho = rho + errors * generator(seed, Stream.IDEAL_NOISE, 0).standard_normal(rho.size)
     return Pairs.from_arrays(positions, rho, errors)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..core.archive import stored
 from ..core.errors import InputError
-from ..core.numerics import generator
 from ..core.output import PathLike
 from ..core.records import Array
 from ..core.runs import Numbered, Runner
+from ..core.seeds import Stream, generator
 from ..core.table import Description, Table
 from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, fit, prepare
 from ..pairs.draws import BLOCK
@@ -106,7 +106,7 @@ class NoiseDraw:
         for null in self.nulls:
             sampler, rng = (
                 sampler_for(fitted, null, None, self.amplitude2),
-                generator(self.seed, 1, number),
+                generator(self.seed, Stream.OWN_NULLS, number),
             )
             sizes = np.diff([*range(0, self.n_null, BLOCK), self.n_null])
             values[null] = np.vstack([solver.statistics(sampler.sample(n, rng)[0]) for n in sizes])

@@ -10,9 +10,9 @@ from scipy.optimize import isotonic_regression
 
 from ..core.checks import finite_array, number
 from ..core.errors import InputError
-from ..core.numerics import generator
 from ..core.records import Array, Record
 from ..core.runs import Runner
+from ..core.seeds import Stream, generator
 from ..core.table import Described, Description, Table
 from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, Fit, Solver, prepare
 from ..pairs.draws import Injection
@@ -90,7 +90,10 @@ def detection_probability(
         [(sky, n_draws, "n_draws"), (None, n_null, "n_null")]
     ):
         trials = Trials(
-            sampler_for(fitted, null, injected, amplitude2), [solver], seed, (2, stream)
+            sampler_for(fitted, null, injected, amplitude2),
+            [solver],
+            seed,
+            (Stream.DETECTION, stream),
         )
         draws = trials.run(checked_draws(n, name, seed, basis.l_max), runner, "draws", None)
         snr.append(draws[:, 0, ANISOTROPIC])
@@ -169,7 +172,7 @@ class _Injector:
 
     def __call__(self, item: tuple[float, int]) -> Array:
         """Return the true C_l of one random sky, and below them those fitted to its draws."""
-        rng = generator(self.seed, 3, item[1])  # all strengths share their noise: smoother curves
+        rng = generator(self.seed, Stream.UPPER_LIMITS, item[1])
         sky = self.family(item[0], rng)
         rho = sampler_for(self.fit, self.null, sky).sample(_DRAWS_PER_SKY, rng)[0]
         return np.vstack([sky.cl(self.fit.basis.l_max), self.solver.statistics(rho)[:, FIRST_CL:]])

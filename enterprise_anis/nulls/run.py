@@ -8,9 +8,9 @@ import numpy as np
 
 from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import warn
-from ..core.numerics import generator
 from ..core.records import Array
 from ..core.runs import Runner
+from ..core.seeds import generator
 from ..fitting.fit import FIRST_CL, Fit, Solver
 from ..pairs.draws import BLOCK, GaussianSampler, Injection, Sampler, n_blocks
 from ..pairs.pairs import Pairs

@@ -12,8 +12,9 @@ import numpy as np
 
 from ..core.checks import require_memory, whole_number
 from ..core.errors import InputError
-from ..core.numerics import generator, one_blas_thread, symmetric_root
+from ..core.numerics import one_blas_thread, symmetric_root
 from ..core.records import Array
+from ..core.seeds import generator
 from ..sky.model import SkyLike, as_sky
 from .products import Products, Template
 

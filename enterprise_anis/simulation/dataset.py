@@ -9,9 +9,9 @@ import numpy as np
 from ..core.bundled import bundled
 from ..core.checks import number, whole_number
 from ..core.errors import InputError, listing, warn
-from ..core.numerics import generator
 from ..core.output import PathLike
 from ..core.records import Record
+from ..core.seeds import Stream, generator
 from ..core.table import Described, Description, Table
 from ..pairs.spectra import DAY
 from ..pairs.validation import checked_names
@@ -127,10 +127,10 @@ class Dataset(Described, Record):
         end = self.start + years * YEAR_DAYS
         pulsars = {}
         for i, old in enumerate(self.pulsars):
-            rows, mjd = old.future(None, end, generator(seed, 0, i))
+            rows, mjd = old.future(None, end, generator(seed, Stream.FUTURE_SESSIONS, i))
             pulsars[old.name] = old.take(np.r_[: len(old.mjd), rows], np.r_[old.mjd, mjd])
         for i in range(int(np.ceil(number(new_per_year, "new_per_year", -1e-300) * added_years))):
-            rng = generator(seed, 1, i)
+            rng = generator(seed, Stream.NEW_PULSARS, i)
             model, position = (
                 self.pulsars[rng.integers(len(self.pulsars))],
                 random_directions(1, rng)[0],

@@ -6,8 +6,9 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ..core.checks import number, whole_number
-from ..core.numerics import generator, symmetric_root
+from ..core.numerics import symmetric_root
 from ..core.records import Array
+from ..core.seeds import Stream, generator
 from ..pairs.spectra import fourier_basis, power_law
 from ..sky.model import Sky, as_sky
 from .dataset import Dataset
@@ -76,12 +77,13 @@ def draw_delays(
     frequencies = steps / (background.oversample * span)
     positions = np.array([pulsar.position for pulsar in dataset.pulsars])
     mixing = symmetric_root(as_sky(background.sky).correlations(positions))
-    waves = mixing @ generator(seed, 4, realisation, 0).standard_normal((len(toas), 2 * steps.size))
+    rng = generator(seed, Stream.DELAYS, realisation, 0)
+    waves = mixing @ rng.standard_normal((len(toas), 2 * steps.size))
     waves *= np.sqrt(np.repeat(power_law(frequencies, background.gamma, background.amplitude), 2))
 
     delays = []
     for a, (pulsar, times) in enumerate(zip(dataset.pulsars, toas, strict=True)):
-        rng = generator(seed, 4, realisation, 1 + a)
+        rng = generator(seed, Stream.DELAYS, realisation, 1 + a)
         delay = fourier_basis(times - start, frequencies) @ waves[a]
         delay += np.sqrt(pulsar.white_variances()) * rng.standard_normal(times.size)
         epochs, levels = pulsar.ecorr_epochs(times)

@@ -9,8 +9,8 @@ from scipy.special import ive
 from ..core.archive import stored
 from ..core.checks import LIMITS, finite_array, number, whole_number
 from ..core.errors import InputError
-from ..core.numerics import generator
 from ..core.records import Array, Record
+from ..core.seeds import Stream, generator
 from . import geometry, harmonics
 from .correlations import hellings_downs
 from .harmonics import ISOTROPIC_C00
@@ -101,7 +101,7 @@ class Sky(Record):
 
         The default slope is that of equal sources spread evenly through Euclidean space.
         """
-        rng = generator(seed)
+        rng = generator(seed, Stream.POPULATION, 0)
         directions = geometry.random_directions(whole_number(n_sources, "n_sources", 1), rng)
         powers = 1 + rng.pareto(number(slope, "slope", 0), n_sources)
         return cls(directions=directions, powers=powers / powers.sum())

@@ -1,0 +1,30 @@
+"""Random generators. Each use of a seed has its own stream, so that equal seeds never tie them."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .checks import whole_number
+
+
+class Stream(IntEnum):
+    """The first number of a stream's key, which further numbers always follow.
+
+    A key of one number is a block of `Pairs.draw`, and the empty key places pulsars or picks a
+    chain's rows. Changing a key changes what a published seed gives.
+    """
+
+    FUTURE_SESSIONS = 0
+    NEW_PULSARS = OWN_NULLS = 1  # a pulsar's place, and noise that is fitted: sharing is harmless
+    DETECTION = 2
+    UPPER_LIMITS = 3
+    DELAYS = 4
+    FORECAST = 5
+    IDEAL_NOISE = 6
+    POPULATION = 7
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    """Return the random generator of one stream of a seed."""
+    sequence = np.random.SeedSequence(whole_number(seed, "seed"), spawn_key=key)
+    return np.random.Generator(np.random.SFC64(sequence))
