@@ -8,7 +8,7 @@ from .core.errors import MissingDependencyError as MissingDependencyError
 from .core.errors import OutputError as OutputError
 from .core.errors import UnsupportedModelError as UnsupportedModelError
 from .core.errors import WorkerError as WorkerError
-from .core.runs import process_pool as process_pool
+from .core.pool import process_pool as process_pool
 from .core.table import Table as Table
 from .correlation.chain import read_chain as read_chain
 from .correlation.correlator import Correlator as Correlator
@@ -33,8 +33,8 @@ from .forecasting.ideal import sweep as sweep
 from .nulls.chains import search_chain as search_chain
 from .nulls.frequencies import search_frequencies as search_frequencies
 from .nulls.injections import detection_probability as detection_probability
-from .nulls.injections import upper_limits as upper_limits
 from .nulls.leave_one_out import leave_one_out as leave_one_out
+from .nulls.limits import upper_limits as upper_limits
 from .nulls.search import SearchResult as SearchResult
 from .nulls.search import search as search
 from .pairs.frequencies import PerFrequency as PerFrequency

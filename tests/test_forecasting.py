@@ -3,7 +3,7 @@ import pytest
 import scipy.stats
 
 import enterprise_anis as ea
-from enterprise_anis.forecasting.figures import scaling_law
+from enterprise_anis.forecasting.scaling import scaling_law
 
 YEAR, DIPOLE = 365.25 * 86400, [np.sqrt(4 * np.pi), 0, 1.5, 0]
 

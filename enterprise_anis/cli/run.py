@@ -13,13 +13,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from loky import cpu_count
-
 from ..core.checks import whole_number
+from ..core.display import Described
 from ..core.errors import AnisWarning, InputError, MissingDependencyError
 from ..core.output import prepare_folder
-from ..core.runs import process_pool
-from ..core.table import Described
+from ..core.pool import process_pool, worker_count
 from ..core.version import versions
 from ..fitting.multistart import compile_kernels
 
@@ -32,11 +30,7 @@ class Run(ExitStack):
         self.options, self.command = options, command
         self.notes: list[str] = []
         whole_number(options.seed, "--seed")
-        self.workers = (
-            cpu_count()
-            if options.workers is None
-            else whole_number(options.workers, "--workers", 1)
-        )
+        self.workers = worker_count(options.workers, "--workers")
 
     def __enter__(self) -> "Run":
         self.enter_context(warnings.catch_warnings())

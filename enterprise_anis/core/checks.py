@@ -25,8 +25,8 @@ def whole_number(value: object, name: str, least: int = 0, limit: str | None = N
 def number(value: object, name: str, above: float = -math.inf, below: float = math.inf) -> float:
     """Return `value` as a finite float strictly between the bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
-        bounds = [f" above {above:g}"] * (above > -math.inf)
-        bounds += [f" below {below:g}"] * (below < math.inf)
+        limits = {"above": above, "below": below}
+        bounds = [f" {side} {limit:g}" for side, limit in limits.items() if math.isfinite(limit)]
         raise InputError(f"{name} must be a finite number{' and'.join(bounds)}, not {value!r}")
     return float(value)
 

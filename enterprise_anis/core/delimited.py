@@ -68,7 +68,9 @@ class TextTable:
         values = np.array(
             [parse_number(c, f"{self.where(i)}, {column}") for i, c in enumerate(cells)]
         )
-        for row in np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high))):
+        good = np.isfinite(values) & (values >= low) & (values <= high)
+        if not good.all():
+            row = np.argmin(good)
             raise InputError(f"{self.where(row)}: {column} cannot be {cells[row]}")
         return values
 
@@ -90,11 +92,10 @@ def read_table(path: PathLike, columns: Columns) -> TextTable:
             continue
         fewest = len(header) if delimiter == " " else max(places.values()) + 1
         if not fewest <= len(cells) <= len(header):
-            raise InputError(
-                f"{path}, line {number}: {len(cells)} cells under a header of {len(header)}"
-                + " (decimal commas need another separator)"
-                * (delimiter == "," and len(cells) > fewest)
-            )
+            fault = f"{len(cells)} cells under a header of {len(header)}"
+            if delimiter == "," and len(cells) > fewest:
+                fault += " (decimal commas need another separator)"
+            raise InputError(f"{path}, line {number}: {fault}")
         numbers.append(number)
         rows.append(cells)
     if not rows:

@@ -1,6 +1,7 @@
 """The package's own errors and its warning."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 
 
@@ -40,6 +41,20 @@ def warn(message: str) -> str:
     """Issue an `AnisWarning`, and return its text so that a result can keep it."""
     warnings.warn(message, AnisWarning, stacklevel=3)
     return message
+
+
+def warn_grouped(affected: Iterable[tuple[str, str]]) -> None:
+    """Issue each distinct message once, with the names of all that it is about."""
+    names: dict[str, list[str]] = {}
+    for message, name in affected:
+        names.setdefault(message, []).append(name)
+    for message, own in names.items():
+        warn(f"{message}: {listing(own, 8)}")
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    """Return the names that occur more than once."""
+    return [name for name, count in Counter(names).items() if count > 1]
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -19,9 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(function: Function) -> Function:
     """Compile with numba, releasing the GIL and caching on disk wherever that is possible."""
     # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
-    options: dict[str, Any] = {
-        "nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy",
-    }  # fmt: skip
+    fastmath = {"reassoc", "contract", "nsz"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable

@@ -1,11 +1,7 @@
 """Long runs: one function over many items, here or on an executor, with checkpoints."""
 
-import os
-import signal
-import threading
-import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -13,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from loky import ProcessPoolExecutor, cpu_count
 from tqdm.auto import tqdm
 
 from .archive import fingerprint
@@ -25,29 +20,16 @@ from .output import PathLike
 from .records import Array
 
 Work = Callable[[Any], Array]
+#: The number of each chunk's first item, and the chunk's results.
+Parts = Generator[tuple[int, Array], None, None]
 _TASKS_IN_FLIGHT = 256
 _LARGEST_CHUNK = 64
 
 
-def process_pool(workers: int | None = None) -> Executor:
-    """Return an executor of local processes, one for each core unless `workers` is given.
-
-    Unlike the standard library's, it needs no ``if __name__ == "__main__"`` guard in a script.
-    """
-    workers = cpu_count() if workers is None else whole_number(workers, "workers", 1)
-    return ProcessPoolExecutor(workers, initializer=_end_with_parent, initargs=(os.getpid(),))
-
-
-def _end_with_parent(parent: int) -> None:
-    """Keep a worker from outliving a killed run, and leave Ctrl-C to the parent."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+def progress_bar(label: str, total: int, wanted: bool | None, **options: Any) -> tqdm:
+    """Return a bar that shows if `wanted`; for None, only in a terminal or a notebook."""
+    hidden = None if wanted is None else not wanted
+    return tqdm(desc=label, total=total, disable=hidden, leave=False, **options)
 
 
 @dataclass(frozen=True)
@@ -100,8 +82,7 @@ class Runner:
 
         for first, part in store.finished() if store else ():
             place(first, part)
-        hidden = None if self.progress is None else not self.progress
-        bar = tqdm(desc=label, total=len(items), initial=done.sum(), disable=hidden, leave=False)
+        bar = progress_bar(label, len(items), self.progress, initial=done.sum())
         with bar, closing(self._compute(work, items, self._chunks(done))) as parts:
             for first, part in parts:
                 if store:
@@ -120,7 +101,7 @@ class Runner:
             range(i, min(i + size, end)) for start, end in edges for i in range(start, end, size)
         ]
 
-    def _compute(self, work: Work, items: Sequence[Any], chunks: list[range]) -> Any:
+    def _compute(self, work: Work, items: Sequence[Any], chunks: list[range]) -> Parts:
         tasks = ((chunk.start, [items[i] for i in chunk]) for chunk in chunks)
         if self.executor is None:
             return ((first, _work_through(work, batch)) for first, batch in tasks)
@@ -132,9 +113,7 @@ def _work_through(work: Work, batch: list[Any]) -> Array:
         return np.stack([work(item) for item in batch])
 
 
-def _submit(
-    executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]
-) -> Iterator[tuple[int, Array]]:
+def _submit(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]) -> Parts:
     """Yield the tasks' results in order, with a bounded number of them under way."""
     window = min(4 * getattr(executor, "_max_workers", _TASKS_IN_FLIGHT), _TASKS_IN_FLIGHT)
     pending: deque[tuple[int, Any]] = deque()

@@ -1,4 +1,4 @@
-"""Tables, and the way results print in a terminal and in Jupyter."""
+"""`Table`: named columns, for printing and for CSV."""
 
 import csv
 import io
@@ -81,50 +81,3 @@ class Table(Record):
 
         head, *body = self._cells()
         return f"<table>{row('th', head)}{''.join(row('td', cells) for cells in body)}</table>"
-
-
-def facts_html(facts: Mapping[str, str]) -> str:
-    """Return labelled facts as an HTML table, or nothing if there are none."""
-    rows = "".join(f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in facts.items())
-    return rows and f'<table class="facts">{rows}</table>'
-
-
-@dataclass(frozen=True)
-class Description:
-    """What a result shows of itself: a title, labelled facts, tables and notes."""
-
-    title: str
-    facts: Mapping[str, str]
-    tables: tuple[Table, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    def text(self) -> str:
-        """Return the description for a terminal."""
-        width = max(map(len, self.facts), default=0)
-        lines = [self.title, *(f"  {k:<{width}}  {v}" for k, v in self.facts.items())]
-        for table in self.tables:
-            lines += ["", *(f"  {line}" for line in repr(table).split("\n"))]
-        if self.notes:
-            lines += ["", *(f"  Note: {note}" for note in self.notes)]
-        return "\n".join(lines)
-
-    def html(self) -> str:
-        """Return the description as an HTML fragment."""
-        parts = [f"<p><b>{escape(self.title)}</b></p>", facts_html(self.facts)]
-        parts += [table._repr_html_() for table in self.tables]
-        parts += [f"<p>Note: {escape(note)}</p>" for note in self.notes]
-        return "\n".join(parts)
-
-
-class Described:
-    """Mixin for results that print through `describe`."""
-
-    def describe(self) -> Description:
-        """Return what the result shows of itself."""
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self.describe().text()
-
-    def _repr_html_(self) -> str:
-        return self.describe().html()

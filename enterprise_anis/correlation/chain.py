@@ -1,7 +1,6 @@
 """Posterior samples of the noise, in the forms that samplers leave them."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import read_arrays
 from ..core.checks import number, real_array, whole_number
-from ..core.errors import InputError, listing, warn
+from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array, Record
 from ..core.text import content_lines, is_comment, parse_number, read_text
 
@@ -68,15 +67,15 @@ def read_chain(
     samples = np.atleast_2d(real_array(samples, "the chain"))
     if samples.ndim != 2 or samples.shape[1] - len(labels) not in (0, _PTMCMC_EXTRAS):
         raise InputError(f"the chain has shape {samples.shape}, but {len(labels)} names")
-    if twice := [name for name, count in Counter(labels).items() if count > 1]:
+    if twice := repeated(labels):
         raise InputError(f"the chain has several columns named {listing(twice)}")
 
     burn = default_burn if burn is None else burn
     fraction = 0 <= number(burn, "burn") < 1
     dropped = int(burn * len(samples)) if fraction else whole_number(burn, "burn, if no fraction,")
-    notes = [f"the first {dropped} of {len(samples)} samples are dropped as burn-in"] * (
-        dropped > 0
-    )
+    notes = []
+    if dropped:
+        notes.append(f"the first {dropped} of {len(samples)} samples are dropped as burn-in")
     samples = samples[dropped:, : len(labels)]
     if not samples.size:
         raise InputError(f"the chain has no samples after a burn-in of {dropped}")
@@ -112,20 +111,17 @@ def _from_memory(source: Any, names: Sequence[str] | None) -> tuple[Sequence[str
         return names, source, 0
     if hasattr(source, "columns"):
         return list(source.columns), source.to_numpy(), 0
-    keys = (
-        source.keys()
-        if hasattr(source, "keys")
-        else getattr(source, "dtype", np.dtype(float)).names
-    )
+    fields = getattr(getattr(source, "dtype", None), "names", None)
+    keys = source.keys() if hasattr(source, "keys") else fields
     if not keys:
         raise InputError("columns are matched by name, so an array of samples needs names=")
     columns: dict[str, Array] = {}
     for key in keys:
         values = np.atleast_1d(real_array(source[key], f"the chain's {key}"))
-        vector = (
-            {f"{key}_{i}": column for i, column in enumerate(values.T)} if values.ndim > 1 else {}
-        )
-        columns |= vector or {key: values}
+        if values.ndim > 1:
+            columns |= {f"{key}_{i}": column for i, column in enumerate(values.T)}
+        else:
+            columns[key] = values
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError("the chain's columns differ in length")
     return list(columns), np.column_stack(list(columns.values())), 0

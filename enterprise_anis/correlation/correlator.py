@@ -153,9 +153,8 @@ class Correlator:
             values = values_at(row)
             if frequency_bin is None:
                 return self._broadband(values, gamma, template, notes)
-            return bin_pairs(
-                self._broadband(values, GAMMA_BINARIES, None, notes), frequency_bin, narrowband
-            )
+            broadband = self._broadband(values, GAMMA_BINARIES, None, notes)
+            return bin_pairs(broadband, frequency_bin, narrowband)
 
         # Faults are found now, not in the middle of a long run.
         samples = chain.samples[rows]

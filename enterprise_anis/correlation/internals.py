@@ -102,9 +102,8 @@ class Process:
     def labels(self) -> Array:
         """What the prior is a function of: for a Fourier basis, each column's frequency."""
         labels = getattr(self._built, "_labels", ())
-        labels = (
-            next(iter(labels.values())) if isinstance(labels, dict) and len(labels) == 1 else labels
-        )
+        if isinstance(labels, dict) and len(labels) == 1:  # a selection that covers all TOAs
+            (labels,) = labels.values()
         return labels if isinstance(labels, np.ndarray) and labels.dtype == float else np.empty(0)
 
     def variance(self, values: Values) -> Array:

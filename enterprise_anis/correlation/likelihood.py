@@ -144,7 +144,7 @@ def _ascend(correlator: Correlator, values: dict[str, Any], bounds: Bounds) -> N
             total += log_likelihood
             pull = (X**2 - Z.diagonal()) / 2
             for block in pulsar.blocks:
-                if block.arguments is not None and block.log_frequency is not None:
+                if block.arguments is not None:
                     weighted = pull[block.columns] * block.variance(values)
                     slopes = 2 * np.log(10) * weighted.sum(), -weighted @ block.log_frequency
                     for name, change in zip(block.arguments, slopes, strict=True):

@@ -1,7 +1,7 @@
 """The priors of all pulsars' processes. Power laws, the usual case, are evaluated together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -22,8 +22,8 @@ class Block:
     #: For a power law: the names or values of log10_A and γ.
     arguments: tuple[str | float, str | float] | None = None
     #: For a power law: the variances at A = 1 and γ = 0, and ln(f · 1 yr).
-    flat: Array | None = None
-    log_frequency: Array | None = None
+    flat: Array = field(default_factory=lambda: np.empty(0))
+    log_frequency: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def build(cls, pulsar: str, process: Process, columns: Array, values: Values) -> "Block":
@@ -63,10 +63,7 @@ def lookup(arguments: Sequence[str | float], values: Values) -> list[float]:
     return [values[item] if isinstance(item, str) else item for item in arguments]
 
 
-def _power_laws(
-    flat: Array | None, log_frequency: Array | None, *arguments: Array | float
-) -> Array:
-    assert flat is not None and log_frequency is not None
+def _power_laws(flat: Array, log_frequency: Array, *arguments: Array | float) -> Array:
     log10_A, gamma = arguments
     with np.errstate(over="ignore"):
         return flat * np.exp(2 * np.log(10) * log10_A - gamma * log_frequency)

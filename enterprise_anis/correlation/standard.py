@@ -15,7 +15,7 @@ from enterprise.signals import (
 from enterprise_extensions import blocks
 
 from ..core.checks import number, whole_number
-from ..pairs.spectra import GAMMA_BINARIES
+from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
 from ..pairs.validation import require_three
 from ..pulsars.noise import PulsarNoise, resolve_noise
 from ..pulsars.pulsar import Pulsar, backends_of
@@ -25,8 +25,8 @@ def standard_pta(
     psrs: Sequence[Pulsar],
     noise: Mapping[str, Any] | None = None,
     *,
-    gw_freqs: int = 14,
-    red_freqs: int = 30,
+    gw_freqs: int = GW_FREQUENCIES,
+    red_freqs: int = RED_FREQUENCIES,
     gamma: float | None = GAMMA_BINARIES,
     equad: str = "tnequad",
 ) -> Any:
@@ -82,19 +82,12 @@ def _white_signals(psr: Pulsar, noise: PulsarNoise) -> list[Any]:
         return {b: labels == b for b, w in noise.white.items() if (getattr(w, kind) > 0) == wanted}
 
     fixed = parameter.Constant()
+    efac, ecorr = {"efac": fixed}, {"log10_ecorr": fixed, "method": "sherman-morrison"}
     factories = [
-        (white_signals.MeasurementNoise, {"efac": fixed}, having("t2equad", False)),
-        (
-            white_signals.MeasurementNoise,
-            {"efac": fixed, "log10_t2equad": fixed},
-            having("t2equad"),
-        ),
+        (white_signals.MeasurementNoise, efac, having("t2equad", False)),
+        (white_signals.MeasurementNoise, efac | {"log10_t2equad": fixed}, having("t2equad")),
         (white_signals.TNEquadNoise, {"log10_tnequad": fixed}, having("tnequad")),
-        (
-            white_signals.EcorrKernelNoise,
-            {"log10_ecorr": fixed, "method": "sherman-morrison"},
-            having("ecorr"),
-        ),
+        (white_signals.EcorrKernelNoise, ecorr, having("ecorr")),
     ]
     return [
         factory(selection=selections.Selection(lambda masks=masks: masks), **options)
@@ -106,10 +99,12 @@ def _white_signals(psr: Pulsar, noise: PulsarNoise) -> list[Any]:
 def _chromatic_signals(noise: PulsarNoise) -> list[Any]:
     signals = []
     for name, index in ("dm_gp", 2), ("chrom_gp", 4):
-        if (process := noise.processes.get(name)) and process.get("components", 30) > 0:
+        process = noise.processes.get(name, {})
+        size = int(process.get("components", RED_FREQUENCIES))
+        if process and size > 0:
             prior = gp_priors.powerlaw(log10_A=parameter.Constant(), gamma=parameter.Constant())
             basis = gp_bases.createfourierdesignmatrix_chromatic(
-                nmodes=int(process.get("components", 30)), idx=process.get("idx", index)
+                nmodes=size, idx=process.get("idx", index)
             )
             signals.append(gp_signals.BasisGP(prior, basis, name=name))
     return signals

@@ -17,7 +17,7 @@ from ..pairs.pairs import Pairs
 from ..pairs.validation import check_separations
 from ..pulsars.discovery import KINDS
 from ..pulsars.read import read_pulsars
-from ..sky.geometry import unit_vectors
+from .pair_table import read_directions
 
 _ARRAYS = {"xi": ["ξ", "arr_0"], "rho": ["ρ", "arr_1"], "sigma": ["sig", "rho_sig", "σ", "arr_2"]}
 _NAME = {"name": ["psr", "pulsar"]}
@@ -85,11 +85,7 @@ def _read_grid(path: PathLike) -> Array:
     rows: list[list[float]] = []
     delimiter = None
     for number, line in content_lines(path):
-        for trial in DELIMITERS if delimiter is None else ():
-            cells = split(line, trial)
-            if len(cells) >= 3 and all(map(is_number, cells)):
-                delimiter = trial
-                break
+        delimiter = delimiter or _delimiter_of(line)
         if delimiter is not None and (cells := split(line, delimiter)):
             if rows and len(cells) != len(rows[0]):
                 raise InputError(f"{path}, line {number}: expected {len(rows[0])} numbers")
@@ -97,13 +93,21 @@ def _read_grid(path: PathLike) -> Array:
     return np.array(rows)
 
 
+def _delimiter_of(line: str) -> str | None:
+    """Return what splits a line into three or more numbers, if anything does."""
+    for delimiter in DELIMITERS:
+        cells = split(line, delimiter)
+        if len(cells) >= 3 and all(map(is_number, cells)):
+            return delimiter
+    return None
+
+
 def _read_positions(positions: Any) -> tuple[list[str] | None, Any]:
     if isinstance(positions, str | os.PathLike):
         path = Path(positions).expanduser()
         if not path.is_dir() and path.suffix.lower() not in KINDS:
             table = read_table(path, _NAME | {"ra_deg": [], "dec_deg": []})
-            ra, dec = table.numbers("ra_deg", -360, 360), table.numbers("dec_deg", -90, 90)
-            return table.text("name"), unit_vectors(ra, dec)
+            return table.text("name"), read_directions(table, "ra_deg", "dec_deg")
         positions = read_pulsars(path)
     if all(hasattr(psr, "pos") for psr in positions):
         return [psr.name for psr in positions], [psr.pos for psr in positions]

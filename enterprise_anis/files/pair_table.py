@@ -33,10 +33,11 @@ def read_pair_table(path: PathLike) -> Pairs:
 
     index = np.sort(index, axis=1)
     order = np.lexsort(index.T[::-1])
-    for row in np.flatnonzero(index[:, 0] == index[:, 1]):
+    if (alone := index[:, 0] == index[:, 1]).any():
+        row = np.argmax(alone)
         raise InputError(f"{table.where(row)}: {labels[row, 0]} is paired with itself")
-    for place in np.flatnonzero((np.diff(index[order], axis=0) == 0).all(axis=1)):
-        first, second = order[place : place + 2]
+    if (twice := (np.diff(index[order], axis=0) == 0).all(axis=1)).any():
+        first, second = order[np.argmax(twice) :][:2]
         raise InputError(
             f"{table.where(second)}: the pair {', '.join(labels[second])} is given twice "
             f"(first on line {table.lines[first]})"
@@ -49,17 +50,17 @@ def read_pair_table(path: PathLike) -> Pairs:
         raise type(error)(f"{path}: {error}") from None
 
 
+def read_directions(table: TextTable, ra: str, dec: str) -> Array:
+    """Return the unit vectors of two columns in degrees."""
+    return unit_vectors(table.numbers(ra, -360, 360), table.numbers(dec, -90, 90))
+
+
 def _positions(table: TextTable, names: Array, index: Array) -> Array:
     """Return each pulsar's position, which all of its rows must agree on."""
-    sides = [
-        unit_vectors(
-            table.numbers(f"ra_{s}_deg", -360, 360), table.numbers(f"dec_{s}_deg", -90, 90)
-        )
-        for s in "ab"
-    ]
-    vectors = np.stack(sides, axis=1)
+    vectors = np.stack([read_directions(table, f"ra_{s}_deg", f"dec_{s}_deg") for s in "ab"], 1)
     positions = np.array([np.median(vectors[index == a], axis=0) for a in range(len(names))])
-    for row, side in np.argwhere(separation(vectors, positions[index]) > _SAME_POSITION / 2):
+    if (astray := separation(vectors, positions[index]) > _SAME_POSITION / 2).any():
+        row, side = np.argwhere(astray)[0]
         name = names[index[row, side]]
         raise InputError(f"{table.where(row)}: {name} has two positions in the table")
     return positions

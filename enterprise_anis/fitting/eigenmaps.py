@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import whole_number
+from ..core.display import Described, Description
 from ..core.records import Array, Record
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 from ..pairs.pairs import Pairs
 from .design import Design
 from .linear import decompose

@@ -8,40 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.archive import Saveable, stored
+from ..core.archive import Saveable
+from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array, Record
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 from ..pairs.pairs import Pairs
 from ..pairs.validation import checked_index, checked_names
 from ..pairs.weighting import OptimalStatistic
 from ..sky import geometry
 from ..sky.correlations import Pattern
-from ..sky.harmonics import angular_power
+from ..sky.harmonics import angular_power, log_interval_weights
 from .design import Design
-
-#: Columns of `Solver.statistics`; the C_l follow.
-TOTAL, ISOTROPIC, ANISOTROPIC, FIRST_CL = range(4)
-
-
-@stored("snr")
-@dataclass(frozen=True)
-class SignalToNoise:
-    """The roots of twice the log-likelihood ratios (Pol et al. 2022, section 2.2.1)."""
-
-    #: The fitted sky against no correlations.
-    total: float
-    #: The isotropic sky against none. If Â² < 0 it is negative, or 0 in a positive basis.
-    isotropic: float
-    #: The fitted sky against the isotropic one.
-    anisotropic: float
-
-    def __str__(self) -> str:
-        return (
-            f"total {self.total:.2f}, isotropic {self.isotropic:.2f}, "
-            f"anisotropic {self.anisotropic:.2f}"
-        )
+from .snr import SignalToNoise
 
 
 class Solver(ABC):
@@ -197,25 +177,6 @@ def prepare(
         design = Design(pairs, pair_covariance, extra)
         solver = basis.prepare(design)
         return solver, solver.fit(design)
-
-
-def signal_to_noise(total2: Array, isotropic: Array) -> Array:
-    """Return the three S/N as columns, from the fall in χ² and the isotropic S/N."""
-    total2 = total2.clip(min=0)
-    return np.column_stack(
-        [np.sqrt(total2), isotropic, np.sqrt((total2 - isotropic**2).clip(min=0))]
-    )
-
-
-def linear_scale(isotropic: Array, error: float) -> Array:
-    """Return the unit of power of a linear basis: |Â²|, or its error where Â² vanishes."""
-    return np.where(np.abs(isotropic) > 1e-12, np.abs(isotropic), 1.0) * error
-
-
-def log_interval_weights(l_max: int) -> Array:
-    """Return l(l + 1) / 2π."""
-    l = np.arange(l_max + 1)
-    return l * (l + 1) / (2 * np.pi)
 
 
 def brightest(values: Array) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from ..core.errors import InputError
 from ..core.records import Array
 from ..sky.harmonics import angular_power
 from .design import Design
-from .fit import Basis, Fit, SignalToNoise, Solver, linear_scale, signal_to_noise
+from .fit import Basis, Fit, Solver
+from .snr import SignalToNoise, linear_scale, signal_to_noise
 
 _SINGULAR = 1e-20  # a Fisher eigenvalue this far below the largest is rounding error
 
@@ -100,9 +101,8 @@ class LinearSolver(Solver):
         rows = V[kept] * (self.shrink / s[kept])[:, None]
         self.synthesis = np.vstack([flat * self.error * self.anchored - self.overlap @ rows, rows])
         self.to_clm = basis.to_clm(self.synthesis)
-        variances = (
-            (rows**2).sum(0) - (self.overlap @ rows) ** 2 + (flat * self.error) ** 2 * self.anchored
-        )
+        variances = (rows**2).sum(0) - (self.overlap @ rows) ** 2
+        variances += (flat * self.error) ** 2 * self.anchored
         self.errors = np.sqrt(variances.clip(min=0))
 
     def _project(self, rho: Array) -> tuple[Array, Array, Array]:

@@ -86,7 +86,7 @@ def _add(out: Array, factor: float, x: Array) -> None:
 
 @compiled
 def dot(a: Array, b: Array) -> float:
-    """Return a · b."""
+    """Return a · b, without BLAS."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]

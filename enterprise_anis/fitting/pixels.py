@@ -13,8 +13,9 @@ from ..sky import geometry
 from ..sky.harmonics import angular_power, real_harmonics
 from ..sky.response import point_response
 from .design import Design
-from .fit import Basis, Fit, SignalToNoise, Solver, signal_to_noise
+from .fit import Basis, Fit, Solver
 from .linear import LinearSolver, check_regularisation, decompose
+from .snr import SignalToNoise, signal_to_noise
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,8 +10,9 @@ from ..core.checks import number
 from ..core.records import Array
 from ..sky.harmonics import angular_power
 from .design import Design
-from .fit import Fit, SignalToNoise, Solver, brightest, linear_scale
+from .fit import Fit, Solver, brightest
 from .pixels import PixelBasis
+from .snr import SignalToNoise, linear_scale
 
 
 @stored("radiometer")
@@ -105,11 +106,8 @@ class RadiometerSolver(Solver):
         pixel = np.argmax(excess)
         source = snr[2] * self.boost[pixel]
         model = (snr[1] - source * self.overlap[pixel]) * self.error * design.hd
-        model += (
-            source
-            * self.errors[pixel]
-            * self.basis._response(pairs.positions, pairs.index)[:, pixel]
-        )
+        response = self.basis._response(pairs.positions, pairs.index)
+        model += source * self.errors[pixel] * response[:, pixel]
         return RadiometerFit(
             basis=self.basis,
             coefficients=snr_map * self.errors / scale,

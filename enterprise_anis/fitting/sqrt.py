@@ -10,14 +10,15 @@ from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import InputError, warn
 from ..core.records import Array
 from ..sky.geometry import own_axes
-from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt, rotation
+from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt, rotate
 from . import levenberg
 from .design import Design
-from .fit import Fit, SignalToNoise, Solver, signal_to_noise
+from .fit import Fit, Solver
 from .harmonics import HarmonicBasis
 from .linear import too_many
 from .multistart import Minimum, Quartic
 from .newton import is_global
+from .snr import SignalToNoise, signal_to_noise
 
 _LMFIT_STARTS = 32
 
@@ -113,7 +114,7 @@ class SqrtSolver(Solver):
         self.filters = design.filters(Q)
         # Newton's starts are laid out in the array's own axes, so that even a search that misses
         # the global minimum gives the same answer in every coordinate system.
-        self.turn = rotation(self.L_max, own_axes(design.pairs.positions))
+        self.turn = rotate(np.eye(n), own_axes(design.pairs.positions)).T
         self.quartic = Quartic.build(self.turn.T @ np.tensordot(self.R, self.gaunt, 1) @ self.turn)
 
     @property
@@ -144,9 +145,8 @@ class SqrtSolver(Solver):
         b = np.array([minimum.b for minimum in minima])
         b[~b.any(axis=1), 0] = 1  # no signal: the isotropic sky, at zero amplitude
         b *= np.copysign(ISOTROPIC_C00 / np.linalg.norm(b, axis=1), b[:, 0])[:, None]
-        clm = (b[:, :, None] * b[:, None]).reshape(len(b), -1) @ self.gaunt.reshape(
-            -1, b[0].size ** 2
-        ).T
+        products = (b[:, :, None] * b[:, None]).reshape(len(b), -1)
+        clm = products @ self.gaunt.reshape(-1, products.shape[1]).T
         clm[:, 0] = ISOTROPIC_C00
         total2 = (y[:, 1:] ** 2).sum(axis=1) - [minimum.value for minimum in minima]
         return minima, b, clm, signal_to_noise(total2, y[:, 0].clip(min=0))
@@ -161,10 +161,8 @@ class SqrtSolver(Solver):
         amplitude2 = float(minimum.b @ minimum.b) * self.unit
         result = None
         if self.basis.solver == "lmfit":  # once more on all pairs, so that its χ² is the real one
-            data = design.whiten(pairs.rho)
-            result = levenberg.least_squares(
-                self._whitened_response(design), self.gaunt, data, minimum.b
-            )
+            response, data = self._whitened_response(design), design.whiten(pairs.rho)
+            result = levenberg.least_squares(response, self.gaunt, data, minimum.b)
         blm_errors, errors = self._errors(minimum.b, blm)
         model = self.basis._response(pairs.positions, pairs.index) @ clm * amplitude2
         return SqrtFit(
@@ -187,7 +185,6 @@ class SqrtSolver(Solver):
             return np.full(b.size, np.inf), np.full(len(self.gaunt), np.inf)
         _, s, V = np.linalg.svd(2 * self.R @ (self.gaunt @ b), full_matrices=False)
         spread = V.T / s.clip(min=1e-15 * s[0])
-        spread = (
-            (spread - np.outer(b, b @ spread) / (b @ b)) * np.linalg.norm(blm) / np.linalg.norm(b)
-        )
+        spread -= np.outer(b, b @ spread) / (b @ b)  # the amplitude is normalised away
+        spread *= np.linalg.norm(blm) / np.linalg.norm(b)
         return np.linalg.norm(spread, axis=1), np.linalg.norm(2 * self.gaunt @ blm @ spread, axis=1)

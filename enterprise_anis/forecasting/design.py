@@ -41,20 +41,18 @@ def design_sigma(
     if 2 * step >= T:
         raise InputError("the baseline must be longer than two steps of the cadence")
     white = 2 * number(error, "error", 0) ** 2 * step
-    signal = (
-        number(amplitude, "amplitude", 0) ** 2 / (12 * np.pi**2) * YEAR**3 * (T / YEAR) ** gamma
-    )
+    amplitude = number(amplitude, "amplitude", 0)
+    signal = amplitude**2 / (12 * np.pi**2) * YEAR**3 * (T / YEAR) ** gamma
     lowest = white / signal  # noise over signal at f = 1/T; below, x = ln(f T)
     nyquist = np.log(T / (2 * step))
     integral = quad(
         lambda x: np.exp(x) / (1 + lowest * np.exp(gamma * x)) ** 2, 0, nyquist, epsabs=0
     )[0]
-    regime = (
-        "weak"
-        if lowest > 1
-        else "strong"
-        if lowest * np.exp(gamma * nyquist) < 1
-        else "intermediate"
-    )
+    if lowest > 1:
+        regime = "weak"
+    elif lowest * np.exp(gamma * nyquist) < 1:
+        regime = "strong"
+    else:
+        regime = "intermediate"
     weak = lowest * np.sqrt(gamma - 0.5)
     return DesignSigma(float((2 * integral) ** -0.5), float(weak), float(np.sqrt(step / T)), regime)

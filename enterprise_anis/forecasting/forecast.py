@@ -1,5 +1,6 @@
 """`forecast`: σ, S/N and thresholds of a dataset against its baseline."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -7,21 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import number, one_of, whole_number
+from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.output import PathLike
 from ..core.records import Array, Record
 from ..core.runs import Runner
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 from ..fitting.fit import Basis
+from ..fitting.snr import SNR_NAMES
 from ..fitting.sqrt import SqrtHarmonics
-from ..nulls.chains import NoiseDraw
-from ..nulls.run import GAUSSIAN_CAVEAT, checked_draws
+from ..nulls.run import GAUSSIAN_CAVEAT, NoiseDraw, checked_draws
 from ..nulls.statistics import LEVEL, sampling_notes
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background
-from ..sky.model import as_sky
-from .figures import ScalingLaw, expected_figures, figures, headline, scaling_law
+from .figures import SNR_COLUMNS, Calibration, figures, headline
 from .pipeline import Pipeline, Realisation
+from .scaling import ScalingLaw, scaling_law
 
 NULLS = ("gaussian", "ensemble")
 _TIMING_MODEL = "the timing model is spin and astrometry alone; fitting DMX would make σ larger"
@@ -108,43 +110,52 @@ def forecast(
     notes = (_TIMING_MODEL, GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
     if baselines[-1] > dataset.baseline:
         dataset = dataset.extended(baselines[-1], new_per_year=new_per_year, seed=seed)
-    amplitude2 = background.amplitude**2 * as_sky(background.sky).mean
-    sky = background.sky and background.sky * (1 / background.sky.mean)
 
+    calibration = Calibration(basis, n_null, level, seed, pair_covariance)
     rows, sigmas, realisations = [], [], []
     for baseline in baselines:
         runner = Runner(executor, checkpoint, progress).part(f"{baseline!r}-years")
         pipeline = Pipeline.of(dataset.cut(baseline), background, seed, refit)
-        pairs = pipeline.expected()
+        pairs, amplitude2 = pipeline.expected(), pipeline.amplitude2
         sigmas.append(pairs.sigma / amplitude2)
-        median = np.median(sigmas[-1])
         if n_realisations:
-            each = -(-n_null // n_realisations)
-            search = NoiseDraw(basis, pair_covariance, (), NULLS, each, seed, amplitude2)
-            records = runner.map(
-                Realisation(pipeline, search), range(n_realisations), label="realisations",
-                inputs=(pipeline.key, seed, refit, search),
-            )  # fmt: skip
-            snr = np.column_stack([records[name] for name in ("total", "isotropic", "anisotropic")])
+            records = _search_realisations(pipeline, calibration, n_realisations, runner)
+            snr = np.column_stack([records[name] for name in SNR_NAMES])
             realisations += [np.r_[baseline, values] for values in snr]
             median = np.median(records["median_sigma"]) / amplitude2
-        for null in NULLS:
-            if n_realisations:
-                found = figures(snr, np.concatenate(records[null]), level)
-            else:
-                found = expected_figures(
-                    pairs, basis, null, sky, amplitude2, n_null=n_null, level=level, seed=seed,
-                    pair_covariance=pair_covariance, runner=runner.part(null),
-                )  # fmt: skip
-            error = pairs.optimal_statistic(pair_covariance=pair_covariance).error
-            n = len(pairs.names)
-            row = {"years": baseline, "null": null, "n_pulsars": n, "median_sigma": median}
-            rows.append(
-                row | {"figure_of_merit": n / median, "expected_snr": amplitude2 / error} | found
-            )
+            found = [figures(snr, np.concatenate(records[null]), level) for null in NULLS]
+        else:
+            sky = background.sky and background.sky * (1 / background.sky.mean)
+            median = np.median(sigmas[-1])
+            found = [
+                calibration.expected_figures(pairs, null, sky, amplitude2, runner.part(null))
+                for null in NULLS
+            ]
+        error = pairs.optimal_statistic(pair_covariance=pair_covariance).error
+        array = {
+            "n_pulsars": len(pairs.names),
+            "median_sigma": median,
+            "figure_of_merit": len(pairs.names) / median,
+            "expected_snr": amplitude2 / error,
+        }
+        for null, own in zip(NULLS, found, strict=True):
+            rows.append({"years": baseline, "null": null, **array, **own})
 
-    names = "years", "total_snr", "isotropic_snr", "anisotropic_snr"
-    each_one = (
-        Table(dict(zip(names, np.transpose(realisations), strict=True))) if realisations else None
-    )
+    each_one = None
+    if realisations:
+        names = "years", *SNR_COLUMNS
+        each_one = Table(dict(zip(names, np.transpose(realisations), strict=True)))
     return Forecast(Table.from_rows(rows), tuple(sigmas), each_one, notes)
+
+
+def _search_realisations(
+    pipeline: Pipeline, calibration: Calibration, count: int, runner: Runner
+) -> Array:
+    """Return the record of each realisation, which has its share of the draws of both nulls."""
+    basis, seed, each = calibration.basis, calibration.seed, math.ceil(calibration.n_null / count)
+    search = NoiseDraw(
+        basis, calibration.pair_covariance, (), NULLS, each, seed, pipeline.amplitude2
+    )
+    inputs = pipeline.key, seed, pipeline.refit, search
+    work = Realisation(pipeline, search)
+    return runner.map(work, range(count), label="realisations", inputs=inputs)

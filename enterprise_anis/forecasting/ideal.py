@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import number, whole_number
+from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.output import PathLike
 from ..core.records import Record
 from ..core.runs import Runner
 from ..core.seeds import Stream, generator
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
 from ..nulls.injections import detection_probability
@@ -23,7 +24,8 @@ from ..nulls.statistics import LEVEL, sampling_notes
 from ..pairs.pairs import Pairs
 from ..sky.geometry import all_pairs, random_directions
 from ..sky.model import SkyLike, as_sky
-from .figures import ScalingLaw, expected_figures, headline, scaling_law
+from .figures import Calibration, headline
+from .scaling import ScalingLaw, scaling_law
 
 
 def ideal_array(
@@ -98,12 +100,10 @@ def sweep(
         raise InputError("a sweep needs at least one array size and one sigma")
     arrays = [ideal_array(n, s, noise=False, seed=seed) for n, s in grid]
     notes = (GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
+    calibration = Calibration(basis, n_null, level, seed)
     runner, rows = Runner(executor, checkpoint, progress), []
     for (n, s), pairs in zip(grid, arrays, strict=True):
-        found = expected_figures(
-            pairs, basis, "gaussian", sky, 1.0, n_null=n_null, level=level, seed=seed,
-            pair_covariance=False, runner=runner.part(f"{n}-{s!r}"),
-        )  # fmt: skip
+        found = calibration.expected_figures(pairs, "gaussian", sky, 1.0, runner.part(f"{n}-{s!r}"))
         rows.append({"n_pulsars": n, "sigma": float(s), "figure_of_merit": n / s, **found})
     return Sweep(Table.from_rows(rows), notes)
 
@@ -155,10 +155,18 @@ def required_array(
     while high - low > 1:
         middle = (low + high) // 2
         reached = detection_probability(
-            ideal_array(*ladder[middle], noise=False, seed=seed), basis or SqrtHarmonics(), sky,
-            n_draws=n_draws, null="gaussian", n_null=n_null, level=level, amplitude2=1.0, seed=seed,
-            executor=executor, progress=False,
-        ).probability  # fmt: skip
+            ideal_array(*ladder[middle], noise=False, seed=seed),
+            basis or SqrtHarmonics(),
+            sky,
+            n_draws=n_draws,
+            null="gaussian",
+            n_null=n_null,
+            level=level,
+            amplitude2=1.0,
+            seed=seed,
+            executor=executor,
+            progress=False,
+        ).probability
         if reached >= probability:
             high, found = middle, RequiredArray(*ladder[middle], reached)
         else:

@@ -7,11 +7,12 @@ from ..core.records import Array
 from ..correlation.correlator import Correlator
 from ..correlation.likelihood import maximum_likelihood
 from ..correlation.standard import standard_pta
-from ..nulls.chains import NoiseDraw
+from ..nulls.run import NoiseDraw
 from ..pairs.pairs import Pairs
 from ..simulation.builtin import BuiltinEngine
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background, draw_delays, true_params
+from ..sky.model import as_sky
 
 _correlators: dict[str, Correlator] = {}  # the latest one, so that a worker builds it only once
 
@@ -31,6 +32,11 @@ class Pipeline:
         """Return the pipeline of a dataset, keyed by what its correlator depends on."""
         dataset = Dataset(tuple(replace(p, par=None, sources=()) for p in dataset.pulsars))
         return cls(dataset, background, seed, refit, fingerprint(dataset, background))
+
+    @property
+    def amplitude2(self) -> float:
+        """The injected A², with the sky's mean power in it."""
+        return self.background.amplitude**2 * as_sky(self.background.sky).mean
 
     def _correlator(self) -> Correlator:
         correlator = _correlators.get(self.key)

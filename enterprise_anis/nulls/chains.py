@@ -1,5 +1,6 @@
 """A search over many noise draws, each against its own null."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -8,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from ..core.archive import stored
+from ..core.display import Description
 from ..core.errors import InputError
 from ..core.output import PathLike
 from ..core.records import Array
 from ..core.runs import Numbered, Runner
-from ..core.seeds import Stream, generator
-from ..core.table import Description, Table
-from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, fit, prepare
-from ..pairs.draws import BLOCK
+from ..core.table import Table
+from ..fitting.fit import Basis, fit
+from ..fitting.snr import ANISOTROPIC, FIRST_CL, SNR_NAMES
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
 from ..sky.harmonics import angular_power
 from . import statistics
-from .run import checked_draws, choose_null, sampler_for
+from .run import NoiseDraw, checked_draws, choose_null
 from .search import SearchResult
 from .statistics import LEVEL
 
@@ -54,9 +55,8 @@ class ChainSearch(SearchResult):
     @property
     def p_value(self) -> float:
         """The p-value of the anisotropic S/N, averaged over the noise posterior."""
-        return float(
-            statistics.p_value(self.null_snr, self._beside_nulls(self.draws["anisotropic"]))
-        )
+        observed = self._beside_nulls(self.draws["anisotropic"])
+        return float(statistics.p_value(self.null_snr, observed))
 
     @property
     def cl_p_values(self) -> Array:
@@ -84,37 +84,6 @@ class ChainSearch(SearchResult):
         )
 
 
-@dataclass(frozen=True)
-class NoiseDraw:
-    """The work for one set of pairs: its fit, and null draws from its own noise model."""
-
-    basis: Basis
-    pair_covariance: bool
-    extra: Sequence[Pattern]
-    nulls: Sequence[str]
-    n_null: int
-    seed: int
-    #: A² of the Gaussian null, where it is known.
-    amplitude2: float | None = None
-
-    def __call__(self, item: tuple[int, Pairs]) -> Array:
-        """Return one record of the fit and, under each null's name, that null's statistics."""
-        number, pairs = item
-        solver, fitted = prepare(pairs, self.basis, self.pair_covariance, self.extra)
-        values: dict[str, Any] = {**vars(fitted.optimal_statistic), **vars(fitted.snr)}
-        values |= {"coefficients": fitted.coefficients, "median_sigma": np.median(pairs.sigma)}
-        for null in self.nulls:
-            sampler, rng = (
-                sampler_for(fitted, null, None, self.amplitude2),
-                generator(self.seed, Stream.OWN_NULLS, number),
-            )
-            sizes = np.diff([*range(0, self.n_null, BLOCK), self.n_null])
-            values[null] = np.vstack([solver.statistics(sampler.sample(n, rng)[0]) for n in sizes])
-        return np.array(
-            tuple(values.values()), [(k, float, np.shape(v)) for k, v in values.items()]
-        )
-
-
 def search_chain(
     draws: Sequence[Pairs],
     basis: Basis,
@@ -139,7 +108,7 @@ def search_chain(
         raise InputError("search_chain takes a sequence of Pairs, as Correlator.over_chain gives")
 
     first = fit(draws[0], basis, pair_covariance=pair_covariance, extra=extra)
-    each = -(-checked_draws(n_null, "n_null", seed, basis.l_max) // len(draws))
+    each = math.ceil(checked_draws(n_null, "n_null", seed, basis.l_max) / len(draws))
     null, notes = choose_null(null, first.pairs)
     notes += statistics.sampling_notes(each * len(draws), level)
     work = NoiseDraw(basis, pair_covariance, extra, [null], each, seed)
@@ -150,7 +119,7 @@ def search_chain(
 
     median = draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])]
     pooled = np.concatenate(records[null])
-    columns = "amplitude2", "error", "total", "isotropic", "anisotropic"
+    columns = "amplitude2", "error", *SNR_NAMES
     return ChainSearch(
         fit=fit(median, basis, pair_covariance=pair_covariance, extra=extra),
         null=null,

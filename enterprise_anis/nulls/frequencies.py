@@ -9,10 +9,11 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ..core.archive import Saveable, stored
+from ..core.display import Described, Description
 from ..core.output import PathLike
 from ..core.records import Array, Record
 from ..core.runs import Runner
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 from ..fitting.fit import Basis, prepare
 from ..pairs.draws import GaussianSampler, Sampler
 from ..pairs.frequencies import PerFrequency
@@ -123,9 +124,8 @@ def search_frequencies(
     Ensemble draws are joint, so they have the leakage between bins. Gaussian ones are independent.
     """
     bins = PerFrequency((bins,) if isinstance(bins, Pairs) else tuple(bins))
-    solvers, fits = zip(
-        *(prepare(pairs, basis, pair_covariance, extra) for pairs in bins), strict=True
-    )
+    prepared = [prepare(pairs, basis, pair_covariance, extra) for pairs in bins]
+    solvers, fits = zip(*prepared, strict=True)
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(bins))
     null, notes = choose_null(null, bins[0])
     notes += statistics.sampling_notes(n_null, level)

@@ -1,33 +1,25 @@
-"""What an array can detect or rule out, from injections of anisotropic skies."""
+"""How often an array detects an injected sky."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.optimize import isotonic_regression
 
-from ..core.checks import finite_array, number
+from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.runs import Runner
-from ..core.seeds import Stream, generator
-from ..core.table import Described, Description, Table
-from ..fitting.fit import ANISOTROPIC, FIRST_CL, Basis, Fit, Solver, prepare
+from ..core.seeds import Stream
+from ..fitting.fit import Basis, prepare
+from ..fitting.snr import ANISOTROPIC
 from ..pairs.draws import Injection
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
-from ..sky.geometry import random_directions
-from ..sky.model import Sky
 from . import statistics
+from .limits import UpperLimits, one_source  # noqa: F401  (released under this module)
 from .run import Trials, checked_draws, choose_null, sampler_for
 from .statistics import LEVEL
-
-#: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
-Family = Callable[[float, np.random.Generator], Sky]
-_DRAWS_PER_SKY = 5
-_STRENGTHS = tuple(step / 20 for step in range(21))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,140 +77,16 @@ def detection_probability(
     null, notes = choose_null(null, pairs)
     if amplitude2 is not None and null == "ensemble":
         raise InputError("ensemble draws have the noise model's amplitude; scale the sky")
-    runner, snr = Runner(executor, progress=progress), []
-    for stream, (injected, n, name) in enumerate(
-        [(sky, n_draws, "n_draws"), (None, n_null, "n_null")]
-    ):
-        trials = Trials(
-            sampler_for(fitted, null, injected, amplitude2),
-            [solver],
-            seed,
-            (Stream.DETECTION, stream),
-        )
-        draws = trials.run(checked_draws(n, name, seed, basis.l_max), runner, "draws", None)
-        snr.append(draws[:, 0, ANISOTROPIC])
+    runner = Runner(executor, progress=progress)
+
+    def draw_snr(injected: Injection, n: int, stream: int) -> Array:
+        sampler = sampler_for(fitted, null, injected, amplitude2)
+        trials = Trials(sampler, [solver], seed, (Stream.DETECTION, stream))
+        return trials.run(n, runner, "draws", None)[:, 0, ANISOTROPIC]
+
+    n_draws = checked_draws(n_draws, "n_draws", seed, basis.l_max)
+    n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
     notes += statistics.sampling_notes(n_null, level)
-    return Detection(float(statistics.threshold(snr[1], level)[0]), snr[0], level, notes)
-
-
-def one_source(strength: float, rng: np.random.Generator) -> Sky:
-    """Return a sky with this fraction of its power in one random direction: C_l/C_0 = strength²."""
-    source = Sky(directions=random_directions(1, rng), powers=np.array([strength]))
-    return (1 - strength) * Sky.isotropic() + source
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class UpperLimits(Described, Record):
-    """Upper limits on the true C_l, within one family of skies."""
-
-    #: The C_l fitted to the data.
-    observed: Array
-    #: The mean true C_l at each strength, shape (n_strengths, l_max + 1).
-    injected: Array
-    #: The fitted C_l of each injection, shape (n_strengths, n_draws, l_max + 1).
-    recovered: Array
-    #: The confidence level.
-    confidence: float
-    #: Assumptions and warnings.
-    notes: tuple[str, ...] = ()
-
-    @property
-    def cl(self) -> Array:
-        """The limits, indexed by l, in the units of ``fit.cl``."""
-        return self.limits_for(self.observed)
-
-    @property
-    def bounded(self) -> Array:
-        """For each l, whether the data exclude anything; if not, the limit is the family's edge."""
-        return self.cl < self.injected[-1]
-
-    def limits_for(self, cl: ArrayLike) -> Array:
-        """Return the limits that other fitted C_l would give on this array.
-
-        A strength is excluded when it gives C_l this low less than 1 − confidence times as often
-        as isotropy does (the CL_s rule), so a downward fluctuation cannot exclude everything.
-        """
-        below = np.sum(self.recovered <= finite_array(cl, "cl"), axis=1)
-        limits, alpha = self.injected[-1].copy(), 1 - self.confidence
-        for l in range(1, limits.size):
-            curve = isotonic_regression(below[:, l] + 0.5, increasing=False).x
-            ratio = curve / curve[0]
-            if ratio[-1] <= alpha:
-                last = np.argmax(ratio <= alpha)
-                limits[l] = np.interp(
-                    alpha, ratio[[last, last - 1]], self.injected[[last, last - 1], l]
-                )
-        return limits
-
-    def describe(self) -> Description:
-        """Return the limits as fractions of the isotropic C_0."""
-        columns = {
-            "l": np.arange(self.observed.size),
-            "fitted C_l/4π": self.observed / (4 * np.pi),
-            "limit": self.cl / (4 * np.pi),
-            "bounded": self.bounded,
-        }
-        table = Table({name: values[1:] for name, values in columns.items()})
-        return Description(f"{self.confidence:.0%} upper limits", {}, (table,), self.notes)
-
-
-@dataclass(frozen=True)
-class _Injector:
-    fit: Fit
-    solver: Solver
-    null: str
-    family: Family
-    seed: int
-
-    def __call__(self, item: tuple[float, int]) -> Array:
-        """Return the true C_l of one random sky, and below them those fitted to its draws."""
-        rng = generator(self.seed, Stream.UPPER_LIMITS, item[1])
-        sky = self.family(item[0], rng)
-        rho = sampler_for(self.fit, self.null, sky).sample(_DRAWS_PER_SKY, rng)[0]
-        return np.vstack([sky.cl(self.fit.basis.l_max), self.solver.statistics(rho)[:, FIRST_CL:]])
-
-
-def upper_limits(
-    pairs: Pairs,
-    basis: Basis,
-    *,
-    confidence: float = 0.95,
-    family: Family = one_source,
-    strengths: ArrayLike = _STRENGTHS,
-    n_draws: int = 1000,
-    null: str = "auto",
-    seed: int = 0,
-    pair_covariance: bool = False,
-    extra: Sequence[Pattern] = (),
-    executor: Executor | None = None,
-    progress: bool | None = None,
-) -> UpperLimits:
-    """Return upper limits on C_l, by injecting ever stronger skies until the data look too quiet.
-
-    The limits cover the truth at least as often as `confidence`, on average over the family.
-
-    Parameters
-    ----------
-    family
-        A function of a strength and a NumPy generator that returns a `Sky`. By default one point
-        source in a random direction, the one shape that reaches every allowed C_l.
-    strengths
-        Rising from 0, at which the sky must be isotropic.
-    n_draws
-        Injections at each strength. The other options are as for `search`.
-    """
-    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
-    confidence = number(confidence, "confidence", 0, 1)
-    ladder = finite_array(strengths, "strengths")
-    if ladder.ndim != 1 or ladder.size < 2 or ladder[0] != 0 or np.any(np.diff(ladder) <= 0):
-        raise InputError("strengths must rise from 0")
-    null, notes = choose_null(null, pairs)
-    n_skies = -(
-        -checked_draws(n_draws, "n_draws", seed, basis.l_max, ladder.size) // _DRAWS_PER_SKY
-    )
-    items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
-    work = _Injector(fitted, solver, null, family, seed)
-    cl = Runner(executor, progress=progress).map(work, items, label="injections", inputs=None)
-    cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
-    recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
-    return UpperLimits(fitted.cl, cl[:, :, 0].mean(axis=1), recovered, confidence, notes)
+    snr = draw_snr(sky, n_draws, 0)
+    threshold, _ = statistics.threshold(draw_snr(None, n_null, 1), level)
+    return Detection(float(threshold), snr, level, notes)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..core.runs import Numbered, Runner
 from ..core.table import Table
-from ..fitting.fit import ANISOTROPIC, Basis, fit
+from ..fitting.fit import Basis, fit
+from ..fitting.snr import ANISOTROPIC, SNR_NAMES
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
 from . import statistics
-from .chains import NoiseDraw
-from .run import checked_draws, choose_null
+from .run import NoiseDraw, checked_draws, choose_null
 
 
 def leave_one_out(
@@ -42,7 +42,7 @@ def leave_one_out(
     snr = records["anisotropic"]
     columns = {
         "pulsar": np.array(pairs.names),
-        **{name: records[name] for name in ("total", "isotropic", "anisotropic")},
+        **{name: records[name] for name in SNR_NAMES},
         "p_value": statistics.p_value(records[null][..., ANISOTROPIC].T, snr),
         "share": 1 - (snr / whole) ** 2 if whole else np.zeros_like(snr),
     }

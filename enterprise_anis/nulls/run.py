@@ -10,10 +10,12 @@ from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import warn
 from ..core.records import Array
 from ..core.runs import Runner
-from ..core.seeds import generator
-from ..fitting.fit import FIRST_CL, Fit, Solver
+from ..core.seeds import Stream, generator
+from ..fitting.fit import Basis, Fit, Solver, prepare
+from ..fitting.snr import FIRST_CL
 from ..pairs.draws import BLOCK, GaussianSampler, Injection, Sampler, n_blocks
 from ..pairs.pairs import Pairs
+from ..sky.correlations import Pattern
 
 GAUSSIAN_CAVEAT = (
     "the Gaussian null leaves out cosmic variance, so its p-values and thresholds are too small "
@@ -25,7 +27,7 @@ def choose_null(null: str, pairs: Pairs) -> tuple[str, tuple[str, ...]]:
     """Return the null to use, and what the result must say of it."""
     if one_of(null, "null", ("auto", "ensemble", "gaussian")) == "gaussian":
         return null, (GAUSSIAN_CAVEAT,)
-    if null == "auto" and isinstance(pairs, Pairs) and pairs.products is None:
+    if null == "auto" and pairs.products is None:
         return "gaussian", (warn(GAUSSIAN_CAVEAT),)
     return "ensemble", ()
 
@@ -65,6 +67,34 @@ class Trials:
         """Return the statistics of `n` draws, shape (n, n_solvers, n_statistics)."""
         blocks = runner.map(self, range(n_blocks(n)), label=label, inputs=(inputs, self.seed))
         return blocks.reshape(-1, *blocks.shape[2:])[:n]
+
+
+@dataclass(frozen=True)
+class NoiseDraw:
+    """One of many searches: a set of pairs' fit, and a few null draws from its own noise model."""
+
+    basis: Basis
+    pair_covariance: bool
+    extra: Sequence[Pattern]
+    nulls: Sequence[str]
+    n_null: int
+    seed: int
+    #: A² of the Gaussian null, where it is known.
+    amplitude2: float | None = None
+
+    def __call__(self, item: tuple[int, Pairs]) -> Array:
+        """Return one record of the fit and, under each null's name, that null's statistics."""
+        number, pairs = item
+        solver, fitted = prepare(pairs, self.basis, self.pair_covariance, self.extra)
+        values: dict[str, Any] = {**vars(fitted.optimal_statistic), **vars(fitted.snr)}
+        values |= {"coefficients": fitted.coefficients, "median_sigma": np.median(pairs.sigma)}
+        sizes = np.diff([*range(0, self.n_null, BLOCK), self.n_null])
+        for null in self.nulls:
+            sampler = sampler_for(fitted, null, None, self.amplitude2)
+            rng = generator(self.seed, Stream.OWN_NULLS, number)
+            values[null] = np.vstack([solver.statistics(sampler.sample(n, rng)[0]) for n in sizes])
+        layout = [(name, float, np.shape(value)) for name, value in values.items()]
+        return np.array(tuple(values.values()), layout)
 
 
 def checked_draws(n: int, name: str, seed: int, l_max: int, n_bins: int = 1) -> int:

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..core.archive import Saveable, stored
+from ..core.display import Described, Description
 from ..core.errors import InputError, warn
 from ..core.output import PathLike
 from ..core.records import Array, Record
 from ..core.runs import Runner
-from ..core.table import Described, Description, Table
-from ..fitting.fit import ANISOTROPIC, FIRST_CL, ISOTROPIC, Basis, Fit, prepare
+from ..core.table import Table
+from ..fitting.fit import Basis, Fit, prepare
 from ..fitting.radiometer import RadiometerFit
+from ..fitting.snr import ANISOTROPIC, FIRST_CL, ISOTROPIC
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
+from ..sky.harmonics import ISOTROPIC_C0
 from . import statistics
 from .run import Trials, checked_draws, choose_null, identity, sampler_for
 from .statistics import LEVEL
@@ -149,9 +152,9 @@ class SearchResult(Described, Saveable, Record):
         }
         columns = {
             "l": np.arange(self.fit.cl.size),
-            "C_l/4π": self.fit.cl / (4 * np.pi),
-            "threshold": self.cl_thresholds / (4 * np.pi),
-            "±": self.cl_threshold_errors / (4 * np.pi),
+            "C_l/4π": self.fit.cl / ISOTROPIC_C0,
+            "threshold": self.cl_thresholds / ISOTROPIC_C0,
+            "±": self.cl_threshold_errors / ISOTROPIC_C0,
             "p": self.cl_p_values,
         }
         table = Table({name: values[1:] for name, values in columns.items()})

@@ -24,9 +24,8 @@ def threshold(null: Array, level: float) -> tuple[Array, Array]:
     """
     level = number(level, "level", 0, 1)
     step = np.sqrt(level * (1 - level) / len(null))
-    low, middle, high = np.quantile(
-        null, np.clip(1 - level + step * np.arange(-1, 2), 0, 1), axis=0
-    )
+    quantiles = np.clip(1 - level + step * np.arange(-1, 2), 0, 1)
+    low, middle, high = np.quantile(null, quantiles, axis=0)
     return middle, (high - low) / 2
 
 
@@ -35,6 +34,5 @@ def sampling_notes(n_draws: int, level: float) -> tuple[str, ...]:
     if n_draws * number(level, "level", 0, 1) >= _TAIL_DRAWS:
         return ()
     needed = int(np.ceil(_TAIL_DRAWS / level))
-    return (
-        warn(f"{n_draws} null draws are too few for thresholds at p = {level:g}; use {needed}"),
-    )
+    text = f"{n_draws} null draws are too few for thresholds at p = {level:g}; use {needed}"
+    return (warn(text),)

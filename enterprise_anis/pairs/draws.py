@@ -4,6 +4,7 @@ A draw therefore depends on the seed and its own number alone: not on how many a
 for, nor on which worker makes it.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -104,7 +105,7 @@ class GaussianSampler:
 
 def n_blocks(n: int) -> int:
     """Return how many blocks hold `n` draws."""
-    return -(-n // BLOCK)
+    return math.ceil(n / BLOCK)
 
 
 def draw(sampler: Sampler, n: int, seed: int, shape: tuple[int, int]) -> Array:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..core.archive import Saveable, stored
 from ..core.checks import real_array, whole_number
+from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 from .draws import EnsembleSampler, Injection, draw
 from .pairs import Pairs
 from .products import Products, Template
@@ -70,9 +71,8 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
             raise InputError("frequency bins are needed, as Correlator.per_frequency makes them")
         first = self.bins[0]
         for pairs in self.bins:
-            if pairs.names != first.names or not np.array_equal(
-                np.array(pairs.Z), np.array(first.Z)
-            ):
+            same_noise = np.array_equal(np.asarray(pairs.Z), np.asarray(first.Z))
+            if pairs.names != first.names or not same_noise:
                 raise InputError("the frequency bins must share their pulsars and noise model")
 
     def __len__(self) -> int:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.archive import Saveable, stored
-from ..core.checks import real_array, require_memory
+from ..core.checks import number, real_array, require_memory
+from ..core.display import Described, Description
 from ..core.errors import InputError, listing
 from ..core.output import PathLike
 from ..core.records import Array, Record, freeze
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 from ..sky import geometry
 from ..sky.correlations import Pattern, pattern_matrix, pattern_name
 from ..sky.model import Sky, as_sky
@@ -92,9 +93,8 @@ class Pairs(Described, Saveable, Record):
         pairs = cls(names, positions, index, real_array(rho, "rho"), real_array(sigma, "sigma"))
         if covariance is None:
             return pairs
-        return replace(
-            pairs, given_covariance=validation.checked_covariance(covariance, pairs.sigma)
-        )
+        covariance = validation.checked_covariance(covariance, pairs.sigma)
+        return replace(pairs, given_covariance=covariance)
 
     @classmethod
     def from_optimal_statistic(
@@ -243,7 +243,7 @@ class Pairs(Described, Saveable, Record):
             amplitude2 = max(self.optimal_statistic(pair_covariance=pair_covariance).amplitude2, 0)
         orf = as_sky(sky).correlations(self.positions)[self.index[:, 0], self.index[:, 1]]
         scatter = self.weighting(pair_covariance or self.given_covariance is not None).factor
-        return GaussianSampler([amplitude2 * orf], [scatter])
+        return GaussianSampler([number(amplitude2, "amplitude2") * orf], [scatter])
 
     def with_rho(self, rho: ArrayLike) -> "Pairs":
         """Return the same array with other correlations, such as one of `draw`'s.

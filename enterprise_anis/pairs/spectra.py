@@ -5,8 +5,11 @@ import numpy as np
 from ..core.records import Array
 
 DAY = 86400.0
-YEAR = 365.25 * DAY
+YEAR_DAYS = 365.25
+YEAR = YEAR_DAYS * DAY
 GAMMA_BINARIES = 13 / 3  # circular binaries driven by their own radiation
+#: The usual numbers of frequencies k/T: NANOGrav's, for its 15-yr data.
+GW_FREQUENCIES, RED_FREQUENCIES = 14, 30
 
 
 def bin_widths(frequencies: Array) -> Array:

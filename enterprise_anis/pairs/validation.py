@@ -1,13 +1,12 @@
 """Checks of what a user hands over as pairs."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import finite_array
-from ..core.errors import InputError, listing, warn
+from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array
 from ..sky.geometry import all_pairs
 
@@ -25,8 +24,7 @@ def checked_names(names: Sequence[str] | None, n_pulsars: int) -> tuple[str, ...
     labels = tuple(str(name) for name in names)
     if len(labels) != n_pulsars:
         raise InputError(f"there are {len(labels)} names for {n_pulsars} positions")
-    twice = [name for name, count in Counter(labels).items() if count > 1]
-    if twice:
+    if twice := repeated(labels):
         raise InputError(f"pulsars are given twice: {listing(twice)}")
     return labels
 
@@ -42,10 +40,11 @@ def checked_index(index: ArrayLike | None, names: Sequence[str]) -> Array:
         raise InputError(f"index must count the pulsars from 0 to {len(names) - 1}")
     pairs = values.astype(np.int64)
     require_three(np.unique(pairs).size)
-    for a in pairs[pairs[:, 0] == pairs[:, 1], 0]:
-        raise InputError(f"{names[a]} is paired with itself; only cross-correlations are used")
+    if alone := [names[a] for a in pairs[pairs[:, 0] == pairs[:, 1], 0]]:
+        raise InputError(f"{alone[0]} is paired with itself; only cross-correlations are used")
     distinct, counts = np.unique(np.sort(pairs, axis=1), axis=0, return_counts=True)
-    for a, b in distinct[counts > 1]:
+    if counts.max() > 1:
+        a, b = distinct[np.argmax(counts > 1)]
         raise InputError(f"the pair {names[a]}, {names[b]} is given twice")
     return pairs
 

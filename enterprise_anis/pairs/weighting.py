@@ -7,9 +7,10 @@ import numpy as np
 import scipy.linalg
 
 from ..core.archive import stored
+from ..core.display import Described, Description
 from ..core.errors import InputError, listing
 from ..core.records import Array, Record
-from ..core.table import Described, Description, Table
+from ..core.table import Table
 
 
 @dataclass(frozen=True)

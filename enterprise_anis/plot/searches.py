@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..fitting.fit import Fit, log_interval_weights
+from ..fitting.fit import Fit
 from ..nulls.chains import ChainSearch
 from ..nulls.frequencies import FrequencySearch
 from ..nulls.search import SearchResult, fit_of
 from ..pairs.pairs import Pairs
 from ..sky.correlations import hellings_downs
+from ..sky.harmonics import ISOTROPIC_C0, log_interval_weights
 from ..sky.model import SkyLike, as_sky
 from .style import BLUE, GREEN, NULL_NAMES, SKY, VERMILION, axes, legend
 
@@ -23,7 +24,7 @@ def spectrum(
     """Draw C_l/C_0, or l(l + 1)C_l/2π; for a search, with its thresholds and null bands."""
     ax, fit = axes(ax), fit_of(result)
     l = np.arange(1, fit.cl.size)
-    scale = log_interval_weights(fit.basis.l_max)[1:] if per_log_l else 1 / (4 * np.pi)
+    scale = log_interval_weights(fit.basis.l_max)[1:] if per_log_l else 1 / ISOTROPIC_C0
     if isinstance(result, SearchResult):
         for share, alpha in (0.95, 0.25), (0.68, 0.45):
             band = np.quantile(result.null_cl[:, 1:], [0.5 - share / 2, 0.5 + share / 2], axis=0)

@@ -14,10 +14,8 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
-from loky import cpu_count
-
 from ..core.errors import AnisError, InputError, MissingDependencyError
-from ..core.runs import process_pool
+from ..core.pool import process_pool, worker_count
 
 T = TypeVar("T")
 LOG = "output.log"
@@ -81,7 +79,7 @@ def _call(function: Callable[..., T], scratch: str, arguments: tuple[Any, ...]) 
 @contextmanager
 def waiting_threads(workers: int | None) -> Iterator[Executor]:
     """Yield threads that each wait on one child; on an error, work not yet begun is dropped."""
-    threads = ThreadPoolExecutor(workers or cpu_count())
+    threads = ThreadPoolExecutor(worker_count(workers))
     try:
         yield threads
     finally:

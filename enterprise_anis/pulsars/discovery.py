@@ -73,11 +73,8 @@ def match_par_tim(
     for pars in by_pulsar.values():
         labels = {label for par in pars for label in _labels(par.path, *par.names)}
         own = [tim for tim in tims if labels & _labels(tim.path)]
-        if (
-            not own
-            and len(by_pulsar) == len(tims) == 1
-            and not _DESIGNATION.search(tims[0].path.name)
-        ):
+        lone_pair = len(by_pulsar) == len(tims) == 1
+        if not own and lone_pair and not _DESIGNATION.search(tims[0].path.name):
             own = tims
         if len(own) > 1:
             paths = listing(tim.path for tim in own)

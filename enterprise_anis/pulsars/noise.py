@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import number, one_of
-from ..core.errors import InputError, listing, warn
+from ..core.errors import InputError, listing, warn_grouped
 from .noise_files import is_null
 from .pulsar import Pulsar, backends_of
 
@@ -18,20 +18,19 @@ _WHITE_KEY = re.compile(
     r"(?P<kind>efac|t2equad|tnequad|equad|ecorr)",
     re.I,
 )
-_PROCESS_KEY = re.compile(
-    r"(?P<kind>red_noise|rn|red|dm_gp|dm|chrom_gp|chromatic_gp|chrom|cn)_"
-    r"(?P<part>log10_A|gamma|components|ncomp|nfreqs?|n_freqs?|idx|alpha|index)",
-    re.I,
-)
-_KINDS = {"r": "red_noise", "d": "dm_gp", "c": "chrom_gp"}
-_PARTS = {
-    "l": "log10_A",
-    "g": "gamma",
-    "c": "components",
-    "n": "components",
-    "i": "idx",
-    "a": "idx",
+# enterprise's name of each process and of each of its parts, by every spelling in use
+_KINDS = {
+    **dict.fromkeys(["red_noise", "rn", "red"], "red_noise"),
+    **dict.fromkeys(["dm_gp", "dm"], "dm_gp"),
+    **dict.fromkeys(["chrom_gp", "chromatic_gp", "chrom", "cn"], "chrom_gp"),
 }
+_PARTS = {
+    "log10_a": "log10_A",
+    "gamma": "gamma",
+    **dict.fromkeys(["components", "ncomp", "nfreq", "nfreqs", "n_freq", "n_freqs"], "components"),
+    **dict.fromkeys(["idx", "alpha", "index"], "idx"),
+}
+_PROCESS_KEY = re.compile(rf"(?P<kind>{'|'.join(_KINDS)})_(?P<part>{'|'.join(_PARTS)})", re.I)
 
 
 @dataclass(frozen=True)
@@ -79,18 +78,17 @@ def resolve_noise(
     own file, as do its processes. `equad` is the convention of a bare ``equad`` key.
     """
     one_of(equad, "equad", ("tnequad", "t2equad"))
-    affected: dict[str, list[str]] = {}
+    affected: list[tuple[str, str]] = []
     resolved = [_resolve(psr, noise or {}, equad, affected) for psr in psrs]
-    for note, names in affected.items():
-        warn(f"{note}: {listing(names, 8)}")
+    warn_grouped(affected)
     return resolved
 
 
 def _resolve(
-    psr: Pulsar, noise: Mapping[str, Any], equad: str, affected: dict[str, list[str]]
+    psr: Pulsar, noise: Mapping[str, Any], equad: str, affected: list[tuple[str, str]]
 ) -> PulsarNoise:
     def note(text: str, detail: str = "") -> None:
-        affected.setdefault(text, []).append(f"{psr.name} {detail}".strip())
+        affected.append((text, f"{psr.name} {detail}".strip()))
 
     white, processes, others, bare = _sort_keys(psr.name, noise, equad)
     from_par = False
@@ -119,12 +117,11 @@ def _resolve(
                 f"(it names {listing(map(repr, white))})"
             )
         note("the par file gives no EFAC, so the TOA errors are taken as they stand", backend)
-    for kinds in ("t2equad", "tnequad"), ("ecorr",):
+    for label, kinds in ("EQUAD", {"t2equad", "tnequad"}), ("ECORR", {"ecorr"}):
         lacking = [backend for backend in backends if not levels[backend].keys() & kinds]
-        for backend in lacking if len(lacking) < len(backends) else []:
-            note(
-                f"backends have no {kinds[0][-5:].upper()} where their pulsar's others do", backend
-            )
+        if len(lacking) < len(backends):
+            for backend in lacking:
+                note(f"backends have no {label} where their pulsar's others do", backend)
     for backend in sorted(white.keys() - {"", *backends}):
         note("noise is given for backends that have no TOAs", backend)
 
@@ -157,8 +154,8 @@ def _sort_keys(
             else:
                 value = 10 ** number(value, f"{key} (log10 of seconds)", below=0)
         elif match := _PROCESS_KEY.fullmatch(rest):
-            part = _PARTS[match["part"][0].lower()]
-            target = processes.setdefault(_KINDS[match["kind"][0].lower()], {})
+            part = _PARTS[match["part"].lower()]
+            target = processes.setdefault(_KINDS[match["kind"].lower()], {})
             value = number(value, key, below=0 if part == "log10_A" else math.inf)
         else:
             others.append(rest)

@@ -16,6 +16,10 @@ from ..core.records import Array
 
 #: Any of enterprise's pulsar classes; they share attributes, but no base class.
 Pulsar = Any
+_PER_TOA = (
+    "toas", "stoas", "residuals", "toaerrs", "freqs", "Mmat",
+    "telescope", "pos_t", "sunssb", "planetssb",
+)  # fmt: skip
 
 
 @cache
@@ -91,9 +95,8 @@ def set_position(psr: Pulsar, pos: Array) -> None:
 
 def copy_pulsar(source: Pulsar, **replaced: Array) -> Pulsar:
     """Return any enterprise pulsar as one made here, with some per-TOA attributes replaced."""
-    names = "toas stoas residuals toaerrs freqs Mmat telescope pos_t sunssb planetssb".split()  # noqa: SIM905
     columns = dict(replaced, backend_flags=backends_of(source))
-    for name in names:
+    for name in _PER_TOA:
         if name not in columns:
             with contextlib.suppress(AttributeError, TypeError):  # loaded without planets
                 columns[name] = np.asarray(getattr(source, name))

@@ -97,17 +97,14 @@ def _timing_setup(package: str, clock_dir: PathLike | None, ephem: str | None) -
         require_tempo2()
         if needs_pint:
             raise InputError("tempo2 takes clock and ephemeris files from $TEMPO2, not from a path")
-    return TimingSetup(
-        package, None if clock_dir is None else as_paths(clock_dir)[0].resolve(), ephem
-    )
+    clocks = None if clock_dir is None else as_paths(clock_dir)[0].resolve()
+    return TimingSetup(package, clocks, ephem)
 
 
 def _unpickle(path: Path) -> list[Pulsar]:
     try:
         content = pickle.loads(read_bytes(path))
-        return [
-            copy_pulsar(psr)
-            for psr in (content if isinstance(content, list | tuple) else [content])
-        ]
+        psrs = content if isinstance(content, list | tuple) else [content]
+        return [copy_pulsar(psr) for psr in psrs]
     except Exception as error:  # a pickle can raise anything
         raise InputError(f"{path} holds no enterprise pulsars ({error!r})") from error

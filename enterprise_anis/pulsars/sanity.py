@@ -48,9 +48,8 @@ def refuse_duplicates(psrs: Sequence[Pulsar]) -> None:
         if one.lstrip("BJ") == other.lstrip("BJ"):
             raise InputError(f"{one} is given twice; pass each pulsar once")
         # Pulsars of one globular cluster are this close too, but end in different letters.
-        aliases = one[0] != other[0] and one.lstrip("BJ0123456789+-") == other.lstrip(
-            "BJ0123456789+-"
-        )
+        endings = {name.lstrip("BJ0123456789+-") for name in (one, other)}
+        aliases = one[0] != other[0] and len(endings) == 1
         if aliases and separation(positions[one], positions[other]) < _ARCMINUTE:
             raise InputError(f"{one} and {other} are one pulsar, given twice; pass it once")
 

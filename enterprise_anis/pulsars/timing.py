@@ -7,15 +7,14 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-from tqdm.auto import tqdm
 
 from ..core.archive import fingerprint
-from ..core.errors import InputError, OutputError, listing, warn
+from ..core.errors import InputError, OutputError, warn, warn_grouped
 from ..core.output import prepare_folder, write_json
-from ..core.runs import process_pool
+from ..core.pool import process_pool
+from ..core.runs import progress_bar
 from ..core.text import read_bytes, read_json
 from ..core.version import versions
 from . import with_pint, with_tempo2
@@ -51,7 +50,9 @@ class TimingSetup:
             hashes |= {
                 str(p): str(p.stat().st_mtime) for p in sorted(Path(runtime).glob("clock/*"))
             }
-        return fingerprint(self.package, hashes, versions())
+        unused = "libstempo" if self.package == "pint" else "pint-pulsar"
+        libraries = {name: version for name, version in versions().items() if name != unused}
+        return fingerprint(self.package, hashes, libraries)
 
 
 def cache_folder() -> Path:
@@ -79,19 +80,15 @@ def load_par_tim(
             except OutputError as error:
                 warn(f"par/tim files are not cached: {error}")
         with waiting_threads(workers) as threads:
-            jobs = threads.map(
-                lambda m: _load_one(m[0], m[1], setup, shared, folder, pool), matches
-            )
-            hidden = None if progress is None else not progress
-            loaded = list(tqdm(jobs, "par/tim files", len(matches), leave=False, disable=hidden))
+            load = partial(_load_one, setup=setup, shared=shared, folder=folder, pool=pool)
+            jobs = threads.map(lambda match: load(*match), matches)
+            loaded = list(progress_bar("par/tim files", len(matches), progress, iterable=jobs))
 
-    affected: dict[str, list[str]] = {}
+    affected = []
     for (par, _), (psr, notes) in zip(matches, loaded, strict=True):
         psr.par_file = par
-        for note in [*_substitutions(par, setup), *notes]:
-            affected.setdefault(note, []).append(psr.name)
-    for note, names in affected.items():
-        warn(f"{note} ({listing(names, 3)})")
+        affected += [(note, psr.name) for note in [*_substitutions(par, setup), *notes]]
+    warn_grouped(affected)
     return [psr for psr, _ in loaded]
 
 
@@ -100,24 +97,21 @@ def _load_one(
 ) -> tuple[Pulsar, list[str]]:
     ephem = setup.ephemeris(par)
     if setup.package == "pint":
-        clocks = None if setup.clock_dir is None else str(setup.clock_dir)
-        model, call = with_pint.par_text(par), (with_pint.load, (clocks, ephem))
+        model, load = with_pint.par_text(par), partial(with_pint.load, setup.clock_dir, ephem)
     else:
-        model, call = par.timing_model(), (with_tempo2.load, (ephem,))  # type: ignore[assignment]
+        model, load = par.timing_model(), partial(with_tempo2.load, ephem)
     files = {"model.par": model, **tim.texts}
     entry = folder / f"{fingerprint(shared, Path(ephem).name, files)[:32]}.feather"
     try:
         return _read_entry(entry)
     except InputError:  # not there yet, or damaged
         subject = f"{par.names[0]} ({par.path}, {tim.path})"
-        run_in_child(_write_entry, files, *call, entry, subject=subject, pool=pool)
+        run_in_child(_write_entry, files, load, entry, subject=subject, pool=pool)
         return _read_entry(entry)
 
 
-def _write_entry(
-    load: Callable[..., tuple[Pulsar, list[str]]], arguments: tuple[Any, ...], entry: Path
-) -> None:
-    psr, notes = load(*arguments)
+def _write_entry(load: Callable[[], tuple[Pulsar, list[str]]], entry: Path) -> None:
+    psr, notes = load()
     set_position(psr, true_position(psr))
     write_json(entry.with_suffix(".json"), {"notes": notes}, overwrite=True)
     write_feather(psr, entry, overwrite=True)

@@ -31,7 +31,7 @@ def par_text(par: ParFile) -> str:
     return text
 
 
-def load(clock_dir: str | None, ephem: str) -> tuple[Pulsar, list[str]]:
+def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
     """Load the files staged in the working folder; also return what PINT says of the clocks."""
     from enterprise.pulsar import PintPulsar
     from loguru import logger
@@ -86,12 +86,12 @@ def _load_ephemeris(ephem: str) -> str:
     return name
 
 
-def _use_local_clocks(clock_dir: str) -> None:
+def _use_local_clocks(clock_dir: Path) -> None:
     """Take clock files from a folder, and Earth orientation from astropy's bundled tables."""
     from astropy.utils import iers
     from pint.observatory import global_clock_corrections
 
-    os.environ["PINT_CLOCK_OVERRIDE"] = clock_dir
+    os.environ["PINT_CLOCK_OVERRIDE"] = str(clock_dir)
     # Even with the override PINT downloads the index of its clock repository; it gets none.
     global_clock_corrections.Index = lambda **_: SimpleNamespace(files={})
     iers.conf.auto_download = False

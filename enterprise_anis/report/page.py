@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from matplotlib.axes import Axes
 
-from ..core.table import Description, facts_html
+from ..core.display import Description, facts_html
 from ..core.version import versions
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 
 from .. import plot
+from ..core.display import Description
 from ..core.errors import InputError
 from ..core.output import PathLike, write_text
-from ..core.table import Description, Table
+from ..core.table import Table
 from ..fitting.radiometer import RadiometerFit
 from ..forecasting.forecast import Forecast
 from ..nulls.frequencies import FrequencySearch

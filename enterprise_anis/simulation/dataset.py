@@ -1,5 +1,6 @@
 """`Dataset`: an array's observing schedule and noise, to extend, cut and simulate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,19 +9,20 @@ import numpy as np
 
 from ..core.bundled import bundled
 from ..core.checks import number, whole_number
+from ..core.display import Described, Description
 from ..core.errors import InputError, listing, warn
 from ..core.output import PathLike
 from ..core.records import Record
 from ..core.seeds import Stream, generator
-from ..core.table import Described, Description, Table
-from ..pairs.spectra import DAY
+from ..core.table import Table
+from ..pairs.spectra import DAY, YEAR_DAYS
 from ..pairs.validation import checked_names
 from ..pulsars.noise import PulsarNoise, resolve_noise
 from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import true_position
 from ..sky.geometry import random_directions
 from . import summary
-from .observations import YEAR_DAYS, Observations, name_from_position
+from .observations import Observations, name_from_position
 
 #: A pulsar needs more sessions than this to say anything beyond its timing model.
 FEWEST_SESSIONS = 12
@@ -124,21 +126,20 @@ class Dataset(Described, Record):
                 f"the data already span {self.baseline:.2f} years, more than the {years:g} asked "
                 "for; to shorten them use cut (--cut)"
             )
+        if number(new_per_year, "new_per_year") < 0:
+            raise InputError(f"new_per_year cannot be negative, but it is {new_per_year}")
         end = self.start + years * YEAR_DAYS
         pulsars = {}
         for i, old in enumerate(self.pulsars):
             rows, mjd = old.future(None, end, generator(seed, Stream.FUTURE_SESSIONS, i))
             pulsars[old.name] = old.take(np.r_[: len(old.mjd), rows], np.r_[old.mjd, mjd])
-        for i in range(int(np.ceil(number(new_per_year, "new_per_year", -1e-300) * added_years))):
+        for i in range(math.ceil(new_per_year * added_years)):
             rng = generator(seed, Stream.NEW_PULSARS, i)
-            model, position = (
-                self.pulsars[rng.integers(len(self.pulsars))],
-                random_directions(1, rng)[0],
-            )
+            model = self.pulsars[rng.integers(len(self.pulsars))]
+            position = random_directions(1, rng)[0]
             name = name_from_position(position, pulsars)
-            new = model.take(
-                *model.future(end - (added_years - i / new_per_year) * YEAR_DAYS, end, rng)
-            )
+            joins = end - (added_years - i / new_per_year) * YEAR_DAYS
+            new = model.take(*model.future(joins, end, rng))
             if _is_usable(new):
                 pulsars[name] = replace(new, name=name, position=position, par=None)
         return Dataset(tuple(pulsars.values()))
@@ -191,10 +192,11 @@ def _red_noise(
     """Return a pulsar's red noise, or nothing if it has none."""
     red = dict(known)
     keys = {part: f"{name}_red_noise_{part}" for part in ("log10_A", "gamma")}
-    for part, key in keys.items() if params is not None else ():
-        if key not in (params or {}):
-            raise InputError(f"no value is given for the parameter {key}")
-        red[part] = number((params or {})[key], key)
+    if params is not None:
+        for part, key in keys.items():
+            if key not in params:
+                raise InputError(f"no value is given for the parameter {key}")
+            red[part] = number(params[key], key)
     if not red.keys() & keys.keys() or red.get("components") == 0:
         return {}
     if missing := [key for part, key in keys.items() if part not in red]:

@@ -9,12 +9,10 @@ from ..core.checks import number, whole_number
 from ..core.numerics import symmetric_root
 from ..core.records import Array
 from ..core.seeds import Stream, generator
-from ..pairs.spectra import fourier_basis, power_law
+from ..pairs.spectra import RED_FREQUENCIES, fourier_basis, power_law
 from ..sky.model import Sky, as_sky
 from .dataset import Dataset
 from .summary import NO_RED_NOISE
-
-RED_FREQUENCIES = 30
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..core.errors import InputError, warn
 from ..core.records import Array, Record
-from ..pairs.spectra import DAY
+from ..pairs.spectra import DAY, YEAR_DAYS
 from ..pulsars.noise import PulsarNoise, WhiteNoise
 from ..pulsars.par import ParFile
 from ..sky.geometry import ra_dec
 
-YEAR_DAYS = 365.25
 SESSION = 0.5  # days: TOAs closer than this to a session's first belong to it
 
 
@@ -67,9 +66,8 @@ class Observations(Record):
     ) -> "Observations":
         """Return one TOA an epoch at 1400 MHz, with errors that are the whole white noise."""
         noise = PulsarNoise({"sim": WhiteNoise()}, {"red_noise": red} if red else {})
-        return cls(
-            name, position, mjd, errors, np.full(len(mjd), 1400.0), np.full(len(mjd), "sim"), noise
-        )
+        freqs, backends = np.full(len(mjd), 1400.0), np.full(len(mjd), "sim")
+        return cls(name, position, mjd, errors, freqs, backends, noise)
 
     def take(self, rows: Array, mjd: Array | None = None) -> "Observations":
         """Return some of the TOAs, at their own dates or at others, in time order."""
@@ -77,9 +75,7 @@ class Observations(Record):
         order = np.argsort(mjd, kind="stable")
         rows = np.arange(len(self.mjd))[rows][order]
         present = set(self.backends[rows].tolist())
-        white = {
-            backend: noise for backend, noise in self.noise.white.items() if backend in present
-        }
+        white = {name: noise for name, noise in self.noise.white.items() if name in present}
         return replace(
             self,
             mjd=mjd[order],

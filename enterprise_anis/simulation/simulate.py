@@ -31,9 +31,8 @@ def simulate_pulsars(
 ) -> list[Pulsar]:
     """Return one realisation as enterprise pulsars, with their noise in ``noisedict``."""
     engine = BuiltinEngine(dataset)
-    return engine.pulsars(
-        draw_delays(dataset, engine.toas, background or Background(), seed, realisation)
-    )
+    delays = draw_delays(dataset, engine.toas, background or Background(), seed, realisation)
+    return engine.pulsars(delays)
 
 
 def simulate(
@@ -125,11 +124,10 @@ class _Realisation:
             "versions": versions(),
             "inputs": self.inputs,
         }
+        delays = draw_delays(dataset, self.engine.toas, self.background, self.seed, number)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as scratch:
             new = Path(scratch) / "new"
-            self.engine.write(
-                new, draw_delays(dataset, self.engine.toas, self.background, self.seed, number)
-            )
+            self.engine.write(new, delays)
             write_json(new / "noise.json", dataset.noise_dictionary())
             write_json(new / "truth.json", true_params(dataset, self.background))
             write_json(new / _RECORD, record)

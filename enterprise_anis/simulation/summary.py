@@ -11,8 +11,9 @@ import numpy as np
 from ..core.delimited import read_table
 from ..core.errors import InputError
 from ..core.output import PathLike
+from ..pairs.spectra import YEAR_DAYS
 from ..sky.geometry import ra_dec, unit_vectors
-from .observations import YEAR_DAYS, Observations
+from .observations import Observations
 
 _UPGRADE_MJD = 56000
 _ERAS = ("early", "late", "last_year")

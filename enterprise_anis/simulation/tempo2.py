@@ -34,7 +34,7 @@ _UNNAMED = "sim"  # the backend of TOAs that have none
 class LibstempoEngine:
     """Writes par/tim files that load through tempo2 and through PINT."""
 
-    def __init__(self, dataset: Dataset, ephem: str, workers: int | None = None) -> None:
+    def __init__(self, dataset: Dataset, ephem: str) -> None:
         require_tempo2()
         self.dataset = dataset
         self.models = [_timing_model(pulsar, ephem.upper()) for pulsar in dataset.pulsars]
@@ -43,10 +43,9 @@ class LibstempoEngine:
             files = {"model.par": model, MAIN: _tim_text(pulsar, pulsar.mjd.astype(np.longdouble))}
             return run_in_child(_ideal_toas, files, ephem.upper(), subject=pulsar.name)
 
-        with waiting_threads(workers) as threads:
-            self.ideal, self.toas = zip(
-                *threads.map(idealise, dataset.pulsars, self.models), strict=True
-            )
+        with waiting_threads(None) as threads:
+            found = list(threads.map(idealise, dataset.pulsars, self.models))
+        self.ideal, self.toas = zip(*found, strict=True)
 
     def write(self, folder: Path, delays: Sequence[Array]) -> None:
         """Write one realisation."""
@@ -86,9 +85,8 @@ def _timing_model(pulsar: Observations, ephem: str) -> str:
 
 def _sexagesimal(value: Array) -> str:
     minutes, microseconds = divmod(int(abs(value) * 3600e6), 60_000_000)
-    return (
-        f"{'-' * bool(value < 0)}{minutes // 60:02d}:{minutes % 60:02d}:{microseconds / 1e6:09.6f}"
-    )
+    sign = "-" if value < 0 else ""
+    return f"{sign}{minutes // 60:02d}:{minutes % 60:02d}:{microseconds / 1e6:09.6f}"
 
 
 def _tim_text(pulsar: Observations, mjd: Array) -> str:

@@ -10,7 +10,9 @@ from scipy.special import sph_legendre_p_all
 from ..core.errors import InputError
 from ..core.records import Array, freeze
 
-ISOTROPIC_C00 = math.sqrt(4 * math.pi)
+#: The isotropic sky P = 1 has this C_0, and its root as c_00.
+ISOTROPIC_C0 = 4 * math.pi
+ISOTROPIC_C00 = math.sqrt(ISOTROPIC_C0)
 
 
 @cache
@@ -68,10 +70,18 @@ def quadrature(degree: int) -> tuple[Array, Array]:
     return directions, np.repeat(weights * 2 * np.pi / (degree + 1), degree + 1)
 
 
-def rotation(l_max: int, axes: Array) -> Array:
-    """Return the matrix that takes coefficients in the given axes to equatorial ones."""
+@lru_cache(maxsize=1)
+def _analysis(l_max: int) -> tuple[Array, Array]:
+    """Return a grid, and the matrix that takes a band-limited map on it to its coefficients."""
     grid, weights = quadrature(2 * l_max)
-    return (real_harmonics(l_max, grid).T * weights) @ real_harmonics(l_max, grid @ axes.T)
+    return grid, real_harmonics(l_max, grid) * weights[:, None]
+
+
+def rotate(clm: Array, axes: Array) -> Array:
+    """Return equatorial coefficients from those in other axes, given one axis in each row."""
+    l_max = l_max_of(clm)
+    grid, analysis = _analysis(l_max)
+    return clm @ real_harmonics(l_max, grid @ axes.T).T @ analysis
 
 
 @lru_cache(maxsize=4)
@@ -90,3 +100,9 @@ def angular_power(clm: ArrayLike) -> Array:
     clm = np.asarray(clm, dtype=float)
     l = np.arange(l_max_of(clm) + 1)
     return np.add.reduceat(clm**2, l**2, axis=-1) / (2 * l + 1)
+
+
+def log_interval_weights(l_max: int) -> Array:
+    """Return l(l + 1) / 2π."""
+    l = np.arange(l_max + 1)
+    return l * (l + 1) / (2 * np.pi)

@@ -91,9 +91,8 @@ class Sky(Record):
         window = ive(l + 0.5, concentration) / ive(0.5, concentration)
         l_max = int(l[window > 1e-8].max())
         clm = cls.point(ra, dec, fraction).clm(l_max)
-        return cls(clm * window[harmonics.degrees_and_orders(l_max)[0]]) + (
-            (1 - fraction) * cls.isotropic()
-        )
+        patch = cls(clm * window[harmonics.degrees_and_orders(l_max)[0]])
+        return patch + (1 - fraction) * cls.isotropic()
 
     @classmethod
     def population(cls, n_sources: int, *, slope: float = 1.5, seed: int = 0) -> "Sky":

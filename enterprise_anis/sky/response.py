@@ -11,13 +11,7 @@ import numpy as np
 from ..core.checks import require_memory
 from ..core.records import Array, freeze
 from .geometry import frames, separation
-from .harmonics import (
-    azimuthal_factors,
-    degrees_and_orders,
-    polar_factors,
-    quadrature,
-    real_harmonics,
-)
+from .harmonics import azimuthal_factors, degrees_and_orders, polar_factors, rotate
 
 
 def antenna_patterns(positions: Array, directions: Array) -> tuple[Array, Array]:
@@ -59,13 +53,11 @@ def _harmonic_response(raw_positions: bytes, raw_index: bytes, l_max: int) -> Ar
         [_pair_frame(part, l_max)[:, l, np.abs(m)] for part in slices if part.size]
     )
 
-    grid, weights = quadrature(2 * l_max)
-    analysis = real_harmonics(l_max, grid) * weights[:, None]
     for pulsar in np.unique(a):
         rows, axes = a == pulsar, frames(positions[pulsar])
         x, y, _ = axes @ positions[b[rows]].T
         local = response[rows] * azimuthal_factors(l_max, np.arctan2(y, x))
-        response[rows] = local @ real_harmonics(l_max, grid @ axes.T).T @ analysis
+        response[rows] = rotate(local, axes)
     return freeze(response)
 
 

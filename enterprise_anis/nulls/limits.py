@@ -1,0 +1,152 @@
+"""Upper limits on C_l, from injections of ever stronger skies."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
+
+from ..core.checks import finite_array, number
+from ..core.display import Described, Description
+from ..core.errors import InputError
+from ..core.records import Array, Record
+from ..core.runs import Runner
+from ..core.seeds import Stream, generator
+from ..core.table import Table
+from ..fitting.fit import Basis, Fit, Solver, prepare
+from ..fitting.snr import FIRST_CL
+from ..pairs.pairs import Pairs
+from ..sky.correlations import Pattern
+from ..sky.geometry import random_directions
+from ..sky.harmonics import ISOTROPIC_C0
+from ..sky.model import Sky
+from .run import checked_draws, choose_null, sampler_for
+
+#: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
+Family = Callable[[float, np.random.Generator], Sky]
+_DRAWS_PER_SKY = 5
+_STRENGTHS = tuple(step / 20 for step in range(21))
+
+
+def one_source(strength: float, rng: np.random.Generator) -> Sky:
+    """Return a sky with this fraction of its power in one random direction: C_l/C_0 = strength²."""
+    source = Sky(directions=random_directions(1, rng), powers=np.array([strength]))
+    return (1 - strength) * Sky.isotropic() + source
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UpperLimits(Described, Record):
+    """Upper limits on the true C_l, within one family of skies."""
+
+    #: The C_l fitted to the data.
+    observed: Array
+    #: The mean true C_l at each strength, shape (n_strengths, l_max + 1).
+    injected: Array
+    #: The fitted C_l of each injection, shape (n_strengths, n_draws, l_max + 1).
+    recovered: Array
+    #: The confidence level.
+    confidence: float
+    #: Assumptions and warnings.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cl(self) -> Array:
+        """The limits, indexed by l, in the units of ``fit.cl``."""
+        return self.limits_for(self.observed)
+
+    @property
+    def bounded(self) -> Array:
+        """For each l, whether the data exclude anything; if not, the limit is the family's edge."""
+        return self.cl < self.injected[-1]
+
+    def limits_for(self, cl: ArrayLike) -> Array:
+        """Return the limits that other fitted C_l would give on this array.
+
+        A strength is excluded when it gives C_l this low less than 1 − confidence times as often
+        as isotropy does (the CL_s rule), so a downward fluctuation cannot exclude everything.
+        """
+        below = np.sum(self.recovered <= finite_array(cl, "cl"), axis=1)
+        limits, alpha = self.injected[-1].copy(), 1 - self.confidence
+        for l in range(1, limits.size):
+            curve = isotonic_regression(below[:, l] + 0.5, increasing=False).x
+            ratio = curve / curve[0]
+            if ratio[-1] <= alpha:
+                crossing = np.argmax(ratio <= alpha) - np.arange(2)
+                limits[l] = np.interp(alpha, ratio[crossing], self.injected[crossing, l])
+        return limits
+
+    def describe(self) -> Description:
+        """Return the limits as fractions of the isotropic C_0."""
+        columns = {
+            "l": np.arange(self.observed.size),
+            "fitted C_l/4π": self.observed / ISOTROPIC_C0,
+            "limit": self.cl / ISOTROPIC_C0,
+            "bounded": self.bounded,
+        }
+        table = Table({name: values[1:] for name, values in columns.items()})
+        return Description(f"{self.confidence:.0%} upper limits", {}, (table,), self.notes)
+
+
+@dataclass(frozen=True)
+class _Injector:
+    fit: Fit
+    solver: Solver
+    null: str
+    family: Family
+    seed: int
+
+    def __call__(self, item: tuple[float, int]) -> Array:
+        """Return the true C_l of one random sky, and below them those fitted to its draws."""
+        strength, place = item
+        rng = generator(self.seed, Stream.UPPER_LIMITS, place)  # shared by all strengths
+        sky = self.family(strength, rng)
+        rho = sampler_for(self.fit, self.null, sky).sample(_DRAWS_PER_SKY, rng)[0]
+        return np.vstack([sky.cl(self.fit.basis.l_max), self.solver.statistics(rho)[:, FIRST_CL:]])
+
+
+def upper_limits(
+    pairs: Pairs,
+    basis: Basis,
+    *,
+    confidence: float = 0.95,
+    family: Family = one_source,
+    strengths: ArrayLike = _STRENGTHS,
+    n_draws: int = 1000,
+    null: str = "auto",
+    seed: int = 0,
+    pair_covariance: bool = False,
+    extra: Sequence[Pattern] = (),
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> UpperLimits:
+    """Return upper limits on C_l, by injecting ever stronger skies until the data look too quiet.
+
+    The limits cover the truth at least as often as `confidence`, on average over the family.
+
+    Parameters
+    ----------
+    family
+        A function of a strength and a NumPy generator that returns a `Sky`. By default one point
+        source in a random direction, the one shape that reaches every allowed C_l.
+    strengths
+        Rising from 0, at which the sky must be isotropic.
+    n_draws
+        Injections at each strength. The other options are as for `search`.
+    """
+    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
+    confidence = number(confidence, "confidence", 0, 1)
+    ladder = finite_array(strengths, "strengths")
+    if ladder.ndim != 1 or ladder.size < 2 or ladder[0] != 0 or np.any(np.diff(ladder) <= 0):
+        raise InputError("strengths must rise from 0")
+    null, notes = choose_null(null, pairs)
+    n_draws = checked_draws(n_draws, "n_draws", seed, basis.l_max, ladder.size)
+    n_skies = math.ceil(n_draws / _DRAWS_PER_SKY)
+    items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
+    work = _Injector(fitted, solver, null, family, seed)
+    cl = Runner(executor, progress=progress).map(work, items, label="injections", inputs=None)
+    cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
+    recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
+    return UpperLimits(fitted.cl, cl[:, :, 0].mean(axis=1), recovered, confidence, notes)
