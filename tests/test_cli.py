@@ -44,14 +44,11 @@ def search(out, *words):
     ],
 )
 def test_every_kind_of_input_gives_the_librarys_result(files, pairs, tmp_path, words, null, capsys):
-    summary, expected = (
-        search(tmp_path, *words.format(files).split()),
-        ea.fit(pairs, ea.SqrtHarmonics(2)),
-    )
+    summary = search(tmp_path, *words.format(files).split())
+    expected = ea.fit(pairs, ea.SqrtHarmonics(2))
     assert (summary["n_pulsars"], summary["null"], len(summary["cl_thresholds"])) == (14, null, 3)
-    assert summary["snr"] == pytest.approx(vars(expected.snr)) and np.allclose(
-        summary["cl"], expected.cl
-    )
+    assert summary["snr"] == pytest.approx(vars(expected.snr))
+    assert np.allclose(summary["cl"], expected.cl)
     assert summary["optimal_statistic"]["snr"] == pytest.approx(expected.snr.isotropic)
     assert summary["p_value"] == ea.load(tmp_path / "result.npz").p_value
     assert summary["verdict"] in capsys.readouterr().out
@@ -59,12 +56,10 @@ def test_every_kind_of_input_gives_the_librarys_result(files, pairs, tmp_path, w
 
 def test_without_parameters_it_fits_them_and_says_so(files, tmp_path, capsys):
     summary = search(tmp_path, files / "pulsars", "--gw-freqs", "5", "--drop", "J0003+0003")
-    assert "maximum-likelihood" in capsys.readouterr().err and "maximum-likelihood" in str(
-        summary["notes"]
-    )
-    assert json.loads((tmp_path / "params.json").read_text())["gw_log10_A"] == pytest.approx(
-        -14.3, abs=0.15
-    )
+    assert "maximum-likelihood" in capsys.readouterr().err
+    assert "maximum-likelihood" in str(summary["notes"])
+    fitted = json.loads((tmp_path / "params.json").read_text())
+    assert fitted["gw_log10_A"] == pytest.approx(-14.3, abs=0.15)
     assert summary["n_pulsars"] == 13
 
 
@@ -126,60 +121,51 @@ def test_an_input_in_the_output_folder_is_left_alone(files, tmp_path):
     assert (tmp_path / "pairs.csv").read_text() == text
 
 
+def test_only_the_runs_own_checkpoints_are_removed(files, tmp_path):
+    mine = [tmp_path / "checkpoint" / name for name in ("chain.txt", "search/notes.txt")]
+    mine[1].parent.mkdir(parents=True)
+    for path in mine:
+        path.write_text("mine")
+    search(tmp_path, files / "pairs.npz")
+    assert {path for path in (tmp_path / "checkpoint").rglob("*") if path.is_file()} == {*mine}
+
+
+def test_the_demo_leaves_another_simulation_alone(tmp_path, capsys):
+    (folder,) = ea.simulate(ea.Dataset.uniform(3, years=3), tmp_path / "pulsars")
+    assert main(["demo", "--out", tmp_path, "--workers", "1"]) == 1
+    assert "another simulation" in capsys.readouterr().err
+    assert len(ea.read_pulsars(folder)) == 3
+
+
+def test_positions_of_saved_pairs_are_not_taken_for_fixed(files, tmp_path):
+    notes = search(tmp_path, files / "pairs.npz", "--fix-positions")["notes"]
+    assert "--fix-positions has no effect" in notes[0]
+
+
 def test_search_reads_what_simulate_writes(files, tmp_path, capsys):
-    words = [
-        "simulate",
-        files / "pulsars",
-        "--params",
-        files / "params.json",
-        "--average",
-        "--out",
-        tmp_path,
-    ]
-    assert main(words) == 0
+    words = ["simulate", files / "pulsars", "--params", files / "params.json", "--average"]
+    assert main([*words, "--out", tmp_path]) == 0
     suggested = shlex.split(capsys.readouterr().out.splitlines()[-1])[2:-2]
-    assert search(tmp_path / "found", *suggested)["optimal_statistic"][
-        "amplitude2"
-    ] / 4e-30 == pytest.approx(1, abs=2)
-    assert (
-        np.ptp(np.concatenate([p.toas for p in ea.read_pulsars(suggested[0])]))
-        > 19.5 * 365.25 * 86400
-    )
+    found = search(tmp_path / "found", *suggested)["optimal_statistic"]
+    assert found["amplitude2"] / 4e-30 == pytest.approx(1, abs=2)
+    toas = np.concatenate([psr.toas for psr in ea.read_pulsars(suggested[0])])
+    assert np.ptp(toas) > 19.5 * 365.25 * 86400
 
 
 def test_forecast_writes_a_row_for_each_baseline_and_null(tmp_path):
-    assert (
-        main(
-            [
-                "forecast",
-                "--array",
-                "ideal",
-                "--n-pulsars",
-                "8",
-                "--years",
-                "8",
-                "14",
-                *QUICK,
-                "--out",
-                tmp_path,
-            ]
-        )
-        == 0
-    )
+    words = ["forecast", "--array", "ideal", "--n-pulsars", "8", "--years", "8", "14"]
+    assert main([*words, *QUICK, "--out", tmp_path]) == 0
     rows = list(csv.DictReader((tmp_path / "forecast.csv").read_text().splitlines()))
     assert [(r["years"], r["null"]) for r in rows] == [
         (y, n) for y in ("8.0", "14.0") for n in ("gaussian", "ensemble")
     ]
-    assert (
-        float(rows[0]["median_sigma"]) > float(rows[2]["median_sigma"])
-        and 0 < float(rows[0]["c1_threshold"]) < 1
-    )
+    assert float(rows[0]["median_sigma"]) > float(rows[2]["median_sigma"])
+    assert 0 < float(rows[0]["c1_threshold"]) < 1
     assert "At 14 years" in (tmp_path / "report.html").read_text()
 
 
 def test_the_demo_finds_its_hotspot(tmp_path):
     assert main(["demo", "--out", tmp_path, "--n-null", "400", "--workers", "1"]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (
-        degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20 and summary["p_value"] < 0.01
-    )
+    assert degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20
+    assert summary["p_value"] < 0.01

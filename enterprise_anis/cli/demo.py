@@ -5,36 +5,37 @@ from pathlib import Path
 
 import numpy as np
 
+from ..pairs.spectra import GW_FREQUENCIES
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background
 from ..simulation.simulate import simulate
-from ..sky.geometry import separation, unit_vectors
+from ..sky.geometry import in_words, separation, unit_vectors
 from ..sky.model import Sky
-from . import search
+from . import outputs, search
 from .parser import parser
 from .run import Run
 
 HOTSPOT = (100.0, 25.0)
-_FREQUENCIES = 14
 
 
 def main(run: Run) -> None:
     """Simulate pulsars, write them to files, and search those as any others."""
     options = run.options
     if options.out is None:
-        names = (Path("demo-output" + f"-{i}" * (i > 1)) for i in count(1))
+        names = (Path("demo-output" if i == 1 else f"demo-output-{i}") for i in count(1))
         options.out = next(name for name in names if options.overwrite or not name.exists())
-    out = run.claim(search.OUTPUTS)
+    out = run.claim(outputs.OF_A_SEARCH)
 
     run.warm_up()
     sky = Sky.hotspot(*HOTSPOT, fraction=0.8)
     dataset = Dataset.uniform(50, years=15, error=3e-8, seed=options.seed)
     run.note(
         "these data are simulated: 50 pulsars timed to 30 ns for 15 years, with 80% of the "
-        "background in a hotspot at RA {:g}°, Dec {:+g}°".format(*HOTSPOT)
+        f"background in a hotspot at {in_words(*HOTSPOT)}"
     )
-    background = Background(sky=sky, n_frequencies=_FREQUENCIES)
-    (folder,) = simulate(dataset, out / "pulsars", background, seed=options.seed, overwrite=True)
+    background = Background(sky=sky, n_frequencies=GW_FREQUENCIES)
+    afresh = options.overwrite or run.checkpoint("search").exists()  # as after an interruption
+    (folder,) = simulate(dataset, out / "pulsars", background, seed=options.seed, overwrite=afresh)
 
     words = ["search", folder, "--params", folder / "truth.json", "--out", out]
     words += ["--l-max", "4", "--pair-covariance"]
@@ -42,5 +43,5 @@ def main(run: Run) -> None:
     vars(run.options).update(vars(options))
     peak = search.main(run, sky).fit.peak
     miss = np.degrees(separation(unit_vectors(*HOTSPOT), unit_vectors(*peak)))
-    print("The hotspot was put at RA {:.1f}°, Dec {:+.1f}°".format(*HOTSPOT))
-    print("and is found at RA {:.1f}°, Dec {:+.1f}°".format(*peak) + f", {miss:.1f}° away.")
+    print(f"The hotspot was put at {in_words(*HOTSPOT)}")
+    print(f"and is found at {in_words(*peak)}, {miss:.1f}° away.")

@@ -1,9 +1,7 @@
 """``enterprise-anis forecast``."""
 
-from ..core.output import write_json
 from ..forecasting.forecast import forecast
-from ..report.write import write_report
-from . import inputs
+from . import inputs, outputs
 from .run import Run
 
 
@@ -13,7 +11,7 @@ def main(run: Run) -> None:
     if not options.realisations:
         run.refuse(["refit"], "without --realisations")
     basis, background = inputs.basis(run), inputs.background(run)
-    out = run.claim(["forecast.csv", "summary.json", "report.html"])
+    out = run.claim(["forecast.csv", outputs.SUMMARY, outputs.REPORT])
     dataset = inputs.dataset(run, max(options.years))
     if options.realisations:
         noise = "refitted" if options.refit else "known"
@@ -38,13 +36,4 @@ def main(run: Run) -> None:
     )
     result.table.to_csv(out / "forecast.csv", overwrite=options.overwrite)
     summary = {"verdict": result.verdict, "rows": result.table.rows()}
-    write_json(out / "summary.json", summary | run.provenance(result.notes), options.overwrite)
-    write_report(
-        result,
-        out / "report.html",
-        notes=run.notes,
-        command=run.command,
-        overwrite=options.overwrite,
-    )
-    run.show(result)
-    run.finish()
+    outputs.conclude(run, result, summary)

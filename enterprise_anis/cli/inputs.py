@@ -101,8 +101,9 @@ def background(run: Run) -> Background:
         n_frequencies=options.gw_freqs,
         oversample=options.oversample,
     )
+    shape = "isotropic" if sky is None else "anisotropic"
     run.note(
         f"the background has A = {signal.amplitude:g} and α = {signal.alpha:.3g} in "
-        f"{signal.n_frequencies} frequencies, and is {'an' * (sky is not None)}isotropic"
+        f"{signal.n_frequencies} frequencies, and is {shape}"
     )
     return signal

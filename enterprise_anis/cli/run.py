@@ -1,7 +1,6 @@
 """What a command has around it: its output folder, its workers, and the notes that it gathers."""
 
 import logging
-import shutil
 import sys
 import warnings
 from argparse import Namespace
@@ -18,7 +17,6 @@ from ..core.display import Described
 from ..core.errors import AnisWarning, InputError, MissingDependencyError
 from ..core.output import prepare_folder
 from ..core.pool import process_pool, worker_count
-from ..core.version import versions
 from ..fitting.multistart import compile_kernels
 
 
@@ -29,6 +27,7 @@ class Run(ExitStack):
         super().__init__()
         self.options, self.command = options, command
         self.notes: list[str] = []
+        self.checkpoints: list[Path] = []
         whole_number(options.seed, "--seed")
         self.workers = worker_count(options.workers, "--workers")
 
@@ -78,17 +77,8 @@ class Run(ExitStack):
 
     def checkpoint(self, name: str) -> Path:
         """Return the checkpoint folder of one long step."""
-        return self.options.out / "checkpoint" / name
-
-    def finish(self) -> None:
-        """Remove the checkpoints, whose work is now in the results, and point to the report."""
-        shutil.rmtree(self.checkpoint(""), ignore_errors=True)
-        print(f"\nReport: {self.options.out / 'report.html'}")
-
-    def provenance(self, notes: Iterable[str]) -> dict[str, Any]:
-        """Return the end of a summary: all notes, the command and the versions."""
-        every = list(dict.fromkeys([*self.notes, *notes]))
-        return {"notes": every, "command": self.command, "versions": versions()}
+        self.checkpoints.append(self.options.out / "checkpoint" / name)
+        return self.checkpoints[-1]
 
     def warm_up(self) -> None:
         """On a first run, have a local worker compile the fit while this process works on."""

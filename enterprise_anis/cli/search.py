@@ -1,13 +1,9 @@
 """``enterprise-anis search``."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
-from typing import Any
 
-from ..core.errors import InputError, listing
-from ..core.output import write_json
-from ..files.fits import write_map
+from ..core.errors import InputError, listing, warn
 from ..files.load import load
 from ..files.pair_arrays import read_pair_arrays
 from ..nulls.chains import search_chain
@@ -17,16 +13,12 @@ from ..nulls.run import checked_draws
 from ..nulls.search import SearchResult, search
 from ..pairs.frequencies import split_by_frequency
 from ..pairs.pairs import Pairs
-from ..pairs.spectra import GAMMA_BINARIES
+from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
 from ..pulsars.discovery import KINDS, as_paths
 from ..sky.model import Sky
-from . import inputs
+from . import inputs, outputs
 from .run import Run
 
-OUTPUTS = (
-    "summary.json", "report.html", "result.npz", "pairs.npz", "pairs.csv", "skymap.fits",
-    "params.json", "frequencies.npz", "leave_one_out.csv",
-)  # fmt: skip
 _PULSAR_FLAGS = ("noise", "params", "chain", "gw-freqs", "red-freqs", "gamma", "clock-dir", "ephem")
 
 
@@ -37,77 +29,43 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
     checked_draws(options.n_null, "--n-null", options.seed, basis.l_max)
     if options.chain is None:
         run.refuse(["n-draws", "burn", "nmodel"], "without --chain")
-    out = run.claim(OUTPUTS)
+    run.claim(outputs.OF_A_SEARCH)
     paths = as_paths(options.inputs)
     is_pairs = len(paths) == 1 and not paths[0].is_dir() and paths[0].suffix.lower() not in KINDS
     if options.basis == "sqrt" and not is_pairs:
         run.warm_up()
     data = _read_pairs(run, paths[0]) if is_pairs else _correlate(run)
 
-    shared = {
-        "null": options.null, "seed": options.seed, "pair_covariance": options.pair_covariance,
-        "extra": options.extra, "executor": run.executor,
-    }  # fmt: skip
-    calibration = {"n_null": options.n_null, "level": options.level, **shared}
+    shared = run.given("null", "seed", "pair_covariance", "extra")
+    shared["executor"] = run.executor
+    calibration = run.given("n_null", "level") | shared
     if isinstance(data, Pairs):
-        bins = split_by_frequency(data) if options.per_frequency else None
+        if options.per_frequency:
+            split_by_frequency(data)  # refuses pairs without X and Z, before any work is spent
         result = search(data, basis, checkpoint=run.checkpoint("search"), **calibration)
     else:
         result = search_chain(data, basis, checkpoint=run.checkpoint("search"), **calibration)
-        bins = split_by_frequency(result.fit.pairs) if options.per_frequency else None
         if options.per_frequency or options.leave_one_out:
             run.note("the further searches use the noise draw with the median anisotropic S/N")
-    pairs = result.fit.pairs
-    by_bin = bins and search_frequencies(
-        bins, basis, checkpoint=run.checkpoint("bins"), **calibration
+    summary, by_bin, dropped = result.summary(), None, None
+    if options.per_frequency:
+        bins = split_by_frequency(result.fit.pairs)
+        by_bin = search_frequencies(bins, basis, checkpoint=run.checkpoint("bins"), **calibration)
+        summary["per_frequency"] = by_bin.summary()
+    if options.leave_one_out:
+        dropped = leave_one_out(result.fit.pairs, basis, **shared)
+
+    outputs.write_search(run, result, by_bin, dropped)
+    outputs.conclude(
+        run, result, summary, frequencies=by_bin, leave_one_out=dropped, injected=injected
     )
-    dropped = leave_one_out(pairs, basis, **shared) if options.leave_one_out else None
-
-    writers: dict[str, Any] = {
-        "result.npz": result.save,
-        "pairs.npz": pairs.save,
-        "pairs.csv": pairs.to_csv,
-        "skymap.fits": partial(write_map, result),
-        "params.json": "params" in pairs.settings and partial(_write_params, pairs),
-        "frequencies.npz": by_bin and by_bin.save,
-        "leave_one_out.csv": dropped and dropped.to_csv,
-    }
-    _write_files(run, writers)
-    summary = result.summary() | ({"per_frequency": by_bin.summary()} if by_bin else {})
-    write_json(out / "summary.json", summary | run.provenance(result.notes), options.overwrite)
-
-    from ..report.write import write_report  # loads matplotlib
-
-    write_report(
-        result, out / "report.html", frequencies=by_bin or None, leave_one_out=dropped,
-        injected=injected, notes=run.notes, command=run.command, overwrite=options.overwrite,
-    )  # fmt: skip
-    for described in result, *([by_bin] if by_bin else []):
-        run.show(described)
-    run.finish()
     return result
-
-
-def _write_files(run: Run, writers: dict[str, Any]) -> None:
-    """Write each file that has a writer, unless it is one of the inputs."""
-    options = run.options
-    given = [*options.inputs, options.params, options.positions, *(options.noise or [])]
-    for name, write in writers.items():
-        path = options.out / name
-        if path.resolve() in {source.resolve() for source in given if source}:
-            run.note(f"{path} is an input, so it is left as it was")
-        elif write:
-            write(path, overwrite=options.overwrite)
-        else:  # one from an earlier run would not belong to these results
-            path.unlink(missing_ok=True)
-
-
-def _write_params(pairs: Pairs, path: Path, overwrite: bool) -> None:
-    write_json(path, pairs.settings["params"], overwrite)
 
 
 def _read_pairs(run: Run, path: Path) -> Pairs:
     run.refuse(_PULSAR_FLAGS, f"on pairs that are already computed, as in {path}")
+    if run.options.fix_positions:
+        warn(f"--fix-positions has no effect on pairs that are already computed, as in {path}")
     positions = run.options.positions
     content = load(path) if positions is None else read_pair_arrays(path, positions)
     if isinstance(content, SearchResult):
@@ -133,10 +91,10 @@ def _correlate(run: Run) -> Pairs | Sequence[Pairs]:
         raise InputError(f"--drop names no pulsar of the inputs: {listing(sorted(unknown))}")
     psrs = [psr for psr in psrs if psr.name not in options.drop]
     gamma = GAMMA_BINARIES if options.gamma is None else options.gamma
-    sizes = {"gw_freqs": 14, "red_freqs": 30} | run.given("gw_freqs", "red_freqs")
-    correlator = Correlator(
-        psrs, standard_pta(psrs, noise, gamma=gamma, equad=options.equad, **sizes)
-    )
+    sizes = {"gw_freqs": GW_FREQUENCIES, "red_freqs": RED_FREQUENCIES}
+    sizes |= run.given(*sizes)
+    pta = standard_pta(psrs, noise, gamma=gamma, equad=options.equad, **sizes)
+    correlator = Correlator(psrs, pta)
     run.note(
         f"the model has fixed white noise from {listing(options.noise or ['the pulsar files'])}, "
         f"red noise in {sizes['red_freqs']} frequencies "

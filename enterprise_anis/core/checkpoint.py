@@ -1,6 +1,8 @@
 """Finished parts of a long run, kept in a folder so that the run can go on after a break."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -11,15 +13,17 @@ from .records import Array
 from .text import read_json
 from .version import __version__
 
+_LABEL, _PARTS = "inputs.json", "items-*.npz"
+
 
 class Checkpoint:
     """A folder of results, each file a run of consecutive items, tied to one set of inputs."""
 
     def __init__(self, folder: PathLike, inputs: str) -> None:
         self.folder = prepare_folder(folder)
-        label = self.folder / "inputs.json"
+        label = self.folder / _LABEL
         identity = {"enterprise_anis": __version__, "inputs": inputs}
-        if not label.exists() and not any(self.folder.glob("items-*.npz")):
+        if not label.exists() and not any(self.folder.glob(_PARTS)):
             write_json(label, identity)
         elif not label.exists() or read_json(label) != identity:
             raise InputError(
@@ -29,7 +33,7 @@ class Checkpoint:
 
     def finished(self) -> Iterator[tuple[int, Array]]:
         """Yield the first item and the results of each part on disk."""
-        for path in sorted(self.folder.glob("items-*.npz")):
+        for path in sorted(self.folder.glob(_PARTS)):
             try:
                 part = read_arrays(path)
                 first, results = int(part["first"]), part["results"]
@@ -42,3 +46,15 @@ class Checkpoint:
         """Store the results of the items from `first` on."""
         with atomic_write(self.folder / f"items-{first:09d}.npz", overwrite=True) as partial:
             np.savez(partial, first=first, results=results)
+
+
+def discard(folder: Path) -> None:
+    """Delete the checkpoints in and below a folder, and nothing else that it holds."""
+    for label in list(folder.rglob(_LABEL)):
+        with suppress(InputError):
+            if read_json(label).keys() == {"enterprise_anis", "inputs"}:
+                for path in *label.parent.glob(_PARTS), label:
+                    path.unlink()
+    for path in *sorted(folder.rglob("*"), reverse=True), folder:
+        with suppress(OSError):  # unless it is an empty folder
+            path.rmdir()

@@ -26,6 +26,11 @@ def ra_dec(vectors: ArrayLike) -> tuple[Array, Array]:
     return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
+def in_words(ra: float, dec: float) -> str:
+    """Return coordinates in degrees as text."""
+    return f"RA {ra:.1f}°, Dec {dec:+.1f}°"
+
+
 def checked_positions(positions: ArrayLike) -> Array:
     """Return pulsar positions as unit vectors, refusing anything that is not close to one."""
     vectors = finite_array(positions, "positions")
