@@ -25,10 +25,8 @@ def test_total_signal_to_noise_follows_the_figure_of_merit():
 def test_scaling_laws_match_a_linear_regression():
     x = np.geomspace(1, 100, 12)
     y = 3 * x**-1.5 * np.exp(np.random.default_rng(0).normal(0, 0.1, 12))
-    law, line = (
-        scaling_law(ea.Table({"x": x, "y": y}), "y", ["x"]),
-        scipy.stats.linregress(np.log(x), np.log(y)),
-    )
+    law = scaling_law(ea.Table({"x": x, "y": y}), "y", ["x"])
+    line = scipy.stats.linregress(np.log(x), np.log(y))
     assert (law.exponents["x"], law.errors["x"]) == pytest.approx((line.slope, line.stderr))
     assert law(x=1) == pytest.approx(np.exp(line.intercept))
 
@@ -60,10 +58,8 @@ def test_design_sigma_is_the_papers_integral_and_tends_to_its_limits():
 
 
 def test_the_quick_forecast_agrees_with_the_pipeline_and_the_design_formula():
-    dataset, background = (
-        ea.Dataset.uniform(12, years=8, cadence=30, error=3e-8),
-        ea.Background(n_frequencies=15),
-    )
+    dataset = ea.Dataset.uniform(12, years=8, cadence=30, error=3e-8)
+    background = ea.Background(n_frequencies=15)
     options = {"basis": ea.SqrtHarmonics(2), "n_null": 2000, "level": 0.1}
     quick = ea.forecast(dataset, [6, 12], background, **options)
     slow = ea.forecast(dataset, [6, 12], background, n_realisations=100, **options)
@@ -78,10 +74,8 @@ def test_the_quick_forecast_agrees_with_the_pipeline_and_the_design_formula():
 
 
 def test_refitted_noise_gives_about_the_known_sigma():
-    dataset, background = (
-        ea.Dataset.uniform(8, years=12, cadence=30, error=5e-8),
-        ea.Background(n_frequencies=8),
-    )
+    dataset = ea.Dataset.uniform(8, years=12, cadence=30, error=5e-8)
+    background = ea.Background(n_frequencies=8)
     options = {"basis": ea.Harmonics(1), "n_null": 20}
     refit = ea.forecast(dataset, [12], background, n_realisations=5, noise="refit", **options)
     ratio = refit.table["median_sigma"][0] / np.median(refit.sigma[0])
@@ -95,3 +89,22 @@ def test_the_12_year_array_matches_an_independent_estimate():
     assert np.all(table["n_pulsars"] == 45)
     assert np.allclose(table["median_sigma"][::2], [4.0, 0.87], rtol=0.25)
     assert np.allclose(table["expected_snr"][::2], [3.4, 7.4], rtol=0.15)
+
+
+def test_the_verdict_tells_when_an_injected_sky_is_found():
+    dataset = ea.Dataset.uniform(25, years=20, cadence=60, error=1e-7)
+    background = ea.Background(sky=ea.Sky.point(40, 20), n_frequencies=10)
+    options = {"basis": ea.Radiometer(2), "n_null": 500, "level": 0.02, "pair_covariance": True}
+    found = ea.forecast(dataset, [3, 15, 20], background, **options)
+    early, middle, late = found.table.where(null="ensemble")["detection_probability"]
+    assert early < 0.5 < middle
+    assert f"anisotropic {late:.0%} of the time" in found.verdict
+    assert found.verdict.endswith("half the time by 15.")
+    assert "detection_probability" in str(found)
+
+
+def test_the_verdict_does_not_pass_off_the_basis_ceiling_as_sensitivity():
+    dataset, basis = ea.Dataset.uniform(8, years=5, cadence=60), ea.SqrtHarmonics(2)
+    found = ea.forecast(dataset, [5], ea.Background(n_frequencies=5), basis=basis, n_null=300)
+    assert found.verdict.endswith("this basis can fit none above 0.33.")
+    assert "above 0.33" in ea.sweep([8], [10], basis=basis, n_null=300).notes[-1]

@@ -190,3 +190,21 @@ def test_a_common_amplitude_that_is_too_low_is_warned_of(correlator, params):
 def test_injected_pairs_are_not_split_into_the_original_datas_bins(pairs):
     with pytest.raises(ea.InputError, match="no longer follows"):
         ea.split_by_frequency(pairs.with_rho(pairs.draw(1)[0]))
+
+
+def test_a_threshold_at_the_ceiling_of_the_basis_is_pointed_out():
+    basis = ea.SqrtHarmonics(2)
+    weak, strong = (
+        ea.search(ea.ideal_array(20, sigma, noise=False), basis, n_null=500) for sigma in (10, 0.01)
+    )
+    assert weak.cl_thresholds[1] / (4 * np.pi) == pytest.approx(1 / 3, rel=1e-3)
+    assert "no C₁/C₀ above 0.33" in weak.notes[-1] and "C₁/C₀" not in str(strong.notes)
+
+
+def test_every_kind_of_search_passes_on_a_low_amplitude(correlator, params):
+    starved, basis = correlator.pairs(params | {"gw_log10_A": -17.0}), ea.Harmonics(1)
+    assert "amplitude is too low" in str(ea.search_chain([starved] * 2, basis, n_null=1000))
+    bins = ea.split_by_frequency(starved)[::-1]  # the lowest bin, which is too loud, comes last
+    found = ea.search_frequencies(bins, basis, n_null=1000)
+    assert "amplitude is too low" not in str(found.bins[0])
+    assert "amplitude is too low" in str(found)

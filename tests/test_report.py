@@ -84,6 +84,39 @@ def test_results_print_in_a_terminal_and_in_jupyter(result, pairs):
         assert len(repr(thing).splitlines()) < 25 and "<table" in thing._repr_html_()
 
 
+def test_a_plot_shows_in_jupyter_without_pyplot(result):
+    formatters = pytest.importorskip("IPython.core.formatters")
+    ax = ea.plot.null_distribution(result)
+    for shown in ax, ax.figure:
+        assert formatters.PNGFormatter()(shown).startswith(b"\x89PNG")
+
+
+def test_a_result_states_the_common_process_that_it_assumes(result):
+    assert "'gw' in 5 frequencies, gw_gamma = 4.333, gw_log10_A = -14.3" in str(result)
+
+
+def test_a_flat_forecast_curve_stays_inside_its_axes():
+    dataset, basis = ea.Dataset.uniform(8, years=6, cadence=60), ea.SqrtHarmonics(2)
+    found = ea.forecast(dataset, [5, 6], ea.Background(n_frequencies=5), basis=basis, n_null=300)
+    bottom, top = ea.plot.forecast_curve(found).get_ylim()
+    assert bottom <= 0 and top > 1.02 * found.table["c1_threshold"].max()
+
+
+@pytest.mark.parametrize("l_max", [0, 1])
+def test_the_smallest_bases_get_a_report(pairs, tmp_path, l_max):
+    found = ea.search(pairs, ea.Harmonics(l_max), n_null=50)
+    ea.write_report(found, tmp_path / "report.html")
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
+
+
+def test_a_plot_of_the_wrong_thing_names_what_it_needs(result):
+    for name in set(ea.plot.__all__) - {"correlations"}:
+        with pytest.raises(ea.InputError, match="is needed, not a Pairs"):
+            getattr(ea.plot, name)(result.fit.pairs)
+    with pytest.raises(ea.InputError, match="one matplotlib Axes is needed, not a ndarray"):
+        ea.plot.spectrum(result, Figure().subplots(2))
+
+
 PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
   title: document.title, verdict: verdict.innerText,
   notes: notes.innerText, command: command.innerText,
@@ -121,8 +154,8 @@ def test_the_report_in_a_browser(result, tmp_path, width):
     dom = subprocess.run(words, capture_output=True, text=True, timeout=180, check=True).stdout
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
     assert seen["verdict"] == result.verdict and seen["title"].startswith("Search for anisotropy")
-    assert (
-        NASTY in seen["notes"] and "too few" in seen["notes"] and seen["command"] == f"run {NASTY}"
-    )
+    assert NASTY in seen["notes"]
+    assert "too few" in seen["notes"]
+    assert seen["command"] == f"run {NASTY}"
     assert len(seen["images"]) == 5 and np.min(seen["images"]) > 20
     assert seen["spill"] <= 0 and seen["fetched"] == 0 and seen["text"].count(NASTY) == 3

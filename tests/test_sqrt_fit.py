@@ -35,6 +35,14 @@ def test_an_isotropic_sky_is_one_everywhere():
     assert np.allclose(fit.skymap(4), 1, atol=1e-6) and fit.cl[0] == pytest.approx(4 * np.pi)
 
 
+@pytest.mark.parametrize("L_max", [1, 2, 3])
+def test_the_dipole_ceiling_is_that_of_the_most_lopsided_sky(L_max):
+    tensor, basis = gaunt(2 * L_max, L_max), ea.SqrtHarmonics(2 * L_max)
+    b = np.linalg.eigh(tensor[2])[1][:, -1]  # of all unit b, this gives the largest c_10
+    fit = ea.fit(ea.ideal_array(20, 0.01, sky=tensor @ b @ b, noise=False), basis)
+    assert fit.cl[1] / fit.cl[0] == pytest.approx(basis.dipole_ceiling, rel=1e-5)
+
+
 def test_a_hotspot_is_drawn_at_its_source():
     fit = ea.fit(
         ea.ideal_array(60, 0.02, sky=ea.Sky.hotspot(250, -40, width=25)), ea.SqrtHarmonics()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from types import UnionType
 
 import numpy as np
 import psutil
@@ -36,6 +37,12 @@ def one_of(value: str, name: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def require_kind(value: object, kind: type | UnionType, wanted: str) -> None:
+    """Refuse a value of another type; `wanted` names the right one in words."""
+    if not isinstance(value, kind):
+        raise InputError(f"{wanted} is needed, not a {type(value).__name__}")
 
 
 def real_array(values: object, name: str) -> Array:

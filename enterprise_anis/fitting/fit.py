@@ -45,6 +45,11 @@ class Basis(ABC):
         given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
+    @property
+    def dipole_ceiling(self) -> float:
+        """The highest C_1/C_0 that a fit can have."""
+        return math.inf
+
     def response(self, positions: ArrayLike, *, index: ArrayLike | None = None) -> Array:
         """Return the correlation of each pair for each coefficient, shape (n_pairs, n).
 
@@ -133,11 +138,12 @@ class Fit(Described, Saveable, Record):
         facts = {
             "data": f"{self.pairs.rho.size} pairs of {len(self.pairs.names)} pulsars, "
             + ("weighted by their covariance" if self.pair_covariance else "fitted as independent"),
+            **self.pairs.facts(),
             "basis": repr(self.basis),
             "optimal statistic": str(self.optimal_statistic),
             "S/N": str(self.snr),
             "χ²": f"{self.chi2:.3f} for {self.dof:g} dof, or {self.reduced_chi2:.3f} each",
-            "brightest direction": "RA {:.1f}°, Dec {:+.1f}°".format(*self.peak),
+            "brightest direction": geometry.in_words(*self.peak),
         }
         return facts | {f"{name} amplitude": f"{value:.4g}" for name, value in self.extra.items()}
 

@@ -79,6 +79,11 @@ class Pixels(PixelBasis):
         if self.non_negative and (self.cutoff or self.ridge):
             raise InputError("a non-negative fit is its own regularisation; drop cutoff and ridge")
 
+    @property
+    def dipole_ceiling(self) -> float:
+        """The highest C_1/C_0 that a fit can have: that of one pixel, if none may be negative."""
+        return 1.0 if self.non_negative else super().dipole_ceiling
+
     def prepare(self, design: Design) -> Solver:
         """Prepare the basis for an array."""
         if self.non_negative:

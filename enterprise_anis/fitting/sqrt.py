@@ -62,6 +62,11 @@ class SqrtHarmonics(HarmonicBasis):
         object.__setattr__(self, "l_max", l_max)
         object.__setattr__(self, "L_max", L_max)
 
+    @property
+    def dipole_ceiling(self) -> float:
+        """The highest C_1/C_0 that a fit can have: the largest root of P_(L_max + 1), squared."""
+        return float(np.polynomial.legendre.leggauss((self.L_max or 0) + 1)[0].max() ** 2)
+
     def prepare(self, design: Design) -> Solver:
         """Prepare the basis for an array."""
         return SqrtSolver(self, design)

@@ -62,7 +62,7 @@ def figures(snr: Array, null: Array, level: float) -> dict[str, float]:
     return row
 
 
-def headline(table: Table, first: Sequence[str]) -> Table:
+def headline(table: Table, first: Sequence[str], last: Sequence[str] = ()) -> Table:
     """Return the columns that fit on a screen."""
-    names = *first, *SNR_COLUMNS, "c1_threshold"
+    names = *first, *SNR_COLUMNS, "c1_threshold", *last
     return Table({name: table[name] for name in names if name in table.columns})

@@ -17,16 +17,19 @@ from ..core.table import Table
 from ..fitting.fit import Basis
 from ..fitting.snr import SNR_NAMES
 from ..fitting.sqrt import SqrtHarmonics
-from ..nulls.run import GAUSSIAN_CAVEAT, NoiseDraw, checked_draws
-from ..nulls.statistics import LEVEL, sampling_notes
+from ..nulls.run import GAUSSIAN_CAVEAT, NULL_NAMES, NoiseDraw, checked_draws
+from ..nulls.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background
 from .figures import SNR_COLUMNS, Calibration, figures, headline
 from .pipeline import Pipeline, Realisation
 from .scaling import ScalingLaw, scaling_law
 
-NULLS = ("gaussian", "ensemble")
-_TIMING_MODEL = "the timing model is spin and astrometry alone; fitting DMX would make σ larger"
+NULLS = tuple(NULL_NAMES)
+_OPTIMISM = (
+    "the timing model is spin and astrometry alone, and no noise is chromatic; "
+    "fitting DMX would make σ larger"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +46,10 @@ class Forecast(Described, Record):
     realisations: Table | None
     #: Assumptions and warnings.
     notes: tuple[str, ...]
+    #: The highest C_1/C_0 that the basis can fit.
+    dipole_ceiling: float = math.inf
+    #: Whether the background was given a sky, to which ``detection_probability`` then refers.
+    injected: bool = False
 
     def scaling(self, column: str = "median_sigma", null: str = "gaussian") -> ScalingLaw:
         """Fit a column as a power of the baseline."""
@@ -50,17 +57,32 @@ class Forecast(Described, Record):
 
     @property
     def verdict(self) -> str:
-        """The thresholds at the longest baseline, in a sentence."""
+        """When an injected sky is detected, or else the last thresholds, in a sentence."""
+        if self.injected:
+            return self._when_detected()
         last = self.table.where(years=self.table["years"].max())
-        limits = (f"{row['c1_threshold']:.2f} under the {row['null']} null" for row in last.rows())
-        return (
-            f"At {last['years'][0]:g} years, a dipole is in tension with isotropy when C₁/C₀ "
-            f"exceeds {', or '.join(limits).replace('gaussian', 'Gaussian')}."
+        limits = (f"{r['c1_threshold']:.2g} under the {NULL_NAMES[r['null']]}" for r in last.rows())
+        sentence = (
+            f"At {last['years'][0]:g} years, a fitted dipole is in tension with isotropy when "
+            f"C₁/C₀ exceeds {', or '.join(limits)}"
         )
+        if near_ceiling(last["c1_threshold"], self.dipole_ceiling):
+            return f"{sentence}; but this basis can fit none above {self.dipole_ceiling:.2g}."
+        return f"{sentence}."
+
+    def _when_detected(self) -> str:
+        rows = self.table.where(null="ensemble").rows()
+        sentence = (
+            f"At {rows[-1]['years']:g} years, the injected sky is found anisotropic "
+            f"{rows[-1]['detection_probability']:.0%} of the time under the ensemble null"
+        )
+        likely = [row["years"] for row in rows[:-1] if row["detection_probability"] >= 0.5]
+        return f"{sentence}, and half the time by {likely[0]:g}." if likely else f"{sentence}."
 
     def describe(self) -> Description:
         """Return the verdict and the main columns."""
-        table = headline(self.table, ("years", "null", "n_pulsars", "median_sigma"))
+        first = "years", "null", "n_pulsars", "median_sigma"
+        table = headline(self.table, first, ["detection_probability"] if self.injected else [])
         return Description(self.verdict, {}, (table,), self.notes)
 
 
@@ -107,7 +129,7 @@ def forecast(
         raise InputError("a forecast needs at least one baseline, and an l_max of at least 1")
     if refit and not n_realisations:
         raise InputError("noise can be refitted only on realisations; set n_realisations")
-    notes = (_TIMING_MODEL, GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
+    notes = (_OPTIMISM, GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
     if baselines[-1] > dataset.baseline:
         dataset = dataset.extended(baselines[-1], new_per_year=new_per_year, seed=seed)
 
@@ -145,7 +167,9 @@ def forecast(
     if realisations:
         names = "years", *SNR_COLUMNS
         each_one = Table(dict(zip(names, np.transpose(realisations), strict=True)))
-    return Forecast(Table.from_rows(rows), tuple(sigmas), each_one, notes)
+    table, ceiling = Table.from_rows(rows), basis.dipole_ceiling
+    notes += ceiling_notes(table["c1_threshold"], ceiling)
+    return Forecast(table, tuple(sigmas), each_one, notes, ceiling, background.sky is not None)
 
 
 def _search_realisations(

@@ -20,7 +20,7 @@ from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
 from ..nulls.injections import detection_probability
 from ..nulls.run import GAUSSIAN_CAVEAT, checked_draws
-from ..nulls.statistics import LEVEL, sampling_notes
+from ..nulls.statistics import LEVEL, ceiling_notes, sampling_notes
 from ..pairs.pairs import Pairs
 from ..sky.geometry import all_pairs, random_directions
 from ..sky.model import SkyLike, as_sky
@@ -105,7 +105,8 @@ def sweep(
     for (n, s), pairs in zip(grid, arrays, strict=True):
         found = calibration.expected_figures(pairs, "gaussian", sky, 1.0, runner.part(f"{n}-{s!r}"))
         rows.append({"n_pulsars": n, "sigma": float(s), "figure_of_merit": n / s, **found})
-    return Sweep(Table.from_rows(rows), notes)
+    dipoles = np.array([row.get("c1_threshold", np.nan) for row in rows])
+    return Sweep(Table.from_rows(rows), notes + ceiling_notes(dipoles, basis.dipole_ceiling))
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,13 @@ from ..core.records import Array
 from ..core.runs import Numbered, Runner
 from ..core.table import Table
 from ..fitting.fit import Basis, fit
-from ..fitting.snr import ANISOTROPIC, FIRST_CL, SNR_NAMES
+from ..fitting.snr import SNR_NAMES
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
 from ..sky.harmonics import angular_power
 from . import statistics
 from .run import NoiseDraw, checked_draws, choose_null
-from .search import SearchResult
+from .search import SearchResult, result_fields
 from .statistics import LEVEL
 
 
@@ -118,16 +118,10 @@ def search_chain(
     records = runner.map(work, Numbered(draws), label="noise draws", inputs=inputs)
 
     median = draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])]
-    pooled = np.concatenate(records[null])
+    shown = fit(median, basis, pair_covariance=pair_covariance, extra=extra)
     columns = "amplitude2", "error", *SNR_NAMES
     return ChainSearch(
-        fit=fit(median, basis, pair_covariance=pair_covariance, extra=extra),
-        null=null,
-        null_snr=pooled[:, ANISOTROPIC],
-        null_cl=pooled[:, FIRST_CL:],
-        level=level,
-        seed=seed,
-        notes=first.pairs.notes + notes,
+        **result_fields(shown, np.concatenate(records[null]), null, level, seed, notes),
         draws=Table({name: records[name].copy() for name in columns}),
         coefficients=records["coefficients"].copy(),
     )

@@ -21,7 +21,7 @@ from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
 from . import statistics
 from .run import Trials, checked_draws, choose_null, gaussian_sampler_for, identity
-from .search import SearchResult, result_of, verdict
+from .search import SearchResult, result_fields, verdict
 from .statistics import LEVEL
 
 
@@ -98,10 +98,12 @@ class FrequencySearch(Described, Saveable, Record):
         """Return the verdict and the table of bins."""
         first = self.bins[0]
         facts = {
+            **first.fit.pairs.facts(),
             "basis": repr(first.fit.basis),
             "null": f"{first.null}, {first.n_null} joint draws",
         }
-        return Description(self.verdict, facts, (self.table(),), first.notes)
+        notes = dict.fromkeys(note for result in self.bins for note in result.notes)
+        return Description(self.verdict, facts, (self.table(),), tuple(notes))
 
 
 def search_frequencies(
@@ -138,6 +140,5 @@ def search_frequencies(
     runner = Runner(executor, checkpoint, progress, chunk_size)
     inputs = [identity(fit) for fit in fits], null
     draws = Trials(sampler, solvers, seed).run(n_null, runner, "null draws", inputs)
-    return FrequencySearch(
-        tuple(result_of(fit, draws[:, k], null, level, seed, notes) for k, fit in enumerate(fits))
-    )
+    fields = [result_fields(f, draws[:, k], null, level, seed, notes) for k, f in enumerate(fits)]
+    return FrequencySearch(tuple(SearchResult(**own) for own in fields))

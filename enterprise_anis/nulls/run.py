@@ -17,6 +17,7 @@ from ..pairs.draws import BLOCK, GaussianSampler, Injection, Sampler, n_blocks
 from ..pairs.pairs import Pairs
 from ..sky.correlations import Pattern
 
+NULL_NAMES = {"gaussian": "Gaussian null", "ensemble": "ensemble null"}
 GAUSSIAN_CAVEAT = (
     "the Gaussian null leaves out cosmic variance, so its p-values and thresholds are too small "
     "for a strong background; the ensemble null, from X and Z, has it"

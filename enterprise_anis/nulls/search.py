@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.archive import Saveable, stored
+from ..core.checks import require_kind
 from ..core.display import Described, Description
 from ..core.errors import InputError, warn
 from ..core.output import PathLike
@@ -206,28 +207,30 @@ def search(
     notes += statistics.sampling_notes(n_null, level)
     runner = Runner(executor, checkpoint, progress, chunk_size)
     draws = trials.run(n_null, runner, "null draws", (identity(fitted), null))[:, 0]
-    return result_of(fitted, draws, null, level, seed, notes)
+    return SearchResult(**result_fields(fitted, draws, null, level, seed, notes))
 
 
-def result_of(
+def result_fields(
     fit: Fit, draws: Array, null: str, level: float, seed: int, notes: tuple[str, ...]
-) -> SearchResult:
-    """Return the result for a fit and the statistics of its null draws."""
+) -> dict[str, Any]:
+    """Return the fields of a `SearchResult`, from a fit and the statistics of its null draws."""
     if null == "ensemble" and len(draws) >= 1000 and fit.snr.isotropic > draws[:, ISOTROPIC].max():
         notes += (warn(_TOO_LOUD),)
-    return SearchResult(
-        fit=fit,
-        null=null,
-        null_snr=draws[:, ANISOTROPIC],
-        null_cl=draws[:, FIRST_CL:],
-        level=level,
-        seed=seed,
-        notes=fit.pairs.notes + notes,
-    )
+    null_cl = draws[:, FIRST_CL:]
+    dipole = statistics.threshold(null_cl[:, 1:2], level)[0] / ISOTROPIC_C0
+    notes += statistics.ceiling_notes(dipole, fit.basis.dipole_ceiling)
+    return {
+        "fit": fit,
+        "null": null,
+        "null_snr": draws[:, ANISOTROPIC],
+        "null_cl": null_cl,
+        "level": level,
+        "seed": seed,
+        "notes": fit.pairs.notes + notes,
+    }
 
 
 def fit_of(result: Fit | SearchResult) -> Fit:
     """Return a search's fit, or the fit itself."""
-    if not isinstance(result, Fit | SearchResult):
-        raise InputError(f"a fit or a search is needed, not a {type(result).__name__}")
+    require_kind(result, Fit | SearchResult, "a fit or a search")
     return result.fit if isinstance(result, SearchResult) else result

@@ -29,6 +29,20 @@ def threshold(null: Array, level: float) -> tuple[Array, Array]:
     return middle, (high - low) / 2
 
 
+def near_ceiling(thresholds: Array, ceiling: float) -> bool:
+    """Tell whether any threshold on C_1/C_0 is within 5% of the most that the basis can fit."""
+    return bool(np.any(thresholds >= 0.95 * ceiling))
+
+
+def ceiling_notes(thresholds: Array, ceiling: float) -> tuple[str, ...]:
+    """Say so if a threshold on C_1/C_0 is set by the basis."""
+    text = (
+        f"this basis can fit no C₁/C₀ above {ceiling:.2f}, so a threshold that close to it says "
+        "little of the array; judge by the anisotropic S/N"
+    )
+    return (text,) if near_ceiling(thresholds, ceiling) else ()
+
+
 def sampling_notes(n_draws: int, level: float) -> tuple[str, ...]:
     """Warn if too few draws lie beyond a threshold to place it."""
     if n_draws * number(level, "level", 0, 1) >= _TAIL_DRAWS:

@@ -284,12 +284,26 @@ class Pairs(Described, Saveable, Record):
         }  # fmt: skip
         Table(columns).to_csv(path, overwrite=overwrite)
 
+    def facts(self) -> dict[str, str]:
+        """Return what ρ, σ and the ensemble assume of the common process, as labelled text."""
+        if self.products is None or "signal" not in self.settings:
+            return {}
+        signal, gamma = self.settings["signal"], self.settings.get("gamma")
+        parts = [f"{signal!r} in {self.products.frequencies.size} frequencies"]
+        for name, value in self.settings.get("params", {}).items():
+            if name.startswith(f"{signal}_") and np.ndim(value) == 0:
+                parts.append(f"{name} = {value:.4g}")
+        if gamma is not None:
+            parts.append(f"template γ = {gamma:.4g}")
+        return {"common process": ", ".join(parts)}
+
     def describe(self) -> Description:
         """Return the size of the array and its optimal statistic."""
         facts = {
             "optimal statistic": str(self.optimal_statistic()),
             "median σ": f"{np.median(self.sigma):.4g}",
             "X and Z": "not known" if self.products is None else "known",
+            **self.facts(),
         }
         if self.frequency is not None:
             facts["frequency"] = f"{self.frequency * 1e9:.2f} nHz"

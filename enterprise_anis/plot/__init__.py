@@ -1,7 +1,7 @@
 """Plots. Each takes a result and optional axes, and returns the axes.
 
 None touches pyplot or matplotlib's settings: without axes it makes its own figure, which is
-``ax.figure``.
+``ax.figure`` and shows in Jupyter. For ``pyplot.show``, pass axes that pyplot made.
 """
 
 from .curves import forecast_curve, sweep_curve

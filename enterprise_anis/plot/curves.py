@@ -1,15 +1,17 @@
 """Forecasts against baseline, and sweeps of the ideal array."""
 
 import re
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..core.checks import one_of
+from ..core.checks import one_of, require_kind
 from ..core.table import Table
 from ..forecasting.forecast import NULLS, Forecast
 from ..forecasting.ideal import Sweep
-from .style import NULL_NAMES, SERIES, axes, legend
+from ..nulls.run import NULL_NAMES
+from .style import SERIES, axes, legend
 
 _LABELS = {
     "years": "Baseline (years)",
@@ -35,7 +37,11 @@ def _series(ax: Axes, table: Table, x: str, y: str, place: int, label: str | Non
     if f"{y}_low" in table.columns:
         errors = np.array([table[y] - table[f"{y}_low"], table[f"{y}_high"] - table[y]])
     colour, marker = SERIES[place % len(SERIES)]
-    ax.errorbar(table[x], table[y], errors, color=colour, marker=marker, capsize=2, label=label)
+    style: dict[str, Any] = {"color": colour, "marker": marker, "capsize": 2, "label": label}
+    order = np.argsort(table[x], kind="stable")
+    errors = None if errors is None else errors[..., order]
+    # The first series lies on top: a forecast's is the Gaussian null, with the shorter bars.
+    ax.errorbar(table[x][order], table[y][order], errors, zorder=3 - place / 100, **style)
     ax.set(xlabel=label_of(x), ylabel=label_of(y))
 
 
@@ -43,6 +49,7 @@ def forecast_curve(
     result: Forecast, ax: Axes | None = None, *, column: str = "c1_threshold"
 ) -> Axes:
     """Draw a column of a forecast against the baseline, for each null that it depends on."""
+    require_kind(result, Forecast, "a forecast")
     ax = axes(ax)
     tables = [result.table.where(null=null) for null in NULLS]
     one_of(column, "the column", result.table.columns)
@@ -52,7 +59,8 @@ def forecast_curve(
         for place, (null, table) in enumerate(zip(NULLS, tables, strict=True)):
             _series(ax, table, "years", column, place, NULL_NAMES[null])
         legend(ax)
-    ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
+    ax.update_datalim([(result.table["years"][0], 0)])  # the axis reaches zero
+    ax.autoscale_view()
     return ax
 
 
@@ -64,13 +72,17 @@ def sweep_curve(
     against: str = "figure_of_merit",
 ) -> Axes:
     """Draw a column of a sweep on logarithmic axes, a line for each array size or for each σ."""
+    require_kind(result, Sweep, "a sweep")
     ax = axes(ax)
     one_of(against, "against", ("n_pulsars", "sigma", "figure_of_merit"))
     key, symbol = ("sigma", "σ") if against == "n_pulsars" else ("n_pulsars", "N")
     for place, value in enumerate(np.unique(result.table[key])):
-        _series(
-            ax, result.table.where(**{key: value}), against, column, place, f"{symbol} = {value:g}"
-        )
+        table = result.table.where(**{key: value})
+        _series(ax, table, against, column, place, f"{symbol} = {value:g}")
     ax.set(xscale="log", yscale="log")
+    if against == "n_pulsars":
+        sizes = np.unique(result.table[against])
+        ax.set_xticks(sizes, sizes.astype(str))
+        ax.set_xticks([], minor=True)
     legend(ax)
     return ax

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from ..core.errors import InputError
 from ..core.records import Array
@@ -13,7 +13,8 @@ from ..sky import geometry, harmonics
 from ..sky.model import SkyLike, as_sky
 from .style import VERMILION, axes
 
-_OUTLINE = [withStroke(linewidth=1.8, foreground="black")]
+# A white rim keeps dark text and marks legible on any colour of a map.
+_RIM: list[AbstractPathEffect] = [withStroke(linewidth=2.2, foreground="white")]
 
 
 def skymap(
@@ -30,7 +31,10 @@ def skymap(
     fit = fit_of(result)
     power = fit.skymap(64)
     signed = power.min() < -0.01 * power.max()
-    ax = _draw(ax, power, fit, "Power (isotropic sky = 1)", signed, label_pulsars)
+    ax = _draw(ax, power, fit, "Power (isotropic sky = 1)", signed)
+    if label_pulsars:
+        for name, x, y in zip(fit.pairs.names, *_projected(fit.pairs.positions), strict=True):
+            ax.text(x, y, f"  {name}", size=5, va="center", path_effects=_RIM, parse_math=False)
     if injected is not None:
         _outline(ax, injected)
     return ax
@@ -43,9 +47,9 @@ def radiometer_snr(
     fit = fit_of(result)
     if not isinstance(fit, RadiometerFit):
         raise InputError("an S/N map needs a fit in the Radiometer basis")
-    ax = _draw(ax, fit.excess_snr, fit, "S/N of a point source above the background", True, False)
+    ax = _draw(ax, fit.excess_snr, fit, "S/N of a point source above the background", True)
     peak = _projected(geometry.unit_vectors(*fit.peak))
-    ax.plot(*peak, "o", markersize=13, markerfacecolor="none", color="white", path_effects=_OUTLINE)
+    ax.plot(*peak, "o", markersize=13, markerfacecolor="none", color="black", path_effects=_RIM)
     if injected is not None:
         _outline(ax, injected)
     return ax
@@ -62,17 +66,20 @@ def _grid(rows: int) -> tuple[Array, Array, Array]:
     return np.radians(x), np.radians(y), geometry.unit_vectors(180 - x, y[:, None])
 
 
-def _draw(ax: Axes | None, values: Array, fit: Fit, label: str, signed: bool, names: bool) -> Axes:
+def _mollweide(ax: Axes | None) -> Axes:
+    """Return Mollweide axes: the given ones, or new ones in their place."""
     ax = axes(ax, "mollweide")
-    if ax.name != "mollweide":
-        figure, box = ax.figure, ax.get_position().bounds
-        cell = ax.get_subplotspec()
-        ax.remove()
-        ax = (
-            figure.add_subplot(cell, projection="mollweide")
-            if cell
-            else figure.add_axes(box, projection="mollweide")
-        )
+    if ax.name == "mollweide":
+        return ax
+    figure, box, cell = ax.figure, ax.get_position().bounds, ax.get_subplotspec()
+    ax.remove()
+    if cell is None:
+        return figure.add_axes(box, projection="mollweide")
+    return figure.add_subplot(cell, projection="mollweide")
+
+
+def _draw(ax: Axes | None, values: Array, fit: Fit, label: str, signed: bool) -> Axes:
+    ax = _mollweide(ax)
     x, y, directions = _grid(240)
     image = values[geometry.pixel_of(directions, geometry.nside_of(values.size) or 0)]
     top = np.abs(values).max()
@@ -82,17 +89,10 @@ def _draw(ax: Axes | None, values: Array, fit: Fit, label: str, signed: bool, na
     ax.figure.colorbar(mesh, ax=ax, location="bottom", shrink=0.6, aspect=30, pad=0.03, label=label)
 
     pulsars = _projected(fit.pairs.positions)
-    ax.plot(
-        *pulsars, "*", markersize=7, color="white", markeredgecolor="black", markeredgewidth=0.5
-    )
-    for name, left, up in zip(fit.pairs.names, *pulsars, strict=True) if names else ():
-        ax.text(
-            left, up, f" {name}", size=5, color="white", path_effects=_OUTLINE, parse_math=False
-        )
-    hours = np.arange(3, 24, 3)
-    ax.set_xticks(np.radians(180 - 15 * hours), [f"{hour}h" for hour in hours])
-    ax.tick_params("x", labelcolor="black" if signed else "white")
-    ax.set_yticks(np.radians([-60, -30, 0, 30, 60]))
+    ax.plot(*pulsars, "*", markersize=7, color="white", mec="black", mew=0.5)
+    hours, degrees = np.arange(3, 24, 3), np.arange(-60, 61, 30)
+    ax.set_xticks(np.radians(180 - 15 * hours), [f"{h}h" for h in hours], path_effects=_RIM)
+    ax.set_yticks(np.radians(degrees), [f"{d}°".replace("-", "−") for d in degrees])
     ax.set(xlabel="Right ascension", ylabel="Declination")
     ax.grid(color="grey", alpha=0.5, linewidth=0.5)
     return ax
@@ -105,9 +105,10 @@ def _outline(ax: Axes, injected: SkyLike) -> None:
     if sky.powers.size > 10:
         clm = sky.clm(6)
     else:
-        ax.plot(*_projected(sky.directions), "x", color=VERMILION, markersize=9, markeredgewidth=2)
+        places = _projected(sky.directions)
+        ax.plot(*places, "X", markersize=10, color=VERMILION, mec="white", mew=0.8)
     x, y, directions = _grid(60)
     power = harmonics.evaluate(clm, directions.reshape(-1, 3)).reshape(y.size, x.size)
     if np.ptp(power) > 1e-9 * sky.mean:
         levels = power.min() + np.ptp(power) * np.array([0.25, 0.5, 0.75])
-        ax.contour(x, y, power, levels, colors=VERMILION, linewidths=1.0)
+        ax.contour(x, y, power, levels, colors=VERMILION, linewidths=1.1).set_path_effects(_RIM)

@@ -1,7 +1,6 @@
 """The HTML of a report. All text is escaped here, and all images are embedded."""
 
 import base64
-import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 
 from ..core.display import Description, facts_html
 from ..core.version import versions
+from ..plot.style import png
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,6 @@ def page(title: str, sections: Sequence[Section], notes: Iterable[str], command:
 
 
 def _figure(ax: Axes, caption: str) -> str:
-    image, figure = io.BytesIO(), ax.get_figure()
-    assert figure is not None
-    figure.figure.savefig(image, format="png", dpi=130)
-    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    source = "data:image/png;base64," + base64.b64encode(png(ax.figure.figure, dpi=130)).decode()
     text = escape(caption)
     return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'

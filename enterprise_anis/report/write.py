@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from .. import plot
+from ..core.checks import require_kind
 from ..core.display import Description
-from ..core.errors import InputError
 from ..core.output import PathLike, write_text
 from ..core.table import Table
 from ..fitting.radiometer import RadiometerFit
@@ -39,15 +39,14 @@ def write_report(
     notes, command
         Assumptions beyond the result's own, and the command that repeats the run.
     """
+    require_kind(result, SearchResult | FrequencySearch | Forecast, "a search or a forecast")
     title = "Search for anisotropy in the gravitational-wave background"
     if isinstance(result, Forecast):
         title, sections = "Forecast of sensitivity to anisotropy", [_forecast(result)]
     elif isinstance(result, FrequencySearch):
         sections = [_frequencies(result)]
-    elif isinstance(result, SearchResult):
-        sections = [_search(result, injected)]
     else:
-        raise InputError(f"a report needs a search or a forecast, not a {type(result).__name__}")
+        sections = [_search(result, injected)]
     if frequencies is not None:
         sections.append(_frequencies(frequencies))
     if leave_one_out is not None:
@@ -71,8 +70,9 @@ def _search(result: SearchResult, injected: SkyLike | None) -> Section:
         (plot.correlations(result), "Binned correlations; the bars leave out cosmic variance."),
     ]
     if isinstance(result.fit, RadiometerFit):
-        plots.insert(1, (plot.radiometer_snr(result), "Radiometer S/N, with the highest ringed."))
-    return Section("Figures", result.describe(), plots)
+        snr = plot.radiometer_snr(result, injected=injected)
+        plots.insert(1, (snr, "Radiometer S/N, with the highest ringed."))
+    return Section("Results", result.describe(), plots)
 
 
 def _frequencies(result: FrequencySearch) -> Section:
@@ -87,10 +87,13 @@ def _frequencies(result: FrequencySearch) -> Section:
 
 def _forecast(result: Forecast) -> Section:
     captions = {
-        "c1_threshold": "The dipole at which isotropy is rejected, with its sampling error.",
+        "c1_threshold": "The fitted dipole at which isotropy is rejected, with its sampling error.",
         "median_sigma": "The median uncertainty of a pair's correlation.",
         "isotropic_snr": "Isotropic S/N: the median and 95% range.",
         "anisotropic_snr": "Anisotropic S/N: the median and 95% range.",
     }
+    if result.injected:
+        found = "How often the injected sky passes the threshold on the anisotropic S/N."
+        captions = {"detection_probability": found} | captions
     plots = [(plot.forecast_curve(result, column=name), text) for name, text in captions.items()]
-    return Section("Figures", result.describe(), plots)
+    return Section("Results", result.describe(), plots)
