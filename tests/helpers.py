@@ -170,3 +170,17 @@ def assert_uniform(p_values):
     n = len(p_values)
     assert abs(np.mean(p_values) - 0.5) < 4 * np.sqrt(1 / 12 / n)
     assert abs(np.mean(np.array(p_values) <= 0.1) - 0.1) < 4 * np.sqrt(0.09 / n)
+
+
+def assert_scatter(draws, mean, covariance):
+    """Means and covariances within five of their standard errors, as the draws give those."""
+    n, centred = len(draws), (draws - mean) / np.sqrt(covariance.diagonal())
+    assert np.abs(centred.mean(axis=0)).max() < 5 / np.sqrt(n)
+    found = centred.T @ centred / n
+    error = np.sqrt(((centred**2).T @ centred**2 / n - found**2) / n)
+    expected = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+    assert np.abs((found - expected) / error).max() < 5
+
+
+def hd(pairs):
+    return hd_matrix(pairs.positions)[tuple(pairs.index.T)]

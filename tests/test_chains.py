@@ -32,9 +32,8 @@ def test_a_chain_of_one_sample_is_the_fixed_noise_result(correlator, params, pai
     fixed = ea.search(pairs, ea.SqrtHarmonics(4), n_null=2000)
     marginalised = ea.search_chain(draws, ea.SqrtHarmonics(4), n_null=2000)
     assert np.all(marginalised.draws["anisotropic"] == fixed.fit.snr.anisotropic)
-    assert np.allclose(marginalised.cl, fixed.fit.cl) and np.allclose(
-        marginalised.skymaps(2), fixed.fit.skymap(2)
-    )
+    assert np.allclose(marginalised.cl, fixed.fit.cl)
+    assert np.allclose(marginalised.skymaps(2), fixed.fit.skymap(2))
     assert marginalised.p_value == pytest.approx(fixed.p_value, abs=0.06)
     one_bin = correlator.over_chain(pd.DataFrame([params]), n_draws=1, frequency_bin=2)[0]
     assert np.array_equal(one_bin.rho, correlator.per_frequency(params)[2].rho)

@@ -42,7 +42,7 @@ def test_pairs_match_enterprise_extensions(psrs, correlator, params, gamma):
 
 
 def test_multiple_correlations_match_enterprise_extensions(psrs, pairs, params):
-    names = ["monopole", "dipole", "hd", "st"][:3]
+    names = ["monopole", "dipole", "hd"]
     *_, amplitudes, errors = peer(psrs, build_pta(psrs)).compute_multiple_corr_os(
         params, correlations=names
     )
@@ -95,10 +95,8 @@ def test_the_cache_follows_constants_set_later(psrs, params, pairs):
 
 def test_per_frequency_matches_the_written_formula(correlator, params, pairs):
     X, Z, phi = pairs.X, pairs.Z, np.repeat(pairs.products.spectrum, 2)
-    broad, narrow = (
-        correlator.per_frequency(params),
-        correlator.per_frequency(params, narrowband=True),
-    )
+    broad = correlator.per_frequency(params)
+    narrow = correlator.per_frequency(params, narrowband=True)
     assert np.allclose(broad.frequencies * SPAN, np.arange(1, N_FREQS + 1))
     for k in range(N_FREQS):
         pick = np.diag(np.arange(2 * N_FREQS) // 2 == k).astype(float)
@@ -106,9 +104,8 @@ def test_per_frequency_matches_the_written_formula(correlator, params, pairs):
             a, b = found.index[20]
             norm = np.trace(Z[a] @ pick @ Z[b] @ shape)
             assert found.rho[20] * norm / (X[a] @ pick @ X[b]) == pytest.approx(1)
-            assert (found.sigma[20] * norm) ** 2 / np.trace(
-                Z[a] @ pick @ Z[b] @ pick
-            ) == pytest.approx(1)
+            variance = np.trace(Z[a] @ pick @ Z[b] @ pick)
+            assert (found.sigma[20] * norm) ** 2 / variance == pytest.approx(1)
 
 
 def test_other_templates(correlator, params, pairs):
@@ -116,10 +113,8 @@ def test_other_templates(correlator, params, pairs):
     assert np.allclose(own.rho / pairs.rho, 1)
     spectrum = pairs.products.spectrum
     assert np.allclose(correlator.pairs(params, template=spectrum).rho * 10**-28.6 / pairs.rho, 1)
-    flat, zero_slope = (
-        correlator.pairs(params, template=np.ones_like),
-        correlator.pairs(params, gamma=0.0),
-    )
+    flat = correlator.pairs(params, template=np.ones_like)
+    zero_slope = correlator.pairs(params, gamma=0.0)
     assert np.allclose(flat.rho / flat.sigma, zero_slope.rho / zero_slope.sigma)
     with pytest.raises(ea.InputError, match="5 values"):
         correlator.pairs(params, template=[1, 2])

@@ -59,10 +59,8 @@ def test_a_summary_table_keeps_the_weight_of_each_pulsar(real, tmp_path):
         real.averaged().pulsars, ea.Dataset.from_table(tmp_path / "array.csv").pulsars, strict=True
     ):
         assert np.sum(new.errors**-2) / np.sum(old.errors**-2) == pytest.approx(1, rel=2e-3)
-        assert (
-            np.allclose(new.position, old.position, atol=1e-5)
-            and new.noise.processes == old.noise.processes
-        )
+        assert np.allclose(new.position, old.position, atol=1e-5)
+        assert new.noise.processes == old.noise.processes
 
 
 def test_awkward_schedules(real):

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import degrees_apart, needs_tempo2
-from test_pairs import assert_scatter, hd
+from helpers import assert_scatter, degrees_apart, hd, needs_tempo2
 
 import enterprise_anis as ea
 from enterprise_anis.pulsars.noise import PulsarNoise, WhiteNoise
@@ -97,9 +96,8 @@ def test_files_load_in_enterprise_itself(engine, tmp_path):
     (folder,) = ea.simulate(dataset, tmp_path, engine=engine)
     with ea.process_pool(1) as child:  # tempo2 is not safe in a process that does other things
         psr = child.submit(Pulsar, *map(str, sorted(folder.glob("J*")))).result()
-    assert np.allclose(psr.toaerrs / 5e-8, 1) and np.allclose(
-        psr.pos, dataset.pulsars[0].position, atol=1e-6
-    )
+    assert np.allclose(psr.toaerrs / 5e-8, 1)
+    assert np.allclose(psr.pos, dataset.pulsars[0].position, atol=1e-6)
     assert set(psr.backend_flags) == {"sim"} and 5e-8 < psr.residuals.std() < 1e-5
     if engine == "libstempo":
         (other,) = ea.read_pulsars(folder, timing_package="pint")

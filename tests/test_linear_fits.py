@@ -136,17 +136,14 @@ def test_non_negative_fit_matches_a_bounded_solver(pairs):
     design = ea.Pixels(2).response(pairs.positions) * (fit.amplitude2 / pairs.sigma)[:, None]
     direct = scipy.optimize.lsq_linear(design, pairs.rho / pairs.sigma, (0, np.inf), "bvls")
     assert fit.chi2 == pytest.approx(2 * direct.cost)
-    assert np.allclose(fit.skymap(), direct.x, atol=1e-6) and fit.skymap().mean() == pytest.approx(
-        1
-    )
+    assert np.allclose(fit.skymap(), direct.x, atol=1e-6)
+    assert fit.skymap().mean() == pytest.approx(1)
 
 
 def test_principal_maps_diagonalise_the_fisher_matrix(pairs):
     found, R = ea.principal_maps(pairs, 2, n_maps=10), ea.Pixels(2).response(pairs.positions)
     seen = R @ found.maps.T / pairs.sigma[:, None] * found.errors
-    assert np.allclose(seen.T @ seen, np.eye(10)) and np.allclose(
-        found.maps @ found.maps.T / 48, np.eye(10)
-    )
-    assert np.allclose(found.snr, pairs.rho / pairs.sigma @ seen) and np.all(
-        np.diff(found.errors) > 0
-    )
+    assert np.allclose(seen.T @ seen, np.eye(10))
+    assert np.allclose(found.maps @ found.maps.T / 48, np.eye(10))
+    assert np.allclose(found.snr, pairs.rho / pairs.sigma @ seen)
+    assert np.all(np.diff(found.errors) > 0)

@@ -157,10 +157,8 @@ def test_products_match_the_dense_formula_and_follow_the_parameters(few, name):
 
 def test_marginalising_timing_model_gives_the_same(few):
     rest = lambda: white() + red() + ecorr("sherman-morrison") + common()  # noqa: E731
-    plain, other = (
-        build_pta(few, TM() + rest()),
-        build_pta(few, gp_signals.MarginalizingTimingModel() + rest()),
-    )
+    plain = build_pta(few, TM() + rest())
+    other = build_pta(few, gp_signals.MarginalizingTimingModel() + rest())
     values = values_for(plain)
     assert_same_products(ea.Correlator(few, other).products(values), *dense_products(plain, values))
 

@@ -158,10 +158,8 @@ def test_noise_lines_of_par_files(few, tmp_path):
         {"log10_A": -13.94095, "gamma": 3.68}, abs=1e-4
     )
     arguments = few[0].toas, few[0].freqs
-    theirs, ours = (
-        gp_bases.createfourierdesignmatrix_dm_tn(*arguments),
-        gp_bases.createfourierdesignmatrix_dm(*arguments),
-    )
+    theirs = gp_bases.createfourierdesignmatrix_dm_tn(*arguments)
+    ours = gp_bases.createfourierdesignmatrix_dm(*arguments)
     assert np.allclose(ours[0] * 10 ** (noise.processes["dm_gp"]["log10_A"] + 12), theirs[0])
 
 

@@ -1,6 +1,7 @@
 """The package as it is imported, laid out and installed."""
 
 import ast
+import graphlib
 import os
 import shutil
 import subprocess
@@ -34,6 +35,15 @@ def test_each_stage_imports_only_from_those_before_it():
                 assert node.level != 2 or STAGES.index(top) < stage, path
                 if node.level == 0 and top.startswith("enterprise"):
                     assert path.parent.name in ("pulsars", "correlation"), path
+
+
+def test_no_modules_import_each_other():
+    graph = {}
+    for path in SOURCE.glob("*/*.py"):
+        nodes = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)]
+        names = [n.module or alias.name for n in nodes if n.level == 1 for alias in n.names]
+        graph[path] = {path.with_name(f"{name}.py") for name in names}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == graph.keys()
 
 
 def test_import_and_help_load_nothing_heavy():

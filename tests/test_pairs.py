@@ -1,24 +1,19 @@
 import numpy as np
 import pytest
-from helpers import build_pta, directions, draw_residuals, hd_matrix, make_array, true_values
+from helpers import (
+    assert_scatter,
+    build_pta,
+    directions,
+    draw_residuals,
+    hd,
+    hd_matrix,
+    make_array,
+    true_values,
+)
 
 import enterprise_anis as ea
 
 POSITIONS, ONES = directions(4), np.ones(6)
-
-
-def assert_scatter(draws, mean, covariance):
-    """Means and covariances within five of their standard errors, as the draws give those."""
-    n, centred = len(draws), (draws - mean) / np.sqrt(covariance.diagonal())
-    assert np.abs(centred.mean(axis=0)).max() < 5 / np.sqrt(n)
-    found = centred.T @ centred / n
-    error = np.sqrt(((centred**2).T @ centred**2 / n - found**2) / n)
-    expected = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
-    assert np.abs((found - expected) / error).max() < 5
-
-
-def hd(pairs):
-    return hd_matrix(pairs.positions)[tuple(pairs.index.T)]
 
 
 def test_covariance_is_the_four_point_function(correlator, params, pairs):

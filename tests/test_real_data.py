@@ -45,33 +45,20 @@ def test_the_15_year_search(searched, reference, ng15):
 
 
 def test_the_pair_covariance(searched, reference):
-    covariance, diagonal, rows = (
-        searched[1].covariance(),
-        reference["covariance_diagonal"],
-        reference["covariance_row_index"],
-    )
+    covariance = searched[1].covariance()
+    diagonal = reference["covariance_diagonal"]
+    rows = reference["covariance_row_index"]
     assert np.abs(covariance.diagonal() / diagonal - 1).max() < 1e-6
-    assert (
-        np.abs(
-            (covariance[rows] - reference["covariance_rows"])
-            / np.sqrt(diagonal[rows, None] * diagonal)
-        ).max()
-        < 1e-6
-    )
+    scale = np.sqrt(diagonal[rows, None] * diagonal)
+    assert np.abs((covariance[rows] - reference["covariance_rows"]) / scale).max() < 1e-6
 
 
 def test_the_frequency_bins(searched, reference):
-    bins, narrow = (
-        ea.split_by_frequency(searched[1]),
-        ea.split_by_frequency(searched[1], narrowband=True),
-    )
+    bins = ea.split_by_frequency(searched[1])
+    narrow = ea.split_by_frequency(searched[1], narrowband=True)
     rho, sigma = np.array([b.rho for b in bins]), np.array([b.sigma for b in bins])
-    assert (
-        np.abs(
-            rho / sigma - reference["rho_per_frequency"] / reference["sigma_per_frequency"]
-        ).max()
-        < 1e-6
-    )
+    expected = reference["rho_per_frequency"] / reference["sigma_per_frequency"]
+    assert np.abs(rho / sigma - expected).max() < 1e-6
     # Where leakage all but cancels a pair's normalisation, rounding in Z is magnified as much as σ.
     magnified = sigma / np.array([b.sigma for b in narrow])
     error = np.abs(sigma / reference["sigma_per_frequency"] - 1)
@@ -95,27 +82,10 @@ def test_par_tim_files_and_their_chain():
 
 
 def test_feather_files_bring_their_own_noise(tmp_path):
-    assert (
-        main(
-            [
-                "search",
-                DATA / "feather",
-                "--l-max",
-                "2",
-                "--n-null",
-                "100",
-                "--workers",
-                "1",
-                "--out",
-                tmp_path,
-            ]
-        )
-        == 0
-    )
-    assert (
-        json.loads((tmp_path / "params.json").read_text())["J0557+1551_S-wide_PUPPI_efac"]
-        == 0.8350278479587
-    )
+    quick = ["--l-max", "2", "--n-null", "100", "--workers", "1"]
+    assert main(["search", DATA / "feather", *quick, "--out", tmp_path]) == 0
+    used = json.loads((tmp_path / "params.json").read_text())
+    assert used["J0557+1551_S-wide_PUPPI_efac"] == 0.8350278479587
 
 
 @needs_tempo2

@@ -93,18 +93,8 @@ def saved(pairs, tmp_path_factory):
 
 def start(saved, out, *more):
     """Begin a search in its own process, and return once it has checkpointed some work."""
-    words = [
-        sys.executable,
-        "-m",
-        "enterprise_anis",
-        "search",
-        saved[0],
-        "--n-null",
-        str(N_NULL),
-        "--out",
-        out,
-        *more,
-    ]
+    words = [sys.executable, "-m", "enterprise_anis", "search", saved[0], "--out", out]
+    words += ["--n-null", str(N_NULL), *more]
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # background jobs ignore it
     process = subprocess.Popen(
         words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c

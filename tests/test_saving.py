@@ -89,9 +89,8 @@ def test_files_of_version_1_open_and_can_be_searched_again(name):
     saved = ea.load(VERSION_1 / f"{name}.npz")
     result = saved.bins[0] if name == "frequencies" else saved
     fit = result.fit
-    assert (
-        fit.pairs.names[0] == "J0000+0000" and fit.pairs.settings["params"]["gw_log10_A"] == -14.3
-    )
+    assert fit.pairs.names[0] == "J0000+0000"
+    assert fit.pairs.settings["params"]["gw_log10_A"] == -14.3
     again = ea.search(fit.pairs, fit.basis, n_null=result.n_null, seed=result.seed)
     assert np.allclose(again.fit.clm, fit.clm, atol=1e-5) and 0 < saved.p_value <= 1
     if name != "chain":
@@ -147,8 +146,7 @@ def test_healpy_reads_the_map_with_its_conventions(tmp_path):
     fit = ea.fit(ea.ideal_array(30, 0.01, sky=sky), ea.SqrtHarmonics())
     ea.write_map(fit, tmp_path / "map.fits", nside=8)
     values, header = healpy.read_map(tmp_path / "map.fits", h=True)
-    assert (
-        np.array_equal(values, fit.skymap(8)) and values[healpy.ang2pix(8, 60, 30, lonlat=True)] > 4
-    )
+    assert np.array_equal(values, fit.skymap(8))
+    assert values[healpy.ang2pix(8, 60, 30, lonlat=True)] > 4
     assert {("COORDSYS", "C"), ("DIRECTN", "SOURCE"), ("ORDERING", "RING")} <= set(header)
     assert np.allclose(read_sky(tmp_path / "map.fits").skymap(8), values / values.mean())
