@@ -66,8 +66,9 @@ def test_null_draws_go_through_the_same_fit_as_data(pairs):
 
 
 def test_p_values_and_thresholds(pairs):
-    with pytest.warns(ea.AnisWarning, match="199 null draws are too few"):
+    with pytest.warns(ea.AnisWarning, match="199 null draws are too few") as caught:
         result = ea.search(pairs, SQRT, n_null=199)
+    assert caught[0].filename == __file__
     assert result.p_value == (1 + np.sum(result.null_snr >= result.fit.snr.anisotropic)) / 200
     assert result.cl_p_values[0] == 1 and result.cl_thresholds[0] == pytest.approx(4 * np.pi)
     assert np.allclose(result.thresholds(0.1)[0], np.quantile(result.null_cl, 0.9, axis=0))

@@ -1,5 +1,6 @@
 """The package's own errors and its warning."""
 
+import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable
@@ -38,8 +39,11 @@ class AnisWarning(UserWarning):
 
 
 def warn(message: str) -> str:
-    """Issue an `AnisWarning`, and return its text so that a result can keep it."""
-    warnings.warn(message, AnisWarning, stacklevel=3)
+    """Issue an `AnisWarning` at the user's own line, and return its text for a result to keep."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("enterprise_anis."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AnisWarning, stacklevel=level)
     return message
 
 
