@@ -6,7 +6,7 @@ of the 12.5-yr array at 16 years.
 
 import sys
 
-import common  # noqa: F401
+import common  # noqa: F401  (silences warnings)
 import numpy as np
 
 import enterprise_anis as ea

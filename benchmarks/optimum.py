@@ -5,7 +5,7 @@ Usage: python benchmarks/optimum.py
 
 import time
 
-import common  # noqa: F401
+import common  # noqa: F401  (silences warnings)
 import numpy as np
 
 import enterprise_anis as ea

@@ -7,7 +7,7 @@ default. The paper's 10,000 take longer than the realisations themselves.
 import sys
 import time
 
-import common  # noqa: F401
+import common  # noqa: F401  (silences warnings)
 
 import enterprise_anis as ea
 

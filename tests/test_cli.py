@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 import shlex
 
 import numpy as np
@@ -140,6 +141,12 @@ def test_the_demo_leaves_another_simulation_alone(tmp_path, capsys):
 def test_positions_of_saved_pairs_are_not_taken_for_fixed(files, tmp_path):
     notes = search(tmp_path, files / "pairs.npz", "--fix-positions")["notes"]
     assert "--fix-positions has no effect" in notes[0]
+
+
+def test_the_pulsars_of_bare_arrays_are_read_as_the_flags_say(files, psrs, tmp_path):
+    (tmp_path / "psrs.pkl").write_bytes(pickle.dumps(psrs))
+    words = files / "os.npz", "--positions", tmp_path / "psrs.pkl", "--allow-pickle"
+    assert search(tmp_path, *words)["n_pulsars"] == 14
 
 
 def test_search_reads_what_simulate_writes(files, tmp_path, capsys):

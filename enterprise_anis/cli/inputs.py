@@ -1,5 +1,6 @@
 """The objects that flags stand for, shared between the commands."""
 
+from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
@@ -46,11 +47,11 @@ def noise_and_params(run: Run) -> tuple[dict[str, Any] | None, dict[str, Any] | 
     return noise and read_noise(noise), params and read_params(params)
 
 
-def pulsars(run: Run) -> list[Pulsar]:
-    """Return the pulsars among the inputs."""
+def pulsars(run: Run, paths: list[Path]) -> list[Pulsar]:
+    """Return the pulsars of some files or folders, read as the flags say."""
     options = run.options
     return read_pulsars(
-        options.inputs,
+        paths,
         clock_dir=options.clock_dir,
         ephem=options.ephem,
         timing_package=options.timing_package,
@@ -78,7 +79,8 @@ def dataset(run: Run, years: float) -> Dataset:
     if options.array is not None:
         return Dataset.from_table(options.array)
     noise, params = noise_and_params(run)
-    real = Dataset.from_pulsars(pulsars(run), noise, params=params, equad=options.equad)
+    psrs = pulsars(run, options.inputs)
+    real = Dataset.from_pulsars(psrs, noise, params=params, equad=options.equad)
     n_red = sum("red_noise" in pulsar.noise.processes for pulsar in real.pulsars)
     origin = options.params or "their noise files, where it may include the background"
     run.note(f"{n_red} of {len(real.pulsars)} pulsars have red noise, from {origin}")

@@ -14,12 +14,12 @@ from ..nulls.search import SearchResult, search
 from ..pairs.frequencies import split_by_frequency
 from ..pairs.pairs import Pairs
 from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
-from ..pulsars.discovery import KINDS, as_paths
+from ..pulsars.discovery import as_paths, may_hold_pulsars
 from ..sky.model import Sky
 from . import inputs, outputs
 from .run import Run
 
-_PULSAR_FLAGS = ("noise", "params", "chain", "gw-freqs", "red-freqs", "gamma", "clock-dir", "ephem")
+_MODEL_FLAGS = ("noise", "params", "chain", "gw-freqs", "red-freqs", "gamma")
 
 
 def main(run: Run, injected: Sky | None = None) -> SearchResult:
@@ -31,7 +31,7 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
         run.refuse(["n-draws", "burn", "nmodel"], "without --chain")
     run.claim(outputs.OF_A_SEARCH)
     paths = as_paths(options.inputs)
-    is_pairs = len(paths) == 1 and not paths[0].is_dir() and paths[0].suffix.lower() not in KINDS
+    is_pairs = len(paths) == 1 and not may_hold_pulsars(paths[0])
     if options.basis == "sqrt" and not is_pairs:
         run.warm_up()
     data = _read_pairs(run, paths[0]) if is_pairs else _correlate(run)
@@ -63,10 +63,14 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
 
 
 def _read_pairs(run: Run, path: Path) -> Pairs:
-    run.refuse(_PULSAR_FLAGS, f"on pairs that are already computed, as in {path}")
-    if run.options.fix_positions:
-        warn(f"--fix-positions has no effect on pairs that are already computed, as in {path}")
-    positions = run.options.positions
+    positions, reason = run.options.positions, f"on pairs that are already computed, as in {path}"
+    run.refuse(_MODEL_FLAGS, reason)
+    if positions is not None and may_hold_pulsars(positions):
+        positions = inputs.pulsars(run, [positions])
+    else:
+        run.refuse(["clock-dir", "ephem"], reason)
+        if run.options.fix_positions:
+            warn(f"--fix-positions has no effect {reason}")
     content = load(path) if positions is None else read_pair_arrays(path, positions)
     if isinstance(content, SearchResult):
         content = content.fit.pairs
@@ -86,7 +90,7 @@ def _correlate(run: Run) -> Pairs | Sequence[Pairs]:
     run.refuse(["positions"], "on pulsar files")
     noise, params = inputs.noise_and_params(run)
     chain = options.chain and read_chain(options.chain, burn=options.burn, nmodel=options.nmodel)
-    psrs = inputs.pulsars(run)
+    psrs = inputs.pulsars(run, options.inputs)
     if unknown := set(options.drop) - {psr.name for psr in psrs}:
         raise InputError(f"--drop names no pulsar of the inputs: {listing(sorted(unknown))}")
     psrs = [psr for psr in psrs if psr.name not in options.drop]

@@ -15,7 +15,7 @@ from ..core.records import Array
 from ..core.text import content_lines, is_number, parse_number, read_bytes
 from ..pairs.pairs import Pairs
 from ..pairs.validation import check_separations
-from ..pulsars.discovery import KINDS
+from ..pulsars.discovery import may_hold_pulsars
 from ..pulsars.read import read_pulsars
 from .pair_table import read_directions
 
@@ -105,7 +105,7 @@ def _delimiter_of(line: str) -> str | None:
 def _read_positions(positions: Any) -> tuple[list[str] | None, Any]:
     if isinstance(positions, str | os.PathLike):
         path = Path(positions).expanduser()
-        if not path.is_dir() and path.suffix.lower() not in KINDS:
+        if not may_hold_pulsars(path):
             table = read_table(path, _NAME | {"ra_deg": [], "dec_deg": []})
             return table.text("name"), read_directions(table, "ra_deg", "dec_deg")
         positions = read_pulsars(path)

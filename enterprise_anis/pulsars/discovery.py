@@ -26,6 +26,11 @@ def as_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     return found
 
 
+def may_hold_pulsars(path: Path) -> bool:
+    """Tell a folder or a pulsar file from a file of another kind."""
+    return path.is_dir() or path.suffix.lower() in KINDS
+
+
 def visible(folder: Path) -> list[Path]:
     """Return a folder's entries in order, without hidden ones."""
     try:
