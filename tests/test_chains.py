@@ -93,6 +93,16 @@ def test_a_broken_line_is_named(chain, tmp_path):
         ea.read_chain(tmp_path)
 
 
+@pytest.mark.parametrize("row", ["#DIV/0! 4", "3 #N/A"])
+def test_a_spreadsheets_error_is_not_taken_for_a_comment(tmp_path, row):
+    file = tmp_path / "chain.txt"
+    file.write_text("# a b\n1 2 # first\n5 6\n")
+    assert ea.read_chain(file, names=["a", "b"], burn=0).samples.tolist() == [[1, 2], [5, 6]]
+    file.write_text(f"1 2\n{row}\n5 6\n")
+    with pytest.raises(ea.InputError, match=r"line 2: '#.*' is not a number"):
+        ea.read_chain(file, names=["a", "b"])
+
+
 def test_a_hypermodel_keeps_one_model(chain):
     frame = pd.DataFrame(chain[1], columns=chain[0]).assign(
         nmodel=np.resize([0.6, 1.4, 1.1, -0.3], 40)

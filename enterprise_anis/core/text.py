@@ -61,6 +61,12 @@ def is_comment(text: str) -> bool:
     return text.lstrip().startswith(("#", "```")) and not _CELL_ERROR.match(text.lstrip())
 
 
+def before_comment(line: str) -> str:
+    """Return a line up to its ``#`` comment; a spreadsheet's error is none."""
+    starts = (found.start() for found in re.finditer("#", line))
+    return line[: next((i for i in starts if is_comment(line[i:])), None)]
+
+
 def is_number(text: str) -> bool:
     """Tell whether `parse_number` would take the text."""
     return _NUMBER.fullmatch(text.strip().replace(",", ".")) is not None

@@ -13,7 +13,7 @@ from ..core.arrays import read_arrays
 from ..core.checks import number, real_array, whole_number
 from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array, Record
-from ..core.text import content_lines, is_comment, parse_number, read_text
+from ..core.text import before_comment, content_lines, is_comment, parse_number, read_text
 
 _PTMCMC_EXTRAS = 4  # log-posterior, log-likelihood and two acceptance rates end each row
 _CHAIN_FILES = ("chain_1.txt", "chain_1.0.txt", "chain_1.npz", "chain_1.npy")
@@ -158,14 +158,15 @@ def _first_present(folder: Path, names: Sequence[str]) -> Path:
 def _read_rows(path: Path) -> Array:
     """Read a text chain, whose last line the sampler may not have finished."""
     lines = read_text(path).split("\n")
-    rows = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line)]
+    rows = [(n, before_comment(line)) for n, line in enumerate(lines, 1) if not is_comment(line)]
+    rows = [(n, line) for n, line in rows if line.strip()]
     if not rows:
         raise InputError(f"{path} holds no samples")
     width = len(rows[0][1].split())
     if len(rows) > 1 and (rows[-1][0] == len(lines) or len(rows[-1][1].split()) < width):
         warn(f"{path}, line {rows.pop()[0]}: the last line is unfinished, and is left out")
     try:
-        return np.loadtxt([line for _, line in rows], ndmin=2)
+        return np.loadtxt([line for _, line in rows], ndmin=2, comments=None)
     except ValueError:  # go line by line, to read decimal commas or to name the fault
         samples = np.empty((len(rows), width))
         for sample, (n, line) in zip(samples, rows, strict=True):
