@@ -127,6 +127,7 @@ def test_only_the_runs_own_checkpoints_are_removed(files, tmp_path):
     mine[1].parent.mkdir(parents=True)
     for path in mine:
         path.write_text("mine")
+    (tmp_path / "checkpoint" / "search" / ".partial-killed.npz").touch()
     search(tmp_path, files / "pairs.npz")
     assert {path for path in (tmp_path / "checkpoint").rglob("*") if path.is_file()} == {*mine}
 

@@ -114,6 +114,7 @@ def test_an_interrupted_run_goes_on_and_nothing_is_lost(tmp_path):
     assert not np.any(residuals[0] == residuals[1])
     with pytest.raises(ea.OutputError, match="already exists"):
         ea.simulate(dataset, tmp_path, n_realisations=3, seed=5)
+    assert ea.simulate(dataset, tmp_path, n_realisations=3, seed=5, exist_ok=True) == folders
     shutil.rmtree(folders[1])
     with pytest.raises(ea.OutputError, match="another simulation"):
         ea.simulate(dataset, tmp_path, n_realisations=3, seed=6)

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import shutil
 import zipfile
 from collections.abc import Mapping
 
@@ -95,6 +96,15 @@ def test_files_of_version_1_open_and_can_be_searched_again(name):
     assert np.allclose(again.fit.clm, fit.clm, atol=1e-5) and 0 < saved.p_value <= 1
     if name != "chain":
         assert np.allclose(again.null_snr, result.null_snr, atol=1e-4)
+
+
+def test_a_released_checkpoint_is_taken_up(tmp_path):
+    folder = shutil.copytree(VERSION_1 / "checkpoint", tmp_path / "checkpoint")
+    pairs, basis = ea.load(VERSION_1 / "sqrt.npz").fit.pairs, ea.Harmonics(1)
+    resumed = ea.search(pairs, basis, n_null=100, checkpoint=folder)
+    kept = np.load(VERSION_1 / "checkpoint" / "items-000000000.npz")["results"]
+    assert np.array_equal(resumed.null_snr[:50], kept[0, :, 0, 2])
+    assert np.allclose(resumed.null_snr, ea.search(pairs, basis, n_null=100).null_snr)
 
 
 def test_a_newer_version_is_refused(pairs, tmp_path):

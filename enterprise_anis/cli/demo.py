@@ -34,8 +34,9 @@ def main(run: Run) -> None:
         f"background in a hotspot at {in_words(*HOTSPOT)}"
     )
     background = Background(sky=sky, n_frequencies=GW_FREQUENCIES)
-    afresh = options.overwrite or run.checkpoint("search").exists()  # as after an interruption
-    (folder,) = simulate(dataset, out / "pulsars", background, seed=options.seed, overwrite=afresh)
+    (folder,) = simulate(
+        dataset, out / "pulsars", background, exist_ok=True, **run.given("seed", "overwrite")
+    )
 
     words = ["search", folder, "--params", folder / "truth.json", "--out", out]
     words += ["--l-max", "4", "--pair-covariance"]

@@ -8,12 +8,13 @@ import numpy as np
 
 from .arrays import read_arrays
 from .errors import InputError, warn
-from .output import PathLike, atomic_write, prepare_folder, write_json
+from .output import PARTIAL, PathLike, atomic_write, prepare_folder, write_json
 from .records import Array
 from .text import read_json
-from .version import __version__
 
 _LABEL, _PARTS = "inputs.json", "items-*.npz"
+#: Since this release, equal inputs have given equal results. Raise it when a fix changes them.
+_SAME_SINCE = "0.1.0"
 
 
 class Checkpoint:
@@ -22,7 +23,7 @@ class Checkpoint:
     def __init__(self, folder: PathLike, inputs: str) -> None:
         self.folder = prepare_folder(folder)
         label = self.folder / _LABEL
-        identity = {"enterprise_anis": __version__, "inputs": inputs}
+        identity = {"enterprise_anis": _SAME_SINCE, "inputs": inputs}
         if not label.exists() and not any(self.folder.glob(_PARTS)):
             write_json(label, identity)
         elif not label.exists() or read_json(label) != identity:
@@ -53,8 +54,9 @@ def discard(folder: Path) -> None:
     for label in list(folder.rglob(_LABEL)):
         with suppress(InputError):
             if read_json(label).keys() == {"enterprise_anis", "inputs"}:
-                for path in *label.parent.glob(_PARTS), label:
-                    path.unlink()
+                for pattern in _PARTS, f"{PARTIAL}*", _LABEL:  # a kill leaves a partial file
+                    for path in label.parent.glob(pattern):
+                        path.unlink()
     for path in *sorted(folder.rglob("*"), reverse=True), folder:
         with suppress(OSError):  # unless it is an empty folder
             path.rmdir()

@@ -15,6 +15,8 @@ import numpy as np
 from .errors import OutputError, listing
 
 PathLike = str | os.PathLike[str]
+#: The start of the name of whatever is still being written.
+PARTIAL = ".partial-"
 
 
 def prepare_folder(folder: PathLike, names: Iterable[str] = (), overwrite: bool = False) -> Path:
@@ -40,7 +42,7 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
     """Yield a temporary path that becomes `path` once it has been written whole."""
     path = Path(path).expanduser()
     folder = prepare_folder(path.parent, [path.name], overwrite)
-    partial = folder / f".partial-{uuid.uuid4().hex}{path.suffix}"
+    partial = folder / f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}"
     try:
         yield partial
         with partial.open("r+b") as written:

@@ -3,7 +3,7 @@
 from functools import cache
 from importlib import metadata
 
-__version__ = "0.1.0"
+__version__ = "0.1.1"
 
 _LIBRARIES = (
     "numpy", "scipy", "numba", "healpy", "lmfit",

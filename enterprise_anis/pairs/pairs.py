@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.archive import Saveable, stored
-from ..core.checks import number, real_array, require_memory
+from ..core.checks import finite_array, real_array, require_memory
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing
 from ..core.output import PathLike
@@ -243,7 +243,7 @@ class Pairs(Described, Saveable, Record):
             amplitude2 = max(self.optimal_statistic(pair_covariance=pair_covariance).amplitude2, 0)
         orf = as_sky(sky).correlations(self.positions)[self.index[:, 0], self.index[:, 1]]
         scatter = self.weighting(pair_covariance or self.given_covariance is not None).factor
-        return GaussianSampler([number(amplitude2, "amplitude2") * orf], [scatter])
+        return GaussianSampler([finite_array(amplitude2, "amplitude2") * orf], [scatter])
 
     def with_rho(self, rho: ArrayLike) -> "Pairs":
         """Return the same array with other correlations, such as one of `draw`'s.

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..core.checks import require_kind, whole_number
+from ..core.checks import number, require_kind
 from ..core.records import Array
 from ..fitting.fit import Fit
 from ..nulls.chains import ChainSearch
@@ -34,9 +34,8 @@ def spectrum(
         for share, alpha in (0.95, 0.25), (0.68, 0.45):
             band = np.quantile(result.null_cl[:, 1:], [0.5 - share / 2, 0.5 + share / 2], axis=0)
             label = f"{NULL_NAMES[result.null]}, {share:.0%}"
-            ax.fill_between(
-                x, *(band * scale)[:, columns], color=SKY, alpha=alpha, linewidth=0, label=label
-            )
+            low, high = (band * scale)[:, columns]
+            ax.fill_between(x, low, high, color=SKY, alpha=alpha, linewidth=0, label=label)
         limits, errors = result.cl_thresholds[1:] * scale, result.cl_threshold_errors[1:] * scale
         label = f"threshold, p = {result.level:g}"
         ax.errorbar(l, limits, errors, color=VERMILION, linestyle="--", label=label)
@@ -84,9 +83,8 @@ def correlations(
     isotropic = pairs.optimal_statistic() if fit is None else fit.optimal_statistic
     unit = abs(isotropic.amplitude2) or isotropic.error
     weights = (unit / pairs.sigma) ** 2
-    bins = np.array_split(
-        np.argsort(pairs.xi), min(whole_number(n_bins, "n_bins", 1), pairs.xi.size)
-    )
+    n_bins = int(np.clip(number(n_bins, "n_bins", 0), 1, pairs.xi.size))
+    bins = np.array_split(np.argsort(pairs.xi), n_bins)
 
     def binned(values: Array) -> list[float]:
         return [np.average(values[rows], weights=weights[rows]) for rows in bins]

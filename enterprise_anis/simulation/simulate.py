@@ -11,7 +11,7 @@ import numpy as np
 from ..core.archive import fingerprint
 from ..core.checks import one_of, whole_number
 from ..core.errors import OutputError
-from ..core.output import PathLike, prepare_folder, write_json
+from ..core.output import PARTIAL, PathLike, prepare_folder, write_json
 from ..core.records import Array
 from ..core.runs import Runner
 from ..core.text import read_json
@@ -45,6 +45,7 @@ def simulate(
     engine: str = "builtin",
     ephem: str = "DE440",
     overwrite: bool = False,
+    exist_ok: bool = False,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> list[Path]:
@@ -64,6 +65,8 @@ def simulate(
         The ephemeris of the par/tim files.
     overwrite
         Replace earlier realisations. Files that the dataset was read from are never replaced.
+    exist_ok
+        Accept it if all of these very realisations are there already.
     executor, progress
         As for `search`.
     """
@@ -76,6 +79,8 @@ def simulate(
     models = [p.par.lines for p in dataset.pulsars if p.par]
     inputs = fingerprint(content, models, background, whole_number(seed, "seed"), engine, ephem)
     todo = _still_to_do(folders, dataset, inputs, overwrite)
+    if not todo and not exist_ok:
+        raise OutputError(f"{folders[0]} already exists; ask to overwrite it (--overwrite)")
     writer = BuiltinEngine(dataset) if engine == "builtin" else LibstempoEngine(dataset, ephem)
     work = _Realisation(writer, background, seed, [folder.resolve() for folder in folders], inputs)
     Runner(executor, progress=progress).map(work, todo, label="realisations", inputs=None)
@@ -100,8 +105,6 @@ def _still_to_do(folders: list[Path], dataset: Dataset, inputs: str, overwrite: 
                     f"{folder} holds another simulation; ask to overwrite it (--overwrite)"
                 )
             finished.add(i)
-    if len(finished) == len(folders):
-        raise OutputError(f"{folders[0]} already exists; ask to overwrite it (--overwrite)")
     return [i for i in range(len(folders)) if i not in finished]
 
 
@@ -125,7 +128,7 @@ class _Realisation:
             "inputs": self.inputs,
         }
         delays = draw_delays(dataset, self.engine.toas, self.background, self.seed, number)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as scratch:
+        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder.parent) as scratch:
             new = Path(scratch) / "new"
             self.engine.write(new, delays)
             write_json(new / "noise.json", dataset.noise_dictionary())
