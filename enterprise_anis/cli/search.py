@@ -117,5 +117,8 @@ def _correlate(run: Run) -> Pairs | Sequence[Pairs]:
             "without --params or --chain, the maximum-likelihood common amplitude "
             f"(log10 A = {params['gw_log10_A']:.2f} at γ = {gamma:.3g}) and red noise are used"
         )
-    run.note("the noise is held fixed, so the p-value leaves out its uncertainty (see --chain)")
+    run.note(
+        "the noise is held fixed (see --chain); if it was fitted to these data, the p-value errs "
+        "on the large side"
+    )
     return correlator.pairs(params, gamma=options.gamma)
