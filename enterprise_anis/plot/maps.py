@@ -104,7 +104,7 @@ def _outline(ax: Axes, injected: SkyLike) -> None:
     clm = sky.smooth
     if sky.powers.size > 10:
         clm = sky.clm(6)
-    else:
+    elif sky.powers.size:
         places = _projected(sky.directions)
         ax.plot(*places, "X", markersize=10, color=VERMILION, mec="white", mew=0.8)
     x, y, directions = _grid(60)
