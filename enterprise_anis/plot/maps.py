@@ -1,5 +1,7 @@
 """Mollweide maps in equatorial coordinates, with right ascension rising to the left."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import AbstractPathEffect, withStroke
@@ -90,8 +92,10 @@ def _draw(ax: Axes | None, values: Array, fit: Fit, label: str, signed: bool) ->
 
     pulsars = _projected(fit.pairs.positions)
     ax.plot(*pulsars, "*", markersize=7, color="white", mec="black", mew=0.5)
+    light = {"color": "white", "path_effects": [withStroke(linewidth=1.5, foreground="black")]}
+    ink: dict[str, Any] = {"path_effects": _RIM} if signed else light  # viridis is mostly dark
     hours, degrees = np.arange(3, 24, 3), np.arange(-60, 61, 30)
-    ax.set_xticks(np.radians(180 - 15 * hours), [f"{h}h" for h in hours], path_effects=_RIM)
+    ax.set_xticks(np.radians(180 - 15 * hours), [f"{h}h" for h in hours], **ink)
     ax.set_yticks(np.radians(degrees), [f"{d}°".replace("-", "−") for d in degrees])
     ax.set(xlabel="Right ascension", ylabel="Declination")
     ax.grid(color="grey", alpha=0.5, linewidth=0.5)
