@@ -1,5 +1,6 @@
 """Long runs: one function over many items, here or on an executor, with checkpoints."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import TqdmWarning
 
 from .archive import fingerprint
 from .checkpoint import Checkpoint
@@ -18,6 +19,10 @@ from .errors import WorkerError
 from .numerics import one_blas_thread
 from .output import PathLike
 from .records import Array
+
+with warnings.catch_warnings():  # in a notebook without widgets it complains, and then uses text
+    warnings.simplefilter("ignore", TqdmWarning)
+    from tqdm.auto import tqdm
 
 Work = Callable[[Any], Array]
 #: The number of each chunk's first item, and the chunk's results.
