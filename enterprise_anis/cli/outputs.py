@@ -65,6 +65,6 @@ def conclude(run: Run, result: Any, summary: Mapping[str, Any], **sections: Any)
         run.show(described)
     for folder in run.checkpoints:
         discard(folder)
-        with suppress(OSError):  # unless it is empty by now
+        with suppress(OSError):  # it stays if anything is left in it
             folder.parent.rmdir()
     print(f"\nReport: {out / REPORT}")

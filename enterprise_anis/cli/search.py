@@ -40,16 +40,16 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
     shared["executor"] = run.executor
     calibration = run.given("n_null", "level") | shared
     if isinstance(data, Pairs):
-        if options.per_frequency:
-            split_by_frequency(data)  # refuses pairs without X and Z, before any work is spent
+        # Splitting first refuses pairs without X and Z before any work is spent.
+        bins = split_by_frequency(data) if options.per_frequency else None
         result = search(data, basis, checkpoint=run.checkpoint("search"), **calibration)
     else:
         result = search_chain(data, basis, checkpoint=run.checkpoint("search"), **calibration)
+        bins = split_by_frequency(result.fit.pairs) if options.per_frequency else None
         if options.per_frequency or options.leave_one_out:
             run.note("the further searches use the noise draw with the median anisotropic S/N")
     summary, by_bin, dropped = result.summary(), None, None
-    if options.per_frequency:
-        bins = split_by_frequency(result.fit.pairs)
+    if bins is not None:
         by_bin = search_frequencies(bins, basis, checkpoint=run.checkpoint("bins"), **calibration)
         summary["per_frequency"] = by_bin.summary()
     if options.leave_one_out:

@@ -58,5 +58,5 @@ def discard(folder: Path) -> None:
                     for path in label.parent.glob(pattern):
                         path.unlink()
     for path in *sorted(folder.rglob("*"), reverse=True), folder:
-        with suppress(OSError):  # unless it is an empty folder
+        with suppress(OSError):  # only empty folders go
             path.rmdir()

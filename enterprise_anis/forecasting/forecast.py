@@ -133,6 +133,7 @@ def forecast(
     if baselines[-1] > dataset.baseline:
         dataset = dataset.extended(baselines[-1], new_per_year=new_per_year, seed=seed)
 
+    sky = background.sky and background.sky * (1 / background.sky.mean)
     calibration = Calibration(basis, n_null, level, seed, pair_covariance)
     rows, sigmas, realisations = [], [], []
     for baseline in baselines:
@@ -147,7 +148,6 @@ def forecast(
             median = np.median(records["median_sigma"]) / amplitude2
             found = [figures(snr, np.concatenate(records[null]), level) for null in NULLS]
         else:
-            sky = background.sky and background.sky * (1 / background.sky.mean)
             median = np.median(sigmas[-1])
             found = [
                 calibration.expected_figures(pairs, null, sky, amplitude2, runner.part(null))
