@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 import lazy_loader
 
+from . import _moved
 from .core.version import __version__ as __version__
 
 if not TYPE_CHECKING:  # __init__.pyi lists the public names, for this and for type checkers
     __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+    __getattr__ = _moved.attributes(__name__, __getattr__)

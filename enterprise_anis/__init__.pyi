@@ -1,53 +1,52 @@
-from . import plot as plot
-from . import sky as sky
-from .core.errors import AnisError as AnisError
-from .core.errors import AnisWarning as AnisWarning
-from .core.errors import InputError as InputError
-from .core.errors import LimitError as LimitError
+from . import plot as plot, sky as sky
+from .core.errors import AnisError as AnisError, AnisWarning as AnisWarning
+from .core.errors import InputError as InputError, LimitError as LimitError
 from .core.errors import MissingDependencyError as MissingDependencyError
-from .core.errors import OutputError as OutputError
-from .core.errors import UnsupportedModelError as UnsupportedModelError
+from .core.errors import OutputError as OutputError, UnsupportedModelError as UnsupportedModelError
 from .core.errors import WorkerError as WorkerError
-from .core.pool import process_pool as process_pool
-from .core.table import Table as Table
-from .correlation.chain import read_chain as read_chain
 from .correlation.correlator import Correlator as Correlator
 from .correlation.likelihood import maximum_likelihood as maximum_likelihood
 from .correlation.standard import standard_pta as standard_pta
 from .files.fits import write_map as write_map
-from .files.load import example_pairs as example_pairs
-from .files.load import load as load
+from .files.load import example_pairs as example_pairs, load as load
 from .files.pair_arrays import read_pair_arrays as read_pair_arrays
-from .fitting.eigenmaps import principal_maps as principal_maps
-from .fitting.fit import Fit as Fit
-from .fitting.fit import fit as fit
+from .fitting.eigenmaps import PrincipalMaps as PrincipalMaps, principal_maps as principal_maps
+from .fitting.fit import Fit as Fit, fit as fit
 from .fitting.harmonics import Harmonics as Harmonics
-from .fitting.pixels import Pixels as Pixels
-from .fitting.radiometer import Radiometer as Radiometer
-from .fitting.sqrt import SqrtHarmonics as SqrtHarmonics
-from .forecasting.design import design_sigma as design_sigma
-from .forecasting.forecast import forecast as forecast
-from .forecasting.ideal import ideal_array as ideal_array
-from .forecasting.ideal import required_array as required_array
+from .fitting.linear import LinearFit as LinearFit
+from .fitting.pixels import NonNegativeFit as NonNegativeFit, Pixels as Pixels
+from .fitting.radiometer import Radiometer as Radiometer, RadiometerFit as RadiometerFit
+from .fitting.snr import SignalToNoise as SignalToNoise
+from .fitting.sqrt import SqrtFit as SqrtFit, SqrtHarmonics as SqrtHarmonics
+from .forecasting.design import DesignSigma as DesignSigma, design_sigma as design_sigma
+from .forecasting.forecast import Forecast as Forecast, forecast as forecast
+from .forecasting.ideal import RequiredArray as RequiredArray, Sweep as Sweep
+from .forecasting.ideal import ideal_array as ideal_array, required_array as required_array
 from .forecasting.ideal import sweep as sweep
-from .nulls.chains import search_chain as search_chain
-from .nulls.frequencies import search_frequencies as search_frequencies
-from .nulls.injections import detection_probability as detection_probability
-from .nulls.leave_one_out import leave_one_out as leave_one_out
-from .nulls.limits import upper_limits as upper_limits
-from .nulls.search import SearchResult as SearchResult
-from .nulls.search import search as search
+from .forecasting.scaling import ScalingLaw as ScalingLaw
+from .noise.chain import Chain as Chain, read_chain as read_chain
 from .pairs.frequencies import PerFrequency as PerFrequency
 from .pairs.frequencies import split_by_frequency as split_by_frequency
 from .pairs.pairs import Pairs as Pairs
+from .pairs.products import Products as Products
+from .pairs.weighting import MultipleCorrelations as MultipleCorrelations
+from .pairs.weighting import OptimalStatistic as OptimalStatistic
 from .pulsars.noise_files import read_noise as read_noise
 from .pulsars.read import read_pulsars as read_pulsars
 from .report.write import write_report as write_report
+from .running.pool import process_pool as process_pool
+from .searches.chains import ChainSearch as ChainSearch, search_chain as search_chain
+from .searches.frequencies import FrequencySearch as FrequencySearch
+from .searches.frequencies import search_frequencies as search_frequencies
+from .searches.injections import Detection as Detection
+from .searches.injections import detection_probability as detection_probability
+from .searches.leave_one_out import leave_one_out as leave_one_out
+from .searches.limits import UpperLimits as UpperLimits, upper_limits as upper_limits
+from .searches.search import SearchResult as SearchResult, search as search
 from .simulation.dataset import Dataset as Dataset
-from .simulation.noise import Background as Background
-from .simulation.noise import true_params as true_params
-from .simulation.simulate import simulate as simulate
-from .simulation.simulate import simulate_pulsars as simulate_pulsars
+from .simulation.noise import Background as Background, true_params as true_params
+from .simulation.simulate import simulate as simulate, simulate_pulsars as simulate_pulsars
 from .sky.model import Sky as Sky
+from .storage.table import Table as Table
 
 __version__: str

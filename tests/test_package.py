@@ -14,8 +14,8 @@ from helpers import ROOT
 import enterprise_anis as ea
 
 STAGES = [
-    "core", "sky", "pairs", "pulsars", "correlation", "fitting", "nulls",
-    "simulation", "forecasting", "files", "plot", "report", "cli",
+    "core", "storage", "running", "sky", "pairs", "noise", "pulsars", "correlation", "fitting",
+    "searches", "simulation", "forecasting", "files", "plot", "report", "cli",
 ]  # fmt: skip
 SOURCE = ROOT / "enterprise_anis"
 
@@ -32,6 +32,8 @@ def test_each_stage_imports_only_from_those_before_it():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 top = (node.module or node.names[0].name).split(".")[0]
+                if top == "_moved":  # it stands outside the stages, and imports none
+                    continue
                 assert node.level != 2 or STAGES.index(top) < stage, path
                 if node.level == 0 and top.startswith("enterprise"):
                     assert path.parent.name in ("pulsars", "correlation"), path

@@ -3,10 +3,14 @@
 import inspect
 import pkgutil
 import re
+import subprocess
+import sys
 from dataclasses import fields, is_dataclass
 
+import pytest
 from helpers import ROOT
 
+import enterprise_anis as ea
 from enterprise_anis.cli.parser import parser
 
 RELEASED = ROOT / "tests" / "released.txt"
@@ -66,6 +70,26 @@ def test_released_names_take_their_released_arguments():
 def test_released_commands_take_their_released_flags():
     for command, then in released("command"):
         assert set(then) <= set(flags()[command]), command
+
+
+def test_moved_classes_are_found_by_every_kind_of_import():
+    code = (
+        "import pickle, enterprise_anis as ea\n"
+        "assert ea.nulls.chains.ChainSearch is ea.ChainSearch\n"
+        "ea.forecast; assert ea.forecasting.figures.ScalingLaw is ea.ScalingLaw\n"
+        "from enterprise_anis.nulls.injections import UpperLimits, one_source\n"
+        "assert UpperLimits is ea.UpperLimits\n"
+        "assert pickle.loads(b'centerprise_anis.core.table\\nTable\\n.') is ea.Table"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_options_of_a_long_run_are_documented_and_checked(pairs):
+    for function in ea.search, ea.upper_limits, ea.forecast:
+        assert {"executor=", "checkpoint=", "progress=", "chunk_size="} <= set(words(function))
+        assert "checkpoint\n    A folder" in function.__doc__
+    with pytest.raises(TypeError, match=r"search\(\) got an unexpected keyword 'exector'"):
+        ea.search(pairs, ea.Harmonics(1), exector=None)
 
 
 def test_all_that_is_documented_is_held_to_this():

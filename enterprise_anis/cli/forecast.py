@@ -26,13 +26,9 @@ def main(run: Run) -> None:
         basis=basis,
         n_realisations=options.realisations,
         noise="refit" if options.refit else "known",
-        new_per_year=options.new_per_year,
-        n_null=options.n_null,
-        level=options.level,
-        seed=options.seed,
-        pair_covariance=options.pair_covariance,
         executor=run.executor,
         checkpoint=run.checkpoint("forecast"),
+        **run.given("new_per_year", "n_null", "level", "seed", "pair_covariance"),
     )
     result.table.to_csv(out / "forecast.csv", overwrite=options.overwrite)
     summary = {"verdict": result.verdict, "rows": result.table.rows()}

@@ -49,17 +49,8 @@ def noise_and_params(run: Run) -> tuple[dict[str, Any] | None, dict[str, Any] | 
 
 def pulsars(run: Run, paths: list[Path]) -> list[Pulsar]:
     """Return the pulsars of some files or folders, read as the flags say."""
-    options = run.options
-    return read_pulsars(
-        paths,
-        clock_dir=options.clock_dir,
-        ephem=options.ephem,
-        timing_package=options.timing_package,
-        allow_pickle=options.allow_pickle,
-        fix_positions=options.fix_positions,
-        cache=not options.no_cache,
-        workers=run.workers,
-    )
+    given = run.given("clock_dir", "ephem", "timing_package", "allow_pickle", "fix_positions")
+    return read_pulsars(paths, cache=not run.options.no_cache, workers=run.workers, **given)
 
 
 def dataset(run: Run, years: float) -> Dataset:
@@ -96,13 +87,8 @@ def background(run: Run) -> Background:
         sky = Sky.hotspot(ra, dec, fraction=fraction)
     elif options.sky is not None:
         sky = read_sky(options.sky)
-    signal = Background(
-        options.amplitude,
-        options.alpha,
-        sky=sky,
-        n_frequencies=options.gw_freqs,
-        oversample=options.oversample,
-    )
+    given = run.given("amplitude", "alpha", "oversample")
+    signal = Background(sky=sky, n_frequencies=options.gw_freqs, **given)
     shape = "isotropic" if sky is None else "anisotropic"
     run.note(
         f"the background has A = {signal.amplitude:g} and α = {signal.alpha:.3g} in "

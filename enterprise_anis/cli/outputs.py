@@ -5,13 +5,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ..core.checkpoint import discard
-from ..core.output import write_json
-from ..core.table import Table
 from ..core.version import versions
 from ..files.fits import write_map
-from ..nulls.frequencies import FrequencySearch
-from ..nulls.search import SearchResult
+from ..running.checkpoint import discard
+from ..searches.frequencies import FrequencySearch
+from ..searches.search import SearchResult
+from ..storage import Table
+from ..storage.output import write_json
 from .run import Run
 
 SUMMARY, REPORT = "summary.json", "report.html"

@@ -15,9 +15,9 @@ from typing import Any
 from ..core.checks import whole_number
 from ..core.display import Described
 from ..core.errors import AnisWarning, InputError, MissingDependencyError
-from ..core.output import prepare_folder
-from ..core.pool import process_pool, worker_count
 from ..fitting.multistart import compile_kernels
+from ..running.pool import process_pool, worker_count
+from ..storage.output import prepare_folder
 
 
 class Run(ExitStack):

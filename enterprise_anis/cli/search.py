@@ -6,15 +6,15 @@ from pathlib import Path
 from ..core.errors import InputError, listing, warn
 from ..files.load import load
 from ..files.pair_arrays import read_pair_arrays
-from ..nulls.chains import search_chain
-from ..nulls.frequencies import search_frequencies
-from ..nulls.leave_one_out import leave_one_out
-from ..nulls.run import checked_draws
-from ..nulls.search import SearchResult, search
+from ..pairs import Pairs
 from ..pairs.frequencies import split_by_frequency
-from ..pairs.pairs import Pairs
 from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
 from ..pulsars.discovery import as_paths, may_hold_pulsars
+from ..searches.chains import search_chain
+from ..searches.frequencies import search_frequencies
+from ..searches.leave_one_out import leave_one_out
+from ..searches.run import checked_draws
+from ..searches.search import SearchResult, search
 from ..sky.model import Sky
 from . import inputs, outputs
 from .run import Run
@@ -81,10 +81,10 @@ def _read_pairs(run: Run, path: Path) -> Pairs:
 
 def _correlate(run: Run) -> Pairs | Sequence[Pairs]:
     """Build the standard model of the input pulsars, and return their pairs."""
-    from ..correlation.chain import read_chain  # these load enterprise
     from ..correlation.correlator import Correlator
     from ..correlation.likelihood import maximum_likelihood
     from ..correlation.standard import standard_pta
+    from ..noise.chain import read_chain  # these load enterprise
 
     options = run.options
     run.refuse(["positions"], "on pulsar files")

@@ -16,22 +16,12 @@ def main(run: Run) -> None:
     background, out = inputs.background(run), run.claim([])
     dataset = inputs.dataset(run, options.years)
     if options.cut is None or options.cut > dataset.baseline:
-        dataset = dataset.extended(
-            options.years, new_per_year=options.new_per_year, seed=options.seed
-        )
+        dataset = dataset.extended(options.years, **run.given("new_per_year", "seed"))
     if options.cut is not None:
         dataset = dataset.cut(options.cut)
-    folders = simulate(
-        dataset,
-        out,
-        background,
-        n_realisations=options.realisations,
-        seed=options.seed,
-        engine=options.engine,
-        overwrite=options.overwrite,
-        executor=run.executor if options.realisations > 1 else None,
-        **run.given("ephem"),
-    )
+    given = run.given("seed", "engine", "overwrite", "ephem")
+    given["executor"] = run.executor if options.realisations > 1 else None
+    folders = simulate(dataset, out, background, n_realisations=options.realisations, **given)
     run.show(dataset)
     words = folders[0], "--params", folders[0] / "truth.json", "--gw-freqs", options.gw_freqs
     print(f"\nWrote {len(folders)} of them to {out}. Search the first with:")

@@ -1,1 +1,1 @@
-"""What every stage shares: errors, immutable records, limits, files and parallel runs."""
+"""What every stage shares: errors, immutable records, limits, random streams and numerics."""

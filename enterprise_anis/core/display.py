@@ -3,8 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
+from typing import Protocol
 
-from .table import Table
+
+class Shown(Protocol):
+    """What prints itself as text and as HTML, such as a `Table`."""
+
+    def _repr_html_(self) -> str: ...
 
 
 def facts_html(facts: Mapping[str, str]) -> str:
@@ -19,7 +24,7 @@ class Description:
 
     title: str
     facts: Mapping[str, str]
-    tables: tuple[Table, ...] = ()
+    tables: tuple[Shown, ...] = ()
     notes: tuple[str, ...] = ()
 
     def text(self) -> str:

@@ -1,5 +1,6 @@
 """The package's version, and those of the libraries that shape its numbers."""
 
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 
@@ -16,8 +17,6 @@ def versions() -> dict[str, str]:
     """Return the installed version of this package and of each library it computes with."""
     found = {"enterprise_anis": __version__}
     for name in _LIBRARIES:
-        try:
+        with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
     return found

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.errors import InputError, UnsupportedModelError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
-from ..pairs.products import Products
+from ..pairs import Products
 from . import common
 from .internals import Process, PulsarModel, Values
 from .parameters import key_of

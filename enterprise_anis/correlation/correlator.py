@@ -12,9 +12,9 @@ from ..core.checks import finite_array, number, one_of, whole_number
 from ..core.errors import InputError, listing, warn
 from ..core.records import Array, FrozenDict, freeze
 from ..core.seeds import generator
-from ..pairs import validation
+from ..noise.chain import read_chain
+from ..pairs import Pairs, validation
 from ..pairs.frequencies import PerFrequency, bin_pairs, split_by_frequency
-from ..pairs.pairs import Pairs
 from ..pairs.products import Products, Template
 from ..pairs.spectra import GAMMA_BINARIES, power_law
 from ..pulsars.pulsar import Pulsar
@@ -22,7 +22,6 @@ from ..pulsars.sanity import position_notes, refuse_duplicates
 from ..sky.geometry import checked_positions
 from . import common
 from .cache import ArrayCache, PulsarCache
-from .chain import read_chain
 from .internals import PulsarModel, Values, pulsar_models
 from .parameters import ParameterSet
 from .priors import lookup

@@ -1,12 +1,12 @@
 """Sky maps as HEALPix FITS files."""
 
 from ..core.errors import InputError
-from ..core.output import PathLike, atomic_write
 from ..core.version import __version__
 from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
-from ..nulls.search import SearchResult, fit_of
+from ..searches.search import SearchResult, fit_of
 from ..sky.model import Sky
+from ..storage.output import PathLike, atomic_write
 
 
 def write_map(

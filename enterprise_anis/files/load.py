@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import Any
 
-from ..core.archive import HEADER, read_archive
-from ..core.bundled import bundled
-from ..core.delimited import NoHeaderError
 from ..core.errors import InputError
-from ..core.output import PathLike
-from ..core.text import read_bytes
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..storage import PathLike
+from ..storage.archive import HEADER, read_archive
+from ..storage.bundled import bundled
+from ..storage.delimited import NoHeaderError
+from ..storage.text import read_bytes
 from .pair_table import read_pair_table
 
 # Importing a module makes its classes known to the archive.
-_STORED_IN = ("fitting.sqrt", "nulls.chains", "nulls.frequencies")
+_STORED_IN = ("fitting.sqrt", "searches.chains", "searches.frequencies")
 
 
 def load(path: PathLike) -> Any:

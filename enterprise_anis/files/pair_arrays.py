@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import read_arrays
 from ..core.checks import real_array
-from ..core.delimited import DELIMITERS, NoHeaderError, read_table, split
 from ..core.errors import InputError, listing
-from ..core.output import PathLike
 from ..core.records import Array
-from ..core.text import content_lines, is_number, parse_number, read_bytes
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
 from ..pairs.validation import check_separations
 from ..pulsars.discovery import may_hold_pulsars
 from ..pulsars.read import read_pulsars
+from ..storage import PathLike
+from ..storage.arrays import read_arrays
+from ..storage.delimited import DELIMITERS, NoHeaderError, read_table, split
+from ..storage.text import content_lines, is_number, parse_number, read_bytes
 from .pair_table import read_directions
 
 _ARRAYS = {"xi": ["ξ", "arr_0"], "rho": ["ρ", "arr_1"], "sigma": ["sig", "rho_sig", "σ", "arr_2"]}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..core.delimited import TextTable, read_table
 from ..core.errors import InputError
-from ..core.output import PathLike
 from ..core.records import Array
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
 from ..sky.geometry import separation, unit_vectors
+from ..storage import PathLike
+from ..storage.delimited import TextTable, read_table
 
 _COLUMNS = {
     "psr_a": ["pulsara", "namea", "psr1"],

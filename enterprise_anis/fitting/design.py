@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
 from ..pairs.weighting import fit_patterns
 from ..sky.correlations import Pattern, hellings_downs, pattern_matrix, pattern_name
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..core.checks import whole_number
 from ..core.display import Described, Description
 from ..core.records import Array, Record
-from ..core.table import Table
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..storage import Table
 from .design import Design
 from .linear import decompose
 from .pixels import Pixels

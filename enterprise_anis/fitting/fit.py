@@ -8,18 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.archive import Saveable
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array, Record
-from ..core.table import Table
-from ..pairs.pairs import Pairs
+from ..pairs import OptimalStatistic, Pairs
 from ..pairs.validation import checked_index, checked_names
-from ..pairs.weighting import OptimalStatistic
 from ..sky import geometry
 from ..sky.correlations import Pattern
 from ..sky.harmonics import angular_power, log_interval_weights
+from ..storage import Saveable, Table
 from .design import Design
 from .snr import SignalToNoise
 

@@ -4,12 +4,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..core.archive import stored
 from ..core.checks import whole_number
 from ..core.records import Array
 from ..sky.geometry import pixel_directions
 from ..sky.harmonics import ISOTROPIC_C00, evaluate
 from ..sky.response import harmonic_response
+from ..storage import stored
 from .design import Design
 from .fit import Basis, Solver
 from .linear import LinearSolver, check_regularisation

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ..core.archive import stored
 from ..core.checks import number, require_memory
 from ..core.errors import InputError
 from ..core.records import Array
 from ..sky.harmonics import angular_power
+from ..storage import stored
 from .design import Design
 from .fit import Basis, Fit, Solver
 from .snr import SignalToNoise, linear_scale, signal_to_noise

@@ -5,13 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from ..core.archive import stored
 from ..core.checks import whole_number
 from ..core.errors import InputError
 from ..core.records import Array
 from ..sky import geometry
 from ..sky.harmonics import angular_power, real_harmonics
 from ..sky.response import point_response
+from ..storage import stored
 from .design import Design
 from .fit import Basis, Fit, Solver
 from .linear import LinearSolver, check_regularisation, decompose

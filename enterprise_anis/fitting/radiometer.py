@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from ..core.archive import stored
 from ..core.checks import number
 from ..core.records import Array
 from ..sky.harmonics import angular_power
+from ..storage import stored
 from .design import Design
 from .fit import Fit, Solver, brightest
 from .pixels import PixelBasis

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.archive import stored
 from ..core.records import Array
+from ..storage import stored
 
 #: The first columns of `Solver.statistics`; the C_l follow.
 SNR_NAMES = ("total", "isotropic", "anisotropic")

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.archive import stored
 from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import InputError, warn
 from ..core.records import Array
 from ..sky.geometry import own_axes
 from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt, rotate
+from ..storage import stored
 from . import levenberg
 from .design import Design
 from .fit import Fit, Solver

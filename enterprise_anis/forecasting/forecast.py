@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,22 +9,22 @@ import numpy as np
 from ..core.checks import number, one_of, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
-from ..core.output import PathLike
 from ..core.records import Array, Record
-from ..core.runs import Runner
-from ..core.table import Table
 from ..fitting.fit import Basis
 from ..fitting.snr import SNR_NAMES
 from ..fitting.sqrt import SqrtHarmonics
-from ..nulls.run import GAUSSIAN_CAVEAT, NULL_NAMES, NoiseDraw, checked_draws
-from ..nulls.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
+from ..running import Runner, RunOptions, Unpack, long_run
+from ..searches.run import GAUSSIAN_CAVEAT, NULL_NAMES, NoiseDraw, checked_draws
+from ..searches.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background
-from .figures import SNR_COLUMNS, Calibration, figures, headline
+from ..storage import Table
+from .calibration import SNR_COLUMNS, Calibration, figures, headline
 from .pipeline import Pipeline, Realisation
 from .scaling import ScalingLaw, scaling_law
 
 NULLS = tuple(NULL_NAMES)
+_OF_EACH = "years", *SNR_COLUMNS
 _OPTIMISM = (
     "the timing model is spin and astrometry alone, and no noise is chromatic; "
     "fitting DMX would make σ larger"
@@ -86,6 +85,7 @@ class Forecast(Described, Record):
         return Description(self.verdict, {}, (table,), self.notes)
 
 
+@long_run
 def forecast(
     dataset: Dataset,
     years: Sequence[float],
@@ -99,9 +99,7 @@ def forecast(
     level: float = LEVEL,
     seed: int = 0,
     pair_covariance: bool = False,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
+    **run: Unpack[RunOptions],
 ) -> Forecast:
     """Extend a dataset, cut it at each baseline, and find what it could tell, under both nulls.
 
@@ -117,7 +115,7 @@ def forecast(
     noise
         For realisations: ``"known"`` uses the injected values, and ``"refit"`` finds each one's
         red noise and common amplitude by `maximum_likelihood`.
-    n_null, level, seed, pair_covariance, executor, checkpoint, progress
+    n_null, level, seed, pair_covariance
         As for `search`. The Gaussian null has the injected amplitude.
     """
     background, basis = background or Background(), basis or SqrtHarmonics()
@@ -137,14 +135,14 @@ def forecast(
     calibration = Calibration(basis, n_null, level, seed, pair_covariance)
     rows, sigmas, realisations = [], [], []
     for baseline in baselines:
-        runner = Runner(executor, checkpoint, progress).part(f"{baseline!r}-years")
+        runner = Runner(run).part(f"{baseline!r}-years")
         pipeline = Pipeline.of(dataset.cut(baseline), background, seed, refit)
         pairs, amplitude2 = pipeline.expected(), pipeline.amplitude2
         sigmas.append(pairs.sigma / amplitude2)
         if n_realisations:
             records = _search_realisations(pipeline, calibration, n_realisations, runner)
             snr = np.column_stack([records[name] for name in SNR_NAMES])
-            realisations += [np.r_[baseline, values] for values in snr]
+            realisations += [dict(zip(_OF_EACH, (baseline, *own), strict=True)) for own in snr]
             median = np.median(records["median_sigma"]) / amplitude2
             found = [figures(snr, np.concatenate(records[null]), level) for null in NULLS]
         else:
@@ -163,10 +161,7 @@ def forecast(
         for null, own in zip(NULLS, found, strict=True):
             rows.append({"years": baseline, "null": null, **array, **own})
 
-    each_one = None
-    if realisations:
-        names = "years", *SNR_COLUMNS
-        each_one = Table(dict(zip(names, np.transpose(realisations), strict=True)))
+    each_one = Table.from_rows(realisations) if realisations else None
     table, ceiling = Table.from_rows(rows), basis.dipole_ceiling
     notes += ceiling_notes(table["c1_threshold"], ceiling)
     return Forecast(table, tuple(sigmas), each_one, notes, ceiling, background.sky is not None)

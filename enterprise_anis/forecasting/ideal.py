@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -11,20 +12,19 @@ from numpy.typing import ArrayLike
 from ..core.checks import number, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
-from ..core.output import PathLike
 from ..core.records import Record
-from ..core.runs import Runner
 from ..core.seeds import Stream, generator
-from ..core.table import Table
 from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
-from ..nulls.injections import detection_probability
-from ..nulls.run import GAUSSIAN_CAVEAT, checked_draws
-from ..nulls.statistics import LEVEL, ceiling_notes, sampling_notes
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..running import Runner, RunOptions, Unpack, long_run
+from ..searches.injections import detection_probability
+from ..searches.run import GAUSSIAN_CAVEAT, checked_draws
+from ..searches.statistics import LEVEL, ceiling_notes, sampling_notes
 from ..sky.geometry import all_pairs, random_directions
 from ..sky.model import SkyLike, as_sky
-from .figures import Calibration, headline
+from ..storage import Table
+from .calibration import Calibration, headline
 from .scaling import ScalingLaw, scaling_law
 
 
@@ -75,6 +75,7 @@ class Sweep(Described, Record):
         return Description("Ideal arrays", {}, (table,), self.notes)
 
 
+@long_run
 def sweep(
     n_pulsars: Sequence[int],
     sigma: Sequence[float],
@@ -84,9 +85,7 @@ def sweep(
     n_null: int = 10_000,
     level: float = LEVEL,
     seed: int = 0,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
+    **run: Unpack[RunOptions],
 ) -> Sweep:
     """Draw and fit each combination of array size and σ, under the Gaussian null.
 
@@ -101,7 +100,7 @@ def sweep(
     arrays = [ideal_array(n, s, noise=False, seed=seed) for n, s in grid]
     notes = (GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
     calibration = Calibration(basis, n_null, level, seed)
-    runner, rows = Runner(executor, checkpoint, progress), []
+    runner, rows = Runner(run), []
     for (n, s), pairs in zip(grid, arrays, strict=True):
         found = calibration.expected_figures(pairs, "gaussian", sky, 1.0, runner.part(f"{n}-{s!r}"))
         rows.append({"n_pulsars": n, "sigma": float(s), "figure_of_merit": n / s, **found})
@@ -152,22 +151,13 @@ def required_array(
     else:
         ladder = [(n, sigma) for n in range(10, 501)]
 
+    detect = partial(detection_probability, null="gaussian", amplitude2=1.0, progress=False)
+    detect = partial(detect, n_draws=n_draws, n_null=n_null, executor=executor)
     low, high, found = -1, len(ladder), None  # the arrays get more sensitive along the ladder
     while high - low > 1:
         middle = (low + high) // 2
-        reached = detection_probability(
-            ideal_array(*ladder[middle], noise=False, seed=seed),
-            basis or SqrtHarmonics(),
-            sky,
-            n_draws=n_draws,
-            null="gaussian",
-            n_null=n_null,
-            level=level,
-            amplitude2=1.0,
-            seed=seed,
-            executor=executor,
-            progress=False,
-        ).probability
+        pairs = ideal_array(*ladder[middle], noise=False, seed=seed)
+        reached = detect(pairs, basis or SqrtHarmonics(), sky, level=level, seed=seed).probability
         if reached >= probability:
             high, found = middle, RequiredArray(*ladder[middle], reached)
         else:

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, replace
 
-from ..core.archive import fingerprint
 from ..core.records import Array
 from ..correlation.correlator import Correlator
 from ..correlation.likelihood import maximum_likelihood
 from ..correlation.standard import standard_pta
-from ..nulls.run import NoiseDraw
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..searches.run import NoiseDraw
 from ..simulation.builtin import BuiltinEngine
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background, draw_delays, true_params
 from ..sky.model import as_sky
+from ..storage import fingerprint
 
 _correlators: dict[str, Correlator] = {}  # the latest one, so that a worker builds it only once
 

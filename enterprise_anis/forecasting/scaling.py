@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError, listing
-from ..core.table import Table
+from ..storage import Table
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.checks import require_memory, whole_number
+from ..core.checks import finite_array, require_memory, whole_number
 from ..core.errors import InputError
 from ..core.numerics import one_blas_thread, symmetric_root
 from ..core.records import Array
 from ..core.seeds import generator
 from ..sky.model import SkyLike, as_sky
+from .measured import Measured
 from .products import Products, Template
 
 BLOCK = 50
@@ -119,3 +120,56 @@ def draw(sampler: Sampler, n: int, seed: int, shape: tuple[int, int]) -> Array:
             for estimator, rho in enumerate(sampler.sample(BLOCK, generator(seed, block))):
                 rows[:, estimator] = rho[: len(rows)]
     return draws
+
+
+class Drawable(Measured):
+    """The draws of `Pairs`, under either null."""
+
+    def draw(
+        self, n: int, *, seed: int = 0, sky: Injection = None, amplitude2: float | None = None
+    ) -> Array:
+        """Return `n` simulated measurements of ρ, shape (n, n_pairs).
+
+        With X and Z these are ensemble draws of the noise model, cosmic variance included.
+        Without, they are Gaussian around A² Γ.
+
+        Parameters
+        ----------
+        n, seed
+            The first draws of a seed are the same whatever `n` is.
+        sky
+            A `Sky`, c_lm or a HEALPix map to inject; or, for ensemble draws, a mapping from
+            frequency bins to skies. By default the sky is isotropic.
+        amplitude2
+            A² of Gaussian draws; by default the measured one, or zero if that is negative.
+        """
+        if self.products is None:
+            sampler: Sampler = self.gaussian_sampler(sky, amplitude2)
+        elif amplitude2 is not None:
+            raise InputError("ensemble draws have the noise model's amplitude; scale the sky")
+        else:
+            sampler = self.ensemble_sampler(sky)
+        return draw(sampler, n, seed, (1, self.rho.size))[:, 0]
+
+    def ensemble_sampler(self, sky: Injection = None) -> EnsembleSampler:
+        """Return the source of ensemble draws."""
+        if self.products is None or self.template is None:
+            raise InputError(
+                "the ensemble needs X and Z, which pairs from a table or from arrays lack; "
+                "make them with a Correlator, or use the Gaussian null"
+            )
+        return EnsembleSampler.build(
+            self.products, [self.template], self.positions, self.index, sky
+        )
+
+    def gaussian_sampler(
+        self, sky: Injection = None, amplitude2: float | None = None, pair_covariance: bool = False
+    ) -> GaussianSampler:
+        """Return the source of Gaussian draws, correlated if a covariance is given or asked for."""
+        if isinstance(sky, Mapping):
+            raise InputError("a sky for single frequency bins needs ensemble draws, from X and Z")
+        if amplitude2 is None:
+            amplitude2 = max(self.optimal_statistic(pair_covariance=pair_covariance).amplitude2, 0)
+        orf = as_sky(sky).correlations(self.positions)[self.index[:, 0], self.index[:, 1]]
+        scatter = self.weighting(pair_covariance or self.given_covariance is not None).factor
+        return GaussianSampler([finite_array(amplitude2, "amplitude2") * orf], [scatter])

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.archive import Saveable, stored
 from ..core.checks import real_array, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
-from ..core.table import Table
+from ..storage import Saveable, Table, stored
 from .draws import EnsembleSampler, Injection, draw
 from .pairs import Pairs
 from .products import Products, Template
@@ -32,12 +31,8 @@ def bin_pairs(pairs: Pairs, place: int, narrowband: bool = False) -> Pairs:
         raise InputError(f"the model has no power in bin {place}; use narrowband=True")
     weights = np.eye(spectrum.size)[place]
     template = Template(weights, weights if narrowband else spectrum / spectrum[place])
-    settings = {
-        **pairs.settings,
-        "frequency": products.frequencies[place],
-        "narrowband": narrowband,
-    }
-    settings.pop("gamma", None)
+    settings = {key: value for key, value in pairs.settings.items() if key != "gamma"}
+    settings |= {"frequency": products.frequencies[place], "narrowband": narrowband}
     return Pairs.from_products(
         pairs.names, pairs.positions, products, template, settings, pairs.notes
     )

@@ -1,64 +1,31 @@
-"""The measured correlations of an array: the data of every fit."""
+"""`Pairs`, the data of every fit: how they are made, changed and shown."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.archive import Saveable, stored
-from ..core.checks import finite_array, real_array, require_memory
+from ..core.checks import real_array
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing
-from ..core.output import PathLike
-from ..core.records import Array, Record, freeze
-from ..core.table import Table
+from ..core.records import Array
 from ..sky import geometry
-from ..sky.correlations import Pattern, pattern_matrix, pattern_name
-from ..sky.model import Sky, as_sky
+from ..storage import PathLike, Saveable, Table, stored
 from . import validation
-from .covariance import pair_covariance
-from .draws import EnsembleSampler, GaussianSampler, Injection, Sampler, draw
+from .draws import Drawable
 from .products import Products, Template
-from .weighting import MultipleCorrelations, OptimalStatistic, Weighting, fit_patterns
 
 
 @stored("pairs")
 @dataclass(frozen=True, eq=False, repr=False)
-class Pairs(Described, Saveable, Record):
+class Pairs(Described, Saveable, Drawable):
     """Correlations ρ_ab ± σ_ab between pulsars, with ⟨ρ_ab⟩ = A² Γ_ab.
 
     They come from a `Correlator`, from `from_arrays`, from `from_optimal_statistic` or from
     `load`. Order and units are those of enterprise_extensions' optimal statistic.
     """
-
-    #: The pulsars' names.
-    names: tuple[str, ...]
-    #: Equatorial unit vectors, shape (n_pulsars, 3).
-    positions: Array
-    #: The two pulsars of each pair, shape (n_pairs, 2).
-    index: Array
-    #: The correlation of each pair.
-    rho: Array
-    #: Its standard deviation if the pulsars were uncorrelated.
-    sigma: Array
-    #: X and Z, when the pairs come from timing data.
-    products: Products | None = None
-    #: The estimator that made ρ from them.
-    template: Template | None = None
-    #: The covariance given to `from_arrays`.
-    given_covariance: Array | None = None
-    #: How the pairs were made: noise parameters, template and the like.
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    #: Assumptions that a reader of any result should know.
-    notes: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        validation.require_three(len(self.names))
-        validation.check_values(self.names, self.index, self.rho, self.sigma)
 
     @classmethod
     def from_arrays(
@@ -124,126 +91,6 @@ class Pairs(Described, Saveable, Record):
         index = geometry.all_pairs(len(names))
         rho, sigma = template.estimate(products, index)
         return cls(names, positions, index, rho, sigma, products, template, None, settings, notes)
-
-    @cached_property
-    def xi(self) -> Array:
-        """The angle between the pulsars of each pair, in radians."""
-        return freeze(geometry.separation(*self.positions[self.index.T]))
-
-    @property
-    def X(self) -> Array | None:
-        """X_a = Fᵀ P_a⁻¹ r_a for each pulsar, if known."""
-        return None if self.products is None else self.products.X
-
-    @property
-    def Z(self) -> Array | None:
-        """Z_a = Fᵀ P_a⁻¹ F for each pulsar, if known."""
-        return None if self.products is None else self.products.Z
-
-    @property
-    def frequency(self) -> float | None:
-        """The frequency in Hz, for the pairs of one bin."""
-        return self.settings.get("frequency")
-
-    def covariance(self) -> Array:
-        """Return the covariance between pairs, shape (n_pairs, n_pairs).
-
-        From X and Z it is that of the noise model's isotropic background. Otherwise it is the
-        one given to `from_arrays`, or else diag(σ²).
-        """
-        if self.products is not None and self.template is not None:
-            orf = Sky.isotropic().correlations(self.positions)
-            return pair_covariance(self.products, self.template, self.index, orf)
-        if self.given_covariance is not None:
-            return self.given_covariance
-        require_memory(self.rho.size**2, f"the covariance of {self.rho.size:,} pairs")
-        return np.diag(self.sigma**2)
-
-    def weighting(self, pair_covariance: bool = False) -> Weighting:
-        """Return the weights of a fit: independent pairs, or their full covariance."""
-        if not pair_covariance:
-            return Weighting(self.sigma)
-        if self.products is None and self.given_covariance is None:
-            raise InputError(
-                "pair_covariance=True needs X and Z or a covariance, and these pairs have neither; "
-                "make them with a Correlator, or pass covariance= to Pairs.from_arrays"
-            )
-        return self._full_weighting
-
-    @cached_property
-    def _full_weighting(self) -> Weighting:
-        return Weighting.from_covariance(self.covariance())
-
-    def optimal_statistic(
-        self, *, orf: Pattern = "hd", pair_covariance: bool = False
-    ) -> OptimalStatistic:
-        """Return the amplitude of Hellings–Downs correlations, or of another pattern."""
-        fitted = self.multiple_correlations([orf], pair_covariance=pair_covariance)
-        return fitted[pattern_name(orf)]
-
-    def multiple_correlations(
-        self,
-        orfs: Sequence[Pattern] = ("monopole", "dipole", "hd"),
-        *,
-        pair_covariance: bool = False,
-    ) -> MultipleCorrelations:
-        """Fit several correlation patterns at once.
-
-        Each is ``"hd"``, ``"monopole"``, ``"dipole"``, ``"gw_monopole"``, ``"gw_dipole"``,
-        ``"st"``, or a function of the separation in radians.
-        """
-        names = [pattern_name(orf) for orf in orfs]
-        weighting = self.weighting(pair_covariance)
-        return fit_patterns(names, pattern_matrix(orfs, self.xi), self.rho, weighting)
-
-    def draw(
-        self, n: int, *, seed: int = 0, sky: Injection = None, amplitude2: float | None = None
-    ) -> Array:
-        """Return `n` simulated measurements of ρ, shape (n, n_pairs).
-
-        With X and Z these are ensemble draws of the noise model, cosmic variance included.
-        Without, they are Gaussian around A² Γ.
-
-        Parameters
-        ----------
-        n, seed
-            The first draws of a seed are the same whatever `n` is.
-        sky
-            A `Sky`, c_lm or a HEALPix map to inject; or, for ensemble draws, a mapping from
-            frequency bins to skies. By default the sky is isotropic.
-        amplitude2
-            A² of Gaussian draws; by default the measured one, or zero if that is negative.
-        """
-        if self.products is None:
-            sampler: Sampler = self.gaussian_sampler(sky, amplitude2)
-        elif amplitude2 is not None:
-            raise InputError("ensemble draws have the noise model's amplitude; scale the sky")
-        else:
-            sampler = self.ensemble_sampler(sky)
-        return draw(sampler, n, seed, (1, self.rho.size))[:, 0]
-
-    def ensemble_sampler(self, sky: Injection = None) -> EnsembleSampler:
-        """Return the source of ensemble draws."""
-        if self.products is None or self.template is None:
-            raise InputError(
-                "the ensemble needs X and Z, which pairs from a table or from arrays lack; "
-                "make them with a Correlator, or use the Gaussian null"
-            )
-        return EnsembleSampler.build(
-            self.products, [self.template], self.positions, self.index, sky
-        )
-
-    def gaussian_sampler(
-        self, sky: Injection = None, amplitude2: float | None = None, pair_covariance: bool = False
-    ) -> GaussianSampler:
-        """Return the source of Gaussian draws, correlated if a covariance is given or asked for."""
-        if isinstance(sky, Mapping):
-            raise InputError("a sky for single frequency bins needs ensemble draws, from X and Z")
-        if amplitude2 is None:
-            amplitude2 = max(self.optimal_statistic(pair_covariance=pair_covariance).amplitude2, 0)
-        orf = as_sky(sky).correlations(self.positions)[self.index[:, 0], self.index[:, 1]]
-        scatter = self.weighting(pair_covariance or self.given_covariance is not None).factor
-        return GaussianSampler([finite_array(amplitude2, "amplitude2") * orf], [scatter])
 
     def with_rho(self, rho: ArrayLike) -> "Pairs":
         """Return the same array with other correlations, such as one of `draw`'s.

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.archive import stored
 from ..core.numerics import symmetric_root
 from ..core.records import Array, Record
+from ..storage import stored
 
 
 @stored("products")

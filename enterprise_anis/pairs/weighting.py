@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ..core.archive import stored
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing
 from ..core.records import Array, Record
-from ..core.table import Table
+from ..storage import Table, stored
 
 
 @dataclass(frozen=True)

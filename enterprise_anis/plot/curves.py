@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..core.checks import one_of, require_kind
-from ..core.table import Table
 from ..forecasting.forecast import NULLS, Forecast
 from ..forecasting.ideal import Sweep
-from ..nulls.run import NULL_NAMES
+from ..searches.run import NULL_NAMES
+from ..storage import Table
 from .style import SERIES, axes, legend
 
 _LABELS = {

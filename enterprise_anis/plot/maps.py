@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.records import Array
 from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
-from ..nulls.search import SearchResult, fit_of
+from ..searches.search import SearchResult, fit_of
 from ..sky import geometry, harmonics
 from ..sky.model import SkyLike, as_sky
 from .style import VERMILION, axes

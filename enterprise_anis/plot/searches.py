@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from ..core.checks import number, require_kind
 from ..core.records import Array
 from ..fitting.fit import Fit
-from ..nulls.chains import ChainSearch
-from ..nulls.frequencies import FrequencySearch
-from ..nulls.run import NULL_NAMES
-from ..nulls.search import SearchResult, fit_of
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..searches.chains import ChainSearch
+from ..searches.frequencies import FrequencySearch
+from ..searches.run import NULL_NAMES
+from ..searches.search import SearchResult, fit_of
 from ..sky.correlations import hellings_downs
 from ..sky.harmonics import ISOTROPIC_C0, log_interval_weights
 from ..sky.model import SkyLike, as_sky

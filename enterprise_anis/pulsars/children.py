@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..core.errors import AnisError, InputError, MissingDependencyError
-from ..core.pool import process_pool, worker_count
+from ..running.pool import process_pool, worker_count
 
 T = TypeVar("T")
 LOG = "output.log"

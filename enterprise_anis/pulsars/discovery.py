@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..core.errors import InputError, listing, warn
-from ..core.output import PathLike
+from ..storage import PathLike
 from .par import ParFile
 from .tim import TimFile
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.output import PathLike
-from ..core.text import content_lines, parse_number, read_json
+from ..storage import PathLike
+from ..storage.text import content_lines, parse_number, read_json
 from .discovery import as_paths, visible
 
 # The labels of the 9-yr release's noise files. Their EQUAD is added after EFAC.

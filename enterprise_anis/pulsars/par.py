@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError, listing, warn
-from ..core.text import content_lines, parse_number
+from ..storage.text import content_lines, parse_number
 from .pulsar import Pulsar, backends_of
 
 # keyword: (noise-dictionary name, whether the value is in microseconds)

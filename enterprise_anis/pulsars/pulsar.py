@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.output import PathLike, atomic_write
 from ..core.records import Array
+from ..storage.output import PathLike, atomic_write
 
 #: Any of enterprise's pulsar classes; they share attributes, but no base class.
 Pulsar = Any

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ..core.checks import one_of
 from ..core.errors import InputError, listing, warn
-from ..core.output import PathLike
-from ..core.text import read_bytes
+from ..storage import PathLike
+from ..storage.text import read_bytes
 from . import sanity
 from .children import has_tempo2, require_tempo2
 from .discovery import as_paths, find_files, match_par_tim

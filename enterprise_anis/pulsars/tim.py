@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.text import read_text
+from ..storage.text import read_text
 
 MAIN = "toas.tim"
 _COMMANDS = re.compile(

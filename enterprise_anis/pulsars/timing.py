@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ..core.archive import fingerprint
 from ..core.errors import InputError, OutputError, warn, warn_grouped
-from ..core.output import prepare_folder, write_json
-from ..core.pool import process_pool
-from ..core.runs import progress_bar
-from ..core.text import read_bytes, read_json
 from ..core.version import versions
+from ..running.pool import process_pool
+from ..running.runs import progress_bar
+from ..storage import fingerprint
+from ..storage.output import prepare_folder, write_json
+from ..storage.text import read_bytes, read_json
 from . import with_pint, with_tempo2
 from .children import run_in_child, waiting_threads
 from .discovery import visible

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from .. import plot
 from ..core.checks import require_kind
 from ..core.display import Description
-from ..core.output import PathLike, write_text
-from ..core.table import Table
 from ..fitting.radiometer import RadiometerFit
 from ..forecasting.forecast import Forecast
-from ..nulls.frequencies import FrequencySearch
-from ..nulls.search import SearchResult
+from ..searches.frequencies import FrequencySearch
+from ..searches.search import SearchResult
 from ..sky.model import SkyLike
+from ..storage import Table
+from ..storage.output import PathLike, write_text
 from .page import Section, page
 
 

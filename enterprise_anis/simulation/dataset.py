@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core.bundled import bundled
 from ..core.checks import number, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing, warn
-from ..core.output import PathLike
 from ..core.records import Record
 from ..core.seeds import Stream, generator
-from ..core.table import Table
 from ..pairs.spectra import DAY, YEAR_DAYS
 from ..pairs.validation import checked_names
 from ..pulsars.noise import PulsarNoise, resolve_noise
 from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import true_position
 from ..sky.geometry import random_directions
+from ..storage import PathLike, Table
+from ..storage.bundled import bundled
 from . import summary
 from .observations import Observations, name_from_position
 

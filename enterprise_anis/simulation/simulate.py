@@ -2,22 +2,21 @@
 
 import shutil
 import tempfile
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..core.archive import fingerprint
 from ..core.checks import one_of, whole_number
 from ..core.errors import OutputError
-from ..core.output import PARTIAL, PathLike, prepare_folder, write_json
 from ..core.records import Array
-from ..core.runs import Runner
-from ..core.text import read_json
 from ..core.version import versions
 from ..pulsars.pulsar import Pulsar
+from ..running import Runner, Unpack, WorkerOptions, long_run
 from ..sky.model import as_sky
+from ..storage import fingerprint
+from ..storage.output import PARTIAL, PathLike, prepare_folder, write_json
+from ..storage.text import read_json
 from .builtin import BuiltinEngine
 from .dataset import Dataset
 from .noise import Background, draw_delays, true_params
@@ -35,6 +34,7 @@ def simulate_pulsars(
     return engine.pulsars(delays)
 
 
+@long_run
 def simulate(
     dataset: Dataset,
     out: PathLike,
@@ -46,8 +46,7 @@ def simulate(
     ephem: str = "DE440",
     overwrite: bool = False,
     exist_ok: bool = False,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **run: Unpack[WorkerOptions],
 ) -> list[Path]:
     """Write realisations to ``out/realisation_000`` and so on, and return those folders.
 
@@ -67,8 +66,6 @@ def simulate(
         Replace earlier realisations. Files that the dataset was read from are never replaced.
     exist_ok
         Accept it if all of these very realisations are there already.
-    executor, progress
-        As for `search`.
     """
     one_of(engine, "engine", ("builtin", "libstempo"))
     background = background or Background()
@@ -83,7 +80,7 @@ def simulate(
         raise OutputError(f"{folders[0]} already exists; ask to overwrite it (--overwrite)")
     writer = BuiltinEngine(dataset) if engine == "builtin" else LibstempoEngine(dataset, ephem)
     work = _Realisation(writer, background, seed, [folder.resolve() for folder in folders], inputs)
-    Runner(executor, progress=progress).map(work, todo, label="realisations", inputs=None)
+    Runner({**run}).map(work, todo, label="realisations", inputs=None)
     return folders
 
 

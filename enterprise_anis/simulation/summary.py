@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.delimited import read_table
 from ..core.errors import InputError
-from ..core.output import PathLike
 from ..pairs.spectra import YEAR_DAYS
 from ..sky.geometry import ra_dec, unit_vectors
+from ..storage import PathLike
+from ..storage.delimited import read_table
 from .observations import Observations
 
 _UPGRADE_MJD = 56000

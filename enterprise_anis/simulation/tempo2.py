@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.output import write_text
 from ..core.records import Array
 from ..pairs.spectra import DAY
 from ..pulsars.children import require_tempo2, run_in_child, waiting_threads
 from ..pulsars.tim import MAIN
 from ..pulsars.with_tempo2 import open_staged
 from ..sky.geometry import ra_dec
+from ..storage.output import write_text
 from .builtin import file_stem
 from .dataset import Dataset
 from .observations import Observations

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ive
 
-from ..core.archive import stored
 from ..core.checks import LIMITS, finite_array, number, whole_number
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
+from ..storage import stored
 from . import geometry, harmonics
 from .correlations import hellings_downs
 from .harmonics import ISOTROPIC_C00

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import OutputError, listing
+from ..core.errors import OutputError, listing
 
 PathLike = str | os.PathLike[str]
 #: The start of the name of whatever is still being written.

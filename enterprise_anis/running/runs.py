@@ -5,20 +5,20 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import TqdmWarning
 
-from .archive import fingerprint
+from ..core.checks import whole_number
+from ..core.errors import WorkerError
+from ..core.numerics import one_blas_thread
+from ..core.records import Array
+from ..storage import fingerprint
 from .checkpoint import Checkpoint
-from .checks import whole_number
-from .errors import WorkerError
-from .numerics import one_blas_thread
-from .output import PathLike
-from .records import Array
+from .options import RunOptions
 
 with warnings.catch_warnings():  # in a notebook without widgets it complains, and then uses text
     warnings.simplefilter("ignore", TqdmWarning)
@@ -55,16 +55,12 @@ class Numbered(Sequence[Any]):
 class Runner:
     """Where and how a long run is carried out. None of it changes the numbers."""
 
-    executor: Executor | None = None
-    checkpoint: PathLike | None = None
-    progress: bool | None = None
-    chunk_size: int | None = None
+    options: RunOptions
 
     def part(self, name: str) -> "Runner":
         """Return the runner for one of several runs that share a checkpoint folder."""
-        if self.checkpoint is None:
-            return self
-        return replace(self, checkpoint=Path(self.checkpoint) / name)
+        folder = self.options.get("checkpoint")
+        return self if folder is None else Runner(self.options | {"checkpoint": Path(folder, name)})
 
     def map(self, work: Work, items: Sequence[Any], *, label: str, inputs: Any) -> Array:
         """Stack ``work(item)`` for all items, in order.
@@ -72,9 +68,8 @@ class Runner:
         `work` returns arrays of one shape and type, and depends on nothing but its item.
         `inputs` is all that decides the results; a checkpoint is tied to it.
         """
-        store = None
-        if self.checkpoint is not None:
-            store = Checkpoint(self.checkpoint, fingerprint(inputs, len(items)))
+        folder = self.options.get("checkpoint")
+        store = None if folder is None else Checkpoint(folder, fingerprint(inputs, len(items)))
         results = np.empty(0)
         done = np.zeros(len(items), dtype=bool)
 
@@ -87,7 +82,7 @@ class Runner:
 
         for first, part in store.finished() if store else ():
             place(first, part)
-        bar = progress_bar(label, len(items), self.progress, initial=done.sum())
+        bar = progress_bar(label, len(items), self.options.get("progress"), initial=done.sum())
         with bar, closing(self._compute(work, items, self._chunks(done))) as parts:
             for first, part in parts:
                 if store:
@@ -99,8 +94,8 @@ class Runner:
     def _chunks(self, done: Array) -> list[range]:
         """Cut the items that are still to do into runs of consecutive ones."""
         size = min(max(len(done) // 100, 1), _LARGEST_CHUNK)
-        if self.chunk_size is not None:
-            size = whole_number(self.chunk_size, "chunk_size", 1)
+        if (given := self.options.get("chunk_size")) is not None:
+            size = whole_number(given, "chunk_size", 1)
         edges = np.flatnonzero(np.diff(np.r_[True, done, True])).reshape(-1, 2).tolist()
         return [
             range(i, min(i + size, end)) for start, end in edges for i in range(start, end, size)
@@ -108,9 +103,9 @@ class Runner:
 
     def _compute(self, work: Work, items: Sequence[Any], chunks: list[range]) -> Parts:
         tasks = ((chunk.start, [items[i] for i in chunk]) for chunk in chunks)
-        if self.executor is None:
+        if (executor := self.options.get("executor")) is None:
             return ((first, _work_through(work, batch)) for first, batch in tasks)
-        return _submit(self.executor, work, tasks)
+        return _submit(executor, work, tasks)
 
 
 def _work_through(work: Work, batch: list[Any]) -> Array:

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 
 from loky import ProcessPoolExecutor, cpu_count
 
-from .checks import whole_number
+from ..core.checks import whole_number
 
 
 def worker_count(workers: int | None, name: str = "workers") -> int:

@@ -81,6 +81,21 @@ def test_a_checkpoint_is_used_with_any_chunk_size_and_only_for_its_inputs(pairs,
             ea.search(**{"pairs": pairs, "basis": BASIS, **options, **other})
 
 
+@pytest.mark.parametrize(
+    ("run", "changed"),
+    [
+        (partial(ea.leave_one_out, n_null=5), {"n_null": 6}),
+        (partial(ea.upper_limits, n_draws=5), {"family": lambda s, rng: ea.Sky.hotspot(0, 0)}),
+        (partial(ea.detection_probability, sky=None, n_null=50), {"sky": ea.Sky.point(0, 0)}),
+    ],
+)
+def test_every_long_run_ties_its_checkpoint_to_its_inputs(pairs, tmp_path, run, changed):
+    first, again = (run(pairs, ea.Harmonics(1), checkpoint=tmp_path) for _ in range(2))
+    assert repr(first) == repr(again) and list(tmp_path.rglob("items-*"))
+    with pytest.raises(ea.InputError, match="from other inputs"):
+        run(pairs, ea.Harmonics(1), checkpoint=tmp_path, **changed)
+
+
 N_NULL = 2500
 
 

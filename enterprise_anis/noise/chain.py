@@ -9,11 +9,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..core.arrays import read_arrays
 from ..core.checks import number, real_array, whole_number
 from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array, Record
-from ..core.text import before_comment, content_lines, is_comment, parse_number, read_text
+from ..storage.arrays import read_arrays
+from ..storage.text import before_comment, content_lines, is_comment, parse_number, read_text
 
 _PTMCMC_EXTRAS = 4  # log-posterior, log-likelihood and two acceptance rates end each row
 _CHAIN_FILES = ("chain_1.txt", "chain_1.0.txt", "chain_1.npz", "chain_1.npy")

@@ -8,9 +8,9 @@ from typing import SupportsIndex
 
 import numpy as np
 
-from .errors import InputError, listing
+from ..core.errors import InputError, listing
+from ..core.records import Array
 from .output import PathLike
-from .records import Array
 from .table import unguard
 from .text import is_comment, parse_number, read_text
 

@@ -1,7 +1,6 @@
 """How often an array detects an injected sky."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +8,15 @@ import numpy as np
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
-from ..core.runs import Runner
 from ..core.seeds import Stream
 from ..fitting.fit import Basis, prepare
 from ..fitting.snr import ANISOTROPIC
+from ..pairs import Pairs
 from ..pairs.draws import Injection
-from ..pairs.pairs import Pairs
+from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from . import statistics
-from .limits import UpperLimits, one_source  # noqa: F401  (released under this module)
-from .run import Trials, checked_draws, choose_null, sampler_for
+from .run import Trials, checked_draws, choose_null, identity, sampler_for
 from .statistics import LEVEL
 
 
@@ -52,6 +50,7 @@ class Detection(Described, Record):
         return Description(title, facts, notes=self.notes)
 
 
+@long_run
 def detection_probability(
     pairs: Pairs,
     basis: Basis,
@@ -65,8 +64,7 @@ def detection_probability(
     seed: int = 0,
     pair_covariance: bool = False,
     extra: Sequence[Pattern] = (),
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **run: Unpack[RunOptions],
 ) -> Detection:
     """Return how often this array would find `sky` anisotropic.
 
@@ -77,12 +75,12 @@ def detection_probability(
     null, notes = choose_null(null, pairs)
     if amplitude2 is not None and null == "ensemble":
         raise InputError("ensemble draws have the noise model's amplitude; scale the sky")
-    runner = Runner(executor, progress=progress)
 
     def draw_snr(injected: Injection, n: int, stream: int) -> Array:
         sampler = sampler_for(fitted, null, injected, amplitude2)
         trials = Trials(sampler, [solver], seed, (Stream.DETECTION, stream))
-        return trials.run(n, runner, "draws", None)[:, 0, ANISOTROPIC]
+        inputs = identity(fitted), null, injected, amplitude2
+        return trials.run(n, Runner(run).part(str(stream)), "draws", inputs)[:, 0, ANISOTROPIC]
 
     n_draws = checked_draws(n_draws, "n_draws", seed, basis.l_max)
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max)

@@ -1,26 +1,23 @@
 """`search`: a fit, calibrated against isotropic skies."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core.archive import Saveable, stored
 from ..core.checks import require_kind
 from ..core.display import Described, Description
 from ..core.errors import InputError, warn
-from ..core.output import PathLike
 from ..core.records import Array, Record
-from ..core.runs import Runner
-from ..core.table import Table
 from ..fitting.fit import Basis, Fit, prepare
 from ..fitting.radiometer import RadiometerFit
 from ..fitting.snr import ANISOTROPIC, FIRST_CL, ISOTROPIC
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..sky.harmonics import ISOTROPIC_C0
+from ..storage import Saveable, Table, stored
 from . import statistics
 from .run import Trials, checked_draws, choose_null, identity, sampler_for
 from .statistics import LEVEL
@@ -162,6 +159,7 @@ class SearchResult(Described, Saveable, Record):
         return Description(self.verdict, facts, (table,), self.notes)
 
 
+@long_run
 def search(
     pairs: Pairs,
     basis: Basis,
@@ -170,12 +168,9 @@ def search(
     n_null: int = 10_000,
     seed: int = 0,
     pair_covariance: bool = False,
-    executor: Executor | None = None,
     extra: Sequence[Pattern] = (),
     level: float = LEVEL,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    chunk_size: int | None = None,
+    **run: Unpack[RunOptions],
 ) -> SearchResult:
     """Fit the sky, and find how often an isotropic background looks as anisotropic.
 
@@ -189,24 +184,15 @@ def search(
         is the ensemble whenever X and Z are known.
     n_null, seed
         The draws are those of ``pairs.draw(n_null, seed=seed)`` under the ensemble null.
-    executor
-        A ``concurrent.futures``-style executor, such as `process_pool` or Dask's.
     level
         The false-alarm probability of the thresholds.
-    checkpoint
-        A folder for finished work, from which an interrupted run goes on.
-    progress
-        Show a progress bar; by default only in a terminal or notebook.
-    chunk_size
-        Blocks of 50 draws in each task. Like the executor, it changes no number.
     """
     solver, fitted = prepare(pairs, basis, pair_covariance, extra)
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
     null, notes = choose_null(null, pairs)
     trials = Trials(sampler_for(fitted, null), [solver], seed)
     notes += statistics.sampling_notes(n_null, level)
-    runner = Runner(executor, checkpoint, progress, chunk_size)
-    draws = trials.run(n_null, runner, "null draws", (identity(fitted), null))[:, 0]
+    draws = trials.run(n_null, Runner(run), "null draws", (identity(fitted), null))[:, 0]
     return SearchResult(**result_fields(fitted, draws, null, level, seed, notes))
 
 
@@ -219,15 +205,8 @@ def result_fields(
     null_cl = draws[:, FIRST_CL:]
     dipole = statistics.threshold(null_cl[:, 1:2], level)[0] / ISOTROPIC_C0
     notes += statistics.ceiling_notes(dipole, fit.basis.dipole_ceiling)
-    return {
-        "fit": fit,
-        "null": null,
-        "null_snr": draws[:, ANISOTROPIC],
-        "null_cl": null_cl,
-        "level": level,
-        "seed": seed,
-        "notes": fit.pairs.notes + notes,
-    }
+    found = {"null_snr": draws[:, ANISOTROPIC], "null_cl": null_cl, "level": level, "seed": seed}
+    return {"fit": fit, "null": null, "notes": fit.pairs.notes + notes, **found}
 
 
 def fit_of(result: Fit | SearchResult) -> Fit:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.records import Array, Record
 from .archive import stored
 from .output import PathLike, write_text
-from .records import Array, Record
 
 # Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
 _NEEDS_GUARD = re.compile(r"'*[=+\-@#\t\r]")

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import enterprise_anis as ea
-from enterprise_anis.core.output import atomic_write
 from enterprise_anis.files.fits import read_sky
+from enterprise_anis.storage.output import atomic_write
 
 VERSION_1 = ROOT / "tests" / "version_1"
 BASES = [

@@ -9,12 +9,12 @@ import numpy as np
 from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import warn
 from ..core.records import Array
-from ..core.runs import Runner
 from ..core.seeds import Stream, generator
 from ..fitting.fit import Basis, Fit, Solver, prepare
 from ..fitting.snr import FIRST_CL
+from ..pairs import Pairs
 from ..pairs.draws import BLOCK, GaussianSampler, Injection, Sampler, n_blocks
-from ..pairs.pairs import Pairs
+from ..running import Runner
 from ..sky.correlations import Pattern
 
 NULL_NAMES = {"gaussian": "Gaussian null", "ensemble": "ensemble null"}

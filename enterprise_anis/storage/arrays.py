@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import InputError
+from ..core.errors import InputError
+from ..core.records import Array
 from .output import PathLike
-from .records import Array
 
 
 def read_arrays(path: PathLike) -> dict[str, Array]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,17 +12,17 @@ from ..core.checks import finite_array, number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
-from ..core.runs import Runner
 from ..core.seeds import Stream, generator
-from ..core.table import Table
 from ..fitting.fit import Basis, Fit, Solver, prepare
 from ..fitting.snr import FIRST_CL
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..sky.geometry import random_directions
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import Sky
-from .run import checked_draws, choose_null, sampler_for
+from ..storage import Table
+from .run import checked_draws, choose_null, identity, sampler_for
 
 #: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
 Family = Callable[[float, np.random.Generator], Sky]
@@ -107,6 +106,7 @@ class _Injector:
         return np.vstack([sky.cl(self.fit.basis.l_max), self.solver.statistics(rho)[:, FIRST_CL:]])
 
 
+@long_run
 def upper_limits(
     pairs: Pairs,
     basis: Basis,
@@ -119,8 +119,7 @@ def upper_limits(
     seed: int = 0,
     pair_covariance: bool = False,
     extra: Sequence[Pattern] = (),
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **run: Unpack[RunOptions],
 ) -> UpperLimits:
     """Return upper limits on C_l, by injecting ever stronger skies until the data look too quiet.
 
@@ -146,7 +145,9 @@ def upper_limits(
     n_skies = math.ceil(n_draws / _DRAWS_PER_SKY)
     items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
     work = _Injector(fitted, solver, null, family, seed)
-    cl = Runner(executor, progress=progress).map(work, items, label="injections", inputs=None)
+    skies = [family(strength, generator(seed)) for strength in ladder.tolist()]  # stand for it
+    inputs = identity(fitted), null, seed, ladder, skies
+    cl = Runner(run).map(work, items, label="injections", inputs=inputs)
     cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
     recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
     return UpperLimits(fitted.cl, cl[:, :, 0].mean(axis=1), recovered, confidence, notes)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import read_arrays
-from .errors import InputError, warn
-from .output import PARTIAL, PathLike, atomic_write, prepare_folder, write_json
-from .records import Array
-from .text import read_json
+from ..core.errors import InputError, warn
+from ..core.records import Array
+from ..storage.arrays import read_arrays
+from ..storage.output import PARTIAL, PathLike, atomic_write, prepare_folder, write_json
+from ..storage.text import read_json
 
 _LABEL, _PARTS = "inputs.json", "items-*.npz"
 #: Since this release, equal inputs have given equal results. Raise it when a fix changes them.

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .errors import AnisError, InputError
+from ..core.errors import AnisError, InputError
+from ..core.records import Array
+from ..core.version import versions
 from .output import PathLike, atomic_write
-from .records import Array
-from .version import versions
 
 FORMAT = "enterprise_anis"
 FORMAT_VERSION = 1

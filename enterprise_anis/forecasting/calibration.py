@@ -6,17 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.records import Array
-from ..core.runs import Runner
 from ..core.seeds import Stream
-from ..core.table import Table
 from ..fitting.fit import Basis, prepare
 from ..fitting.snr import ANISOTROPIC, FIRST_CL, SNR_NAMES
-from ..nulls.run import Trials, identity, sampler_for
-from ..nulls.statistics import threshold
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..running import Runner
+from ..searches.run import Trials, identity, sampler_for
+from ..searches.statistics import threshold
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike
-from .scaling import ScalingLaw, scaling_law  # noqa: F401  (released under this module)
+from ..storage import Table
 
 SNR_COLUMNS = tuple(f"{name}_snr" for name in SNR_NAMES)
 

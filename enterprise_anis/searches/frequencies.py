@@ -1,24 +1,20 @@
 """A search in every frequency bin, with a p-value for having looked in all of them."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
-from ..core.archive import Saveable, stored
 from ..core.display import Described, Description
-from ..core.output import PathLike
 from ..core.records import Array, Record
-from ..core.runs import Runner
-from ..core.table import Table
 from ..fitting.fit import Basis, prepare
+from ..pairs import Pairs, PerFrequency
 from ..pairs.draws import GaussianSampler, Sampler
-from ..pairs.frequencies import PerFrequency
-from ..pairs.pairs import Pairs
+from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
+from ..storage import Saveable, Table, stored
 from . import statistics
 from .run import Trials, checked_draws, choose_null, gaussian_sampler_for, identity
 from .search import SearchResult, result_fields, verdict
@@ -88,11 +84,8 @@ class FrequencySearch(Described, Saveable, Record):
 
     def summary(self) -> dict[str, Any]:
         """Return the global p-value and the table of bins."""
-        return {
-            "verdict": self.verdict,
-            "global_p_value": self.p_value,
-            "bins": self.table().rows(),
-        }
+        rows = self.table().rows()
+        return {"verdict": self.verdict, "global_p_value": self.p_value, "bins": rows}
 
     def describe(self) -> Description:
         """Return the verdict and the table of bins."""
@@ -106,6 +99,7 @@ class FrequencySearch(Described, Saveable, Record):
         return Description(self.verdict, facts, (self.table(),), tuple(notes))
 
 
+@long_run
 def search_frequencies(
     bins: Sequence[Pairs],
     basis: Basis,
@@ -116,10 +110,7 @@ def search_frequencies(
     pair_covariance: bool = False,
     extra: Sequence[Pattern] = (),
     level: float = LEVEL,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    chunk_size: int | None = None,
+    **run: Unpack[RunOptions],
 ) -> FrequencySearch:
     """Search the bins from `Correlator.per_frequency`, or some of them; options as for `search`.
 
@@ -137,7 +128,7 @@ def search_frequencies(
     else:
         each = [gaussian_sampler_for(fit) for fit in fits]
         sampler = GaussianSampler([s.means[0] for s in each], [s.scatters[0] for s in each])
-    runner = Runner(executor, checkpoint, progress, chunk_size)
+    runner = Runner(run)
     inputs = [identity(fit) for fit in fits], null
     draws = Trials(sampler, solvers, seed).run(n_null, runner, "null draws", inputs)
     fields = [result_fields(f, draws[:, k], null, level, seed, notes) for k, f in enumerate(fits)]

@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core.archive import stored
 from ..core.display import Description
 from ..core.errors import InputError
-from ..core.output import PathLike
 from ..core.records import Array
-from ..core.runs import Numbered, Runner
-from ..core.table import Table
 from ..fitting.fit import Basis, fit
 from ..fitting.snr import SNR_NAMES
-from ..pairs.pairs import Pairs
+from ..pairs import Pairs
+from ..running import Numbered, Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..sky.harmonics import angular_power
+from ..storage import Table, stored
 from . import statistics
 from .run import NoiseDraw, checked_draws, choose_null
 from .search import SearchResult, result_fields
@@ -84,6 +81,7 @@ class ChainSearch(SearchResult):
         )
 
 
+@long_run
 def search_chain(
     draws: Sequence[Pairs],
     basis: Basis,
@@ -94,10 +92,7 @@ def search_chain(
     pair_covariance: bool = False,
     extra: Sequence[Pattern] = (),
     level: float = LEVEL,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    chunk_size: int | None = None,
+    **run: Unpack[RunOptions],
 ) -> ChainSearch:
     """Search the pairs from `Correlator.over_chain`; options as for `search`.
 
@@ -114,8 +109,7 @@ def search_chain(
     work = NoiseDraw(basis, pair_covariance, extra, [null], each, seed)
     # A chain's draws are made on demand, so its samples stand for them in a checkpoint.
     inputs = first, getattr(draws, "samples", draws), null, each, seed
-    runner = Runner(executor, checkpoint, progress, chunk_size)
-    records = runner.map(work, Numbered(draws), label="noise draws", inputs=inputs)
+    records = Runner(run).map(work, Numbered(draws), label="noise draws", inputs=inputs)
 
     median = draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])]
     shown = fit(median, basis, pair_covariance=pair_covariance, extra=extra)

@@ -1,0 +1,1 @@
+"""The noise of an array, as samples of its posterior."""

@@ -1,0 +1,121 @@
+"""What measured pairs hold, and the amplitudes of correlation patterns in them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import require_memory
+from ..core.errors import InputError
+from ..core.records import Array, Record, freeze
+from ..sky import geometry
+from ..sky.correlations import Pattern, pattern_matrix, pattern_name
+from ..sky.model import Sky
+from . import validation
+from .covariance import pair_covariance
+from .products import Products, Template
+from .weighting import MultipleCorrelations, OptimalStatistic, Weighting, fit_patterns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measured(Record):
+    """The fields of `Pairs`, their covariance, and the optimal statistic."""
+
+    #: The pulsars' names.
+    names: tuple[str, ...]
+    #: Equatorial unit vectors, shape (n_pulsars, 3).
+    positions: Array
+    #: The two pulsars of each pair, shape (n_pairs, 2).
+    index: Array
+    #: The correlation of each pair.
+    rho: Array
+    #: Its standard deviation if the pulsars were uncorrelated.
+    sigma: Array
+    #: X and Z, when the pairs come from timing data.
+    products: Products | None = None
+    #: The estimator that made ρ from them.
+    template: Template | None = None
+    #: The covariance given to `from_arrays`.
+    given_covariance: Array | None = None
+    #: How the pairs were made: noise parameters, template and the like.
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    #: Assumptions that a reader of any result should know.
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        validation.require_three(len(self.names))
+        validation.check_values(self.names, self.index, self.rho, self.sigma)
+
+    @cached_property
+    def xi(self) -> Array:
+        """The angle between the pulsars of each pair, in radians."""
+        return freeze(geometry.separation(*self.positions[self.index.T]))
+
+    @property
+    def X(self) -> Array | None:
+        """X_a = Fᵀ P_a⁻¹ r_a for each pulsar, if known."""
+        return None if self.products is None else self.products.X
+
+    @property
+    def Z(self) -> Array | None:
+        """Z_a = Fᵀ P_a⁻¹ F for each pulsar, if known."""
+        return None if self.products is None else self.products.Z
+
+    @property
+    def frequency(self) -> float | None:
+        """The frequency in Hz, for the pairs of one bin."""
+        return self.settings.get("frequency")
+
+    def covariance(self) -> Array:
+        """Return the covariance between pairs, shape (n_pairs, n_pairs).
+
+        From X and Z it is that of the noise model's isotropic background. Otherwise it is the
+        one given to `from_arrays`, or else diag(σ²).
+        """
+        if self.products is not None and self.template is not None:
+            orf = Sky.isotropic().correlations(self.positions)
+            return pair_covariance(self.products, self.template, self.index, orf)
+        if self.given_covariance is not None:
+            return self.given_covariance
+        require_memory(self.rho.size**2, f"the covariance of {self.rho.size:,} pairs")
+        return np.diag(self.sigma**2)
+
+    def weighting(self, pair_covariance: bool = False) -> Weighting:
+        """Return the weights of a fit: independent pairs, or their full covariance."""
+        if not pair_covariance:
+            return Weighting(self.sigma)
+        if self.products is None and self.given_covariance is None:
+            raise InputError(
+                "pair_covariance=True needs X and Z or a covariance, and these pairs have neither; "
+                "make them with a Correlator, or pass covariance= to Pairs.from_arrays"
+            )
+        return self._full_weighting
+
+    @cached_property
+    def _full_weighting(self) -> Weighting:
+        return Weighting.from_covariance(self.covariance())
+
+    def optimal_statistic(
+        self, *, orf: Pattern = "hd", pair_covariance: bool = False
+    ) -> OptimalStatistic:
+        """Return the amplitude of Hellings–Downs correlations, or of another pattern."""
+        fitted = self.multiple_correlations([orf], pair_covariance=pair_covariance)
+        return fitted[pattern_name(orf)]
+
+    def multiple_correlations(
+        self,
+        orfs: Sequence[Pattern] = ("monopole", "dipole", "hd"),
+        *,
+        pair_covariance: bool = False,
+    ) -> MultipleCorrelations:
+        """Fit several correlation patterns at once.
+
+        Each is ``"hd"``, ``"monopole"``, ``"dipole"``, ``"gw_monopole"``, ``"gw_dipole"``,
+        ``"st"``, or a function of the separation in radians.
+        """
+        names = [pattern_name(orf) for orf in orfs]
+        weighting = self.weighting(pair_covariance)
+        return fit_patterns(names, pattern_matrix(orfs, self.xi), self.rho, weighting)
