@@ -8,7 +8,7 @@ from .correlation.correlator import Correlator as Correlator
 from .correlation.likelihood import maximum_likelihood as maximum_likelihood
 from .correlation.standard import standard_pta as standard_pta
 from .files.fits import write_map as write_map
-from .files.load import example_pairs as example_pairs, load as load
+from .files.load import example_data as example_data, example_pairs as example_pairs, load as load
 from .files.pair_arrays import read_pair_arrays as read_pair_arrays
 from .fitting.eigenmaps import PrincipalMaps as PrincipalMaps, principal_maps as principal_maps
 from .fitting.fit import Fit as Fit, fit as fit
@@ -25,6 +25,8 @@ from .forecasting.ideal import ideal_array as ideal_array, required_array as req
 from .forecasting.ideal import sweep as sweep
 from .forecasting.scaling import ScalingLaw as ScalingLaw
 from .noise.chain import Chain as Chain, read_chain as read_chain
+from .noise.data import FourierData as FourierData
+from .noise.posterior import NoisePosterior as NoisePosterior, noise_posterior as noise_posterior
 from .pairs.frequencies import PerFrequency as PerFrequency
 from .pairs.frequencies import split_by_frequency as split_by_frequency
 from .pairs.pairs import Pairs as Pairs
@@ -43,6 +45,7 @@ from .searches.injections import detection_probability as detection_probability
 from .searches.leave_one_out import leave_one_out as leave_one_out
 from .searches.limits import UpperLimits as UpperLimits, upper_limits as upper_limits
 from .searches.search import SearchResult as SearchResult, search as search
+from .searches.significance import Significance as Significance, significance as significance
 from .simulation.dataset import Dataset as Dataset
 from .simulation.noise import Background as Background, true_params as true_params
 from .simulation.simulate import simulate as simulate, simulate_pulsars as simulate_pulsars

@@ -14,14 +14,15 @@ from types import ModuleType
 from typing import Any
 
 _STORAGE = "archive", "arrays", "bundled", "delimited", "output", "table", "text"
-_SEARCHES = "chains", "frequencies", "leave_one_out", "limits", "run", "search", "statistics"
+_SEARCHES = "chains", "frequencies", "leave_one_out", "limits", "search", "statistics"
 _MOVED = {
     **{f"core.{name}": [f"storage.{name}"] for name in _STORAGE},
     **{f"core.{name}": [f"running.{name}"] for name in ("checkpoint", "pool", "runs")},
     **{f"nulls.{name}": [f"searches.{name}"] for name in _SEARCHES},
     "nulls": [],
+    "nulls.run": ["searches.subject", "searches.run"],
     "nulls.injections": ["searches.limits", "searches.injections"],
-    "correlation.chain": ["noise.chain"],
+    **{f"correlation.{name}": [f"noise.{name}"] for name in ("chain", "parameters", "solve")},
     "forecasting.figures": ["forecasting.scaling", "forecasting.calibration"],
 }
 _HOMES = {f"{__package__}.{old}": new for old, new in _MOVED.items()}

@@ -1,7 +1,7 @@
 """``enterprise-anis forecast``."""
 
 from ..forecasting.forecast import forecast
-from . import inputs, outputs
+from . import arrays, inputs, outputs
 from .run import Run
 
 
@@ -10,9 +10,9 @@ def main(run: Run) -> None:
     options = run.options
     if not options.realisations:
         run.refuse(["refit"], "without --realisations")
-    basis, background = inputs.basis(run), inputs.background(run)
+    basis, background = inputs.basis(run), arrays.background(run)
     out = run.claim(["forecast.csv", outputs.SUMMARY, outputs.REPORT])
-    dataset = inputs.dataset(run, max(options.years))
+    dataset = arrays.dataset(run, max(options.years))
     if options.realisations:
         noise = "refitted" if options.refit else "known"
         run.note(f"{options.realisations} realisations a baseline are searched, with {noise} noise")

@@ -17,7 +17,7 @@ from .run import Run
 SUMMARY, REPORT = "summary.json", "report.html"
 OF_A_SEARCH = (
     SUMMARY, REPORT, "result.npz", "pairs.npz", "pairs.csv", "skymap.fits",
-    "params.json", "frequencies.npz", "leave_one_out.csv",
+    "params.json", "frequencies.npz", "leave_one_out.csv", "fourier.npz",
 )  # fmt: skip
 
 
@@ -25,11 +25,14 @@ def write_search(
     run: Run, result: SearchResult, by_bin: FrequencySearch | None, dropped: Table | None
 ) -> None:
     """Write a search's data files, but never over one of its inputs."""
-    options, pairs = run.options, result.fit.pairs
-    params = pairs.settings.get("params")
+    options, pairs, noise = run.options, result.fit.pairs, result.noise
+    params = (
+        pairs.settings.get("params") if noise is None else {**noise.data.held, **noise.medians()}
+    )
     writers: dict[str, Callable[..., None] | None] = {
         "result.npz": result.save,
         "pairs.npz": pairs.save,
+        "fourier.npz": None if noise is None else noise.data.save,
         "pairs.csv": pairs.to_csv,
         "skymap.fits": partial(write_map, result),
         "params.json": None if params is None else partial(write_json, content=params),

@@ -4,7 +4,7 @@ import shlex
 
 from ..pulsars.children import require_tempo2
 from ..simulation.simulate import simulate
-from . import inputs
+from . import arrays
 from .run import Run
 
 
@@ -13,8 +13,8 @@ def main(run: Run) -> None:
     options = run.options
     if options.engine == "libstempo":
         require_tempo2()
-    background, out = inputs.background(run), run.claim([])
-    dataset = inputs.dataset(run, options.years)
+    background, out = arrays.background(run), run.claim([])
+    dataset = arrays.dataset(run, options.years)
     if options.cut is None or options.cut > dataset.baseline:
         dataset = dataset.extended(options.years, **run.given("new_per_year", "seed"))
     if options.cut is not None:

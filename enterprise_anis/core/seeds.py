@@ -22,6 +22,9 @@ class Stream(IntEnum):
     FORECAST = 5
     IDEAL_NOISE = 6
     POPULATION = 7
+    FOURIER_DATA = 8
+    NOISE_SAMPLES = 9
+    SIGNIFICANCE = 10
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -8,13 +8,13 @@ import numpy as np
 from ..core.errors import InputError, UnsupportedModelError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
+from ..noise.parameters import Values, key_of
+from ..noise.solve import solve
 from ..pairs import Products
 from . import common
-from .internals import Process, PulsarModel, Values
-from .parameters import key_of
+from .internals import Process, PulsarModel
 from .priors import Block, PriorTable
 from .reduction import IMPROPER, Reduction
-from .solve import solve
 
 
 class PulsarCache:
@@ -26,7 +26,7 @@ class PulsarCache:
     y: Array
 
     def __init__(self, model: PulsarModel, background: Process) -> None:
-        self.model, self.residuals = model, model.residuals
+        self.model, self.background, self.residuals = model, background, model.residuals
         others = [process for process in model.processes if process is not background]
         self._settled = [process for process in others if process.settled]
         self._live = [background, *(process for process in others if not process.settled)]

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.errors import InputError, UnsupportedModelError, listing
 from ..core.records import Array
-from .internals import Process, PulsarModel, Values
+from ..noise.parameters import Values
+from .internals import Process, PulsarModel
 
 
 def _instances(models: Sequence[PulsarModel], name: str) -> list[list[Process]]:
@@ -50,10 +51,11 @@ def choose(models: Sequence[PulsarModel], signal: str | None) -> list[Process]:
 def _is_usable(models: Sequence[PulsarModel], name: str) -> bool:
     """Tell a background from common processes of other kinds, such as the solar wind."""
     process = next(own[0] for own in _instances(models, name) if own)
-    return not process.basis_parameters and _is_fourier(process.basis({}), process.labels)
+    return not process.basis_parameters and is_fourier(process.basis({}), process.labels)
 
 
-def _is_fourier(basis: Array, labels: Array) -> bool:
+def is_fourier(basis: Array, labels: Array) -> bool:
+    """Tell whether columns are the sines and cosines of ascending frequencies, at every TOA."""
     return (
         labels.shape == basis.shape[1:]
         and np.array_equal(labels[::2], labels[1::2])
@@ -64,7 +66,7 @@ def _is_fourier(basis: Array, labels: Array) -> bool:
 
 def frequencies_of(process: Process, basis: Array, values: Values) -> Array:
     """Return the frequencies of a common process, refusing one that is no background."""
-    if not _is_fourier(basis, process.labels):
+    if not is_fourier(basis, process.labels):
         raise UnsupportedModelError(
             f"the common process {process.name!r} must have an achromatic Fourier basis of "
             "ascending frequencies that covers all TOAs"

@@ -7,8 +7,7 @@ private copy of the signal with its caches emptied, and the user's PTA is left a
 
 import copy
 import inspect
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,33 +17,38 @@ from enterprise.signals.parameter import ConstantParameter
 
 from ..core.errors import InputError, UnsupportedModelError
 from ..core.records import Array
+from ..noise.parameters import Parameter, Values
+from ..noise.priors import Prior
 from .reduction import IMPROPER
 from .whitening import Whitener, block_whitener, epoch_whitener
 
-Values = Mapping[str, Any]
+_PRIOR_POINTS = 500
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """One of the PTA's parameters."""
+def _described(source: Any) -> Parameter:
+    constant = isinstance(source, ConstantParameter)
+    return Parameter(getattr(source, "size", None), source if constant else None)
 
-    source: Any
 
-    @property
-    def constant(self) -> bool:
-        """Whether the PTA holds its value, as ``source.value``."""
-        return isinstance(self.source, ConstantParameter)
+def _prior_of(source: Any) -> Prior | None:
+    """Return a varying scalar's prior, unless that depends on other varying parameters."""
+    if getattr(source, "size", None) or len(source.params) > 1:
+        return None
 
-    @property
-    def size(self) -> int | None:
-        """The length of a vector parameter."""
-        return getattr(self.source, "size", None)
+    def tabulate(low: float, high: float) -> tuple[Array, Array]:
+        points = Prior("", low, high).middles(_PRIOR_POINTS)
+        with np.errstate(divide="ignore"):
+            return points, np.array([source.get_logpdf(point) for point in points], dtype=float)
 
-    @property
-    def bounds(self) -> tuple[float, float] | None:
-        """The range of its prior, if that has one."""
-        limits = getattr(getattr(self.source, "prior", None), "_defaults", {})
-        return (limits["pmin"], limits["pmax"]) if {"pmin", "pmax"} <= limits.keys() else None
+    limits = getattr(getattr(source, "prior", None), "_defaults", {})
+    low, high = (float(limits.get(*end)) for end in (("pmin", -30), ("pmax", 30)))
+    if type(source).__name__ == "Uniform":
+        return Prior(source.name, low, high)
+    for _ in range(0 if {"pmin", "pmax"} <= limits.keys() else 3):  # close in on its mass
+        points, table = tabulate(low, high)
+        inside = points[table >= table.max() - 20]
+        low, high = inside[[0, -1]] + np.array([-1, 1]) * (points[1] - points[0])
+    return Prior(source.name, low, high, tabulate(low, high)[1].clip(min=-1e4))
 
 
 def _private(signal: Any) -> Any:
@@ -131,6 +135,15 @@ class Process:
         value = prior._defaults.get(keyword)
         return float(value) if isinstance(value, int | float) else None
 
+    def prior(self, keyword: str, values: Values, varying: Collection[str]) -> Prior | None:
+        """Return the prior of the spectrum's `keyword`: a constant unless it is among `varying`."""
+        argument = self.argument(keyword)
+        if not isinstance(argument, str):
+            return None if argument is None else Prior("", argument, argument)
+        if argument in varying:
+            return _prior_of(self._priors[0]._params[keyword])
+        return Prior(argument, values[argument], values[argument])
+
     @property
     def is_power_law(self) -> bool:
         """Whether the prior is enterprise's power law of an amplitude and a slope alone."""
@@ -159,7 +172,7 @@ class PulsarModel:
         self._marginalised: list[Any] = []
         self._delays: list[Any] = []
         for signal in collection._signals:
-            self.parameters |= {par.name: Parameter(par) for par in signal._params.values()}
+            self.parameters |= {par.name: _described(par) for par in signal._params.values()}
             kind = signal.signal_type
             if kind == "white noise":
                 timing = "timing model" in signal.signal_name

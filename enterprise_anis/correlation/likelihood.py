@@ -1,20 +1,23 @@
-"""The most likely common amplitude and red noise, for when there is no chain."""
+"""The most likely common process and red noise: one set of values, in place of a posterior."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
-from scipy.special import logsumexp
 
 from ..core.errors import InputError, listing, warn
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
+from ..noise.data import FourierData
+from ..noise.grid import NoiseGrid
+from ..noise.slopes import fit_slopes, over_slopes
 from .cache import PulsarCache
 from .correlator import Correlator
-from .priors import Block
+from .fourier import fourier_data_at
+from .internals import Process
+from .priors import Block, total_variance
 
 Bounds = Mapping[str, tuple[float, float]]
 _GRID = (31, 11)  # points in log10_A and in γ, across their priors
@@ -23,113 +26,99 @@ _GRID = (31, 11)  # points in log10_A and in γ, across their priors
 def maximum_likelihood(
     correlator: Correlator, *, fixed: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """Return the most likely common amplitude, and each pulsar's most likely noise given it.
+    """Return the most likely common power law, and each pulsar's most likely noise given it.
 
-    The amplitude maximises the likelihood of uncorrelated pulsars with their red noise averaged
-    over its priors. Maximising over the red noise instead would let each pulsar claim the common
-    process as its own: the amplitude would come out far too low, and with it the cosmic variance
-    in the ensemble null.
+    The common amplitude, and the slope if the PTA varies it, maximise the likelihood of
+    uncorrelated pulsars with their red noise averaged over its priors. Maximising over the red
+    noise instead would let each pulsar claim the common process as its own: the amplitude would
+    come out far too low, and with it the cosmic variance in the ensemble null.
 
     Parameters
     ----------
     correlator
         Holds the data and the model.
     fixed
-        Values to keep. Only the common amplitude and the pulsars' own power laws are fitted, so
-        any other varying parameter, such as the common slope, must be among them.
+        Values to keep. Only the common power law and the pulsars' own are fitted, so any other
+        varying parameter must be among them.
     """
-    fixed = dict(fixed or {})
-    free = {n: par.bounds for n, par in correlator.parameters.varying.items() if n not in fixed}
-    bounds = {name: limits for name, limits in free.items() if limits is not None}
-    values = dict(correlator.parameters.complete(fixed | {n: b[0] for n, b in bounds.items()}))
-    correlator.cache.priors(values)
-    pulsars = correlator.cache.pulsars
-    amplitude = str((pulsars[0].blocks[0].arguments or ("",))[0])
+    fixed, pulsars = dict(fixed or {}), correlator.cache.pulsars
+    free = correlator.parameters.varying.keys() - fixed.keys()
+    shared = _bounds(pulsars[0].background, free)
     own = {
-        name: bounds[name]
+        name: limits
         for pulsar in pulsars
-        for block in pulsar.blocks[1:]
-        for name in map(str, block.arguments or ())
-        if name in bounds and name.startswith(pulsar.model.name)
+        for process in pulsar.model.processes
+        for name, limits in _bounds(process, free).items()
+        if name.startswith(pulsar.model.name) and not process.settled
     }
-    if others := bounds.keys() - own.keys() - {amplitude}:
+    if others := free - own.keys() - shared.keys():
         raise InputError(
             f"these cannot be fitted, so give them fixed values: {listing(sorted(others))}"
         )
+    lowest = {name: low for name, (low, _) in (own | shared).items()}
+    values = dict(correlator.parameters.complete(fixed | lowest))
+    correlator.cache.priors(values)
 
     with one_blas_thread():
-        if amplitude in bounds:
-            ladder = np.linspace(*bounds[amplitude], 1401)
-            curve = sum(
-                _amplitude_curve(pulsar, values, own, amplitude, ladder) for pulsar in pulsars
-            )
-            values[amplitude] = float(ladder[np.argmax(curve)])
-            if values[amplitude] in bounds[amplitude]:
-                warn(f"the most likely {amplitude} is {values[amplitude]:g}, the edge of its prior")
+        if shared:
+            for pulsar in pulsars:  # processes beyond the first are held at their best values
+                _scan(pulsar, pulsar.blocks[1:] if len(pulsar.blocks) > 2 else [], values, own)
+            reds = [next((b.process for b in p.blocks[1:2] if b.arguments), None) for p in pulsars]
+            values |= _common(fourier_data_at(correlator, correlator.cache, values, reds, free))
+        for name in shared.keys() & {k for k, limits in shared.items() if values[k] in limits}:
+            warn(f"the most likely {name} is {values[name]:g}, the edge of its prior")
         if own:
             for pulsar in pulsars:
                 _scan(pulsar, pulsar.blocks[1:], values, own)
             _ascend(correlator, values, own)
-    return fixed | {name: float(values[name]) for name in bounds}
+    return fixed | {k: float(values[k]) for k in correlator.parameters.varying if k in free}
 
 
-def _prior(pulsar: PulsarCache, blocks: list[Block], values: Mapping[str, Any]) -> Array:
-    phi = np.zeros(pulsar.reduction.R.shape[1])
-    for block in blocks:
-        variance = block.variance(values)
-        if variance.ndim > 1:
-            raise InputError(f"{block.process.name!r} has a dense prior, which the fit cannot take")
-        np.add.at(phi, block.columns, variance)
-    return phi
+def _bounds(process: Process, free: set[str]) -> dict[str, tuple[float, float]]:
+    """Return the ranges of a power law's free parameters."""
+    keywords = ("log10_A", "gamma") if process.is_power_law else ()
+    priors = (process.prior(key, {}, free) for key in keywords if process.argument(key) in free)
+    return {prior.name: (prior.low, prior.high) for prior in priors if prior is not None}
 
 
-def _grid(
-    pulsar: PulsarCache, block: Block, values: Mapping[str, Any], bounds: Bounds
-) -> Iterator[tuple[dict[str, Any], Array]]:
-    """Yield a block's parameters on a grid over their priors, and its variances there."""
-    axes = {
-        name: np.linspace(*bounds[name], size)
-        for name, size in zip(map(str, block.arguments or ()), _GRID, strict=False)
-        if name in bounds
-    }
-    current = {name: values[name] for name in block.process.parameters}
-    for point in product(*axes.values()):
-        trial = current | dict(zip(axes, point, strict=True))
-        yield trial, _prior(pulsar, [block], trial)
+def _common(data: FourierData) -> dict[str, float]:
+    """Return the common amplitude and slope of the highest averaged likelihood."""
+
+    def curve(grid: NoiseGrid) -> Array:
+        return grid.ladder.log_likelihood(grid.total)
+
+    amplitude, slope = data.common.priors
+    gamma = slope.low
+    if not slope.fixed:
+        grids = fit_slopes(data)
+        points, profile = over_slopes(grids, [curve(grid).max() for grid in grids])
+        gamma = float(points[np.argmax(profile)])
+    grid = NoiseGrid.fit(data, gamma)
+    found = (amplitude, float(grid.ladder.points[np.argmax(curve(grid))])), (slope, gamma)
+    return {prior.name: value for prior, value in found if not prior.fixed}
 
 
 def _scan(pulsar: PulsarCache, blocks: list[Block], values: dict[str, Any], bounds: Bounds) -> None:
     """Move each block in turn to its best grid point, as the likelihood has local maxima."""
+    size = pulsar.reduction.R.shape[1]
     for block in blocks:
-        rest = _prior(pulsar, [other for other in pulsar.blocks if other is not block], values)
-        points = list(_grid(pulsar, block, values, bounds))
-        scores = [pulsar.solve(rest + phi, 0)[2] for _, phi in points]
-        values.update(points[int(np.argmax(scores))][0])
-
-
-def _amplitude_curve(
-    pulsar: PulsarCache, values: dict[str, Any], bounds: Bounds, amplitude: str, ladder: Array
-) -> Array:
-    """Return one pulsar's log-likelihood of each log10 amplitude, averaged over its red noise.
-
-    Adding A² φ̂ to a noise model with products X and Z adds ½ Σ [x² A² / (1 + λA²) − ln(1 + λA²)],
-    where λ are the eigenvalues of √φ̂ Z √φ̂ and x is √φ̂ X along its eigenvectors.
-    """
-    background, *own = pulsar.blocks
-    if len(own) > 1:  # processes beyond the first are held at their best values
-        _scan(pulsar, own, values, bounds)
-    rest = _prior(pulsar, own[1:], values)
-    priors = [rest + phi for _, phi in _grid(pulsar, own[0], values, bounds)] if own else [rest]
-    root = np.sqrt(background.variance(values | {amplitude: 0.0}))
-    X, Z, base = map(np.array, zip(*(pulsar.solve(phi, root.size) for phi in priors), strict=True))
-    eigenvalues, vectors = np.linalg.eigh(Z * root * root[:, None])
-    x2 = np.einsum("gi,gij->gj", X * root, vectors) ** 2
-
-    knots = ladder[::20]  # the curve is smooth, so a spline fills in the rest
-    power = 100 ** knots[:, None, None]
-    growth = 1 + eigenvalues.clip(min=0) * power
-    curves = base + (x2 * power / growth - np.log(growth)).sum(axis=-1) / 2
-    return CubicSpline(knots, logsumexp(curves, axis=1))(ladder)
+        rest = total_variance(
+            [other for other in pulsar.blocks if other is not block], size, values
+        )
+        axes = {
+            name: np.linspace(*bounds[name], count)
+            for name, count in zip(map(str, block.arguments or ()), _GRID, strict=False)
+            if name in bounds
+        }
+        current = {name: values[name] for name in block.process.parameters}
+        points = [current | dict(zip(axes, at, strict=True)) for at in product(*axes.values())]
+        if axes:
+            priors = (total_variance([block], size, point) for point in points)
+            scores = [
+                pulsar.solve(rest + (own if rest.ndim == 1 else np.diag(own)), 0)[2]
+                for own in priors
+            ]
+            values.update(points[int(np.argmax(scores))])
 
 
 def _ascend(correlator: Correlator, values: dict[str, Any], bounds: Bounds) -> None:

@@ -1,6 +1,6 @@
 """The priors of all pulsars' processes. Power laws, the usual case, are evaluated together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
+from ..noise.parameters import Values
 from ..pairs.spectra import YEAR, power_law
-from .internals import Process, Values
+from .internals import Process
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,21 @@ class Block:
             f"the parameters give {self.process.name!r} of {self.pulsar} a negative or "
             f"infinite variance; check {', '.join(self.process.parameters)}"
         )
+
+
+def total_variance(blocks: Iterable[Block], size: int, values: Values) -> Array:
+    """Return the prior of a pulsar's columns under some of its blocks: dense if any of them is."""
+    phi: Array = np.zeros(size)
+    for block in blocks:
+        variance = block.variance(values)
+        if not np.all((diagonal := variance.diagonal() if variance.ndim > 1 else variance) < 1e200):
+            raise block.refusal()
+        if variance.ndim == phi.ndim == 1:
+            np.add.at(phi, block.columns, diagonal)
+        else:
+            phi, variance = (np.diag(part) if part.ndim == 1 else part for part in (phi, variance))
+            np.add.at(phi, np.ix_(block.columns, block.columns), variance)
+    return phi
 
 
 def lookup(arguments: Sequence[str | float], values: Values) -> list[float]:

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from ..core.errors import InputError
+from ..noise.data import FourierData
 from ..pairs import Pairs
 from ..storage import PathLike
 from ..storage.archive import HEADER, read_archive
@@ -13,7 +14,7 @@ from ..storage.text import read_bytes
 from .pair_table import read_pair_table
 
 # Importing a module makes its classes known to the archive.
-_STORED_IN = ("fitting.sqrt", "searches.chains", "searches.frequencies")
+_STORED_IN = ("fitting.sqrt", "searches.chains", "searches.frequencies", "searches.significance")
 
 
 def load(path: PathLike) -> Any:
@@ -42,3 +43,8 @@ def load(path: PathLike) -> Any:
 def example_pairs() -> Pairs:
     """Return the pairs of 60 pulsars of the NANOGrav 15-yr data set, with X and Z."""
     return load(bundled("ng15_pairs.npz"))
+
+
+def example_data() -> FourierData:
+    """Return the Fourier data of the same 60 pulsars."""
+    return load(bundled("ng15_fourier.npz"))

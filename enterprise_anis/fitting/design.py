@@ -1,5 +1,7 @@
 """What every basis fits: whitened pairs, with any extra correlations projected out."""
 
+import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.records import Array
 from ..pairs import Pairs
-from ..pairs.weighting import fit_patterns
+from ..pairs.weighting import OptimalStatistic, Weighting, fit_patterns
 from ..sky.correlations import Pattern, hellings_downs, pattern_matrix, pattern_name
 
 
@@ -25,10 +27,9 @@ class Design:
             )
         extra = [extra] if isinstance(extra, str) or callable(extra) else list(extra)
         self.pairs, self.pair_covariance = pairs, bool(pair_covariance)
-        self.weighting = pairs.weighting(pair_covariance)
         self._names = [pattern_name(pattern) for pattern in extra]
         self._patterns = pattern_matrix(extra, pairs.xi)
-        self._nuisance = np.linalg.qr(self.weighting.whiten(self._patterns))[0]
+        self._weigh(pairs.weighting(pair_covariance))
 
         self.hd = hellings_downs(pairs.xi)
         joint = np.column_stack([self.hd, self._patterns])
@@ -38,10 +39,36 @@ class Design:
         #: How many numbers the pairs can fix, beyond the extra amplitudes.
         self.size = pairs.rho.size - len(extra)
 
+    def _weigh(self, weighting: Weighting) -> None:
+        self.weighting = weighting
+        self._nuisance = self._patterns
+        if self._names:
+            self._nuisance = np.linalg.qr(weighting.whiten(self._patterns))[0]
+
+    def with_sigma(self, sigma: Array) -> "Design":
+        """Return the design under other errors, for a solver's statistics of other ρ."""
+        twin = copy.copy(self)
+        twin._weigh(Weighting(sigma))
+        white = twin.whiten(self.hd)
+        twin.isotropic = OptimalStatistic(math.nan, 1 / math.sqrt(white @ white))
+        twin.unit_hd = white * twin.isotropic.error
+        return twin
+
     def whiten(self, values: Array) -> Array:
         """Return values of unit noise, less what the extra patterns can absorb."""
         white = self.weighting.whiten(values)
         return white - self._nuisance @ (self._nuisance.T @ white) if self._names else white
+
+    def products_with(self, response: Array, white: Array) -> tuple[Array, Array]:
+        """Return the lengths of a whitened response's columns, and their products with some rows.
+
+        The whitened response is never formed, so the weights must be σ alone.
+        """
+        sigma = self.weighting.factor
+        products = (np.vstack([white, self._nuisance.T]) / sigma) @ response
+        squares = np.einsum("p,pk,pk->k", sigma**-2, response, response)
+        absorbed = (products[len(white) :] ** 2).sum(axis=0)
+        return np.sqrt((squares - absorbed).clip(min=0)), products[: len(white)]
 
     def filters(self, directions: Array) -> Array:
         """Return the matrix that takes ρ to the isotropic S/N and then to whitened directions."""

@@ -25,6 +25,12 @@ from .snr import SignalToNoise
 class Solver(ABC):
     """A basis prepared for one array, which then fits any number of ρ."""
 
+    basis: "Basis"
+
+    def reweighted(self, design: Design, rho: Array) -> Array:
+        """Return the statistics of one ρ under other weights. A basis may know a quicker way."""
+        return self.basis.prepare(design).statistics(rho[None])[0]
+
     @abstractmethod
     def statistics(self, rho: Array) -> Array:
         """Return the three S/N and the C_l for each row of `rho`."""

@@ -19,6 +19,7 @@ from .newton import descend, is_global
 _FEWEST, _MOST, _RECURRENCES = 20, 48, 6  # starts at random shapes
 _PATIENCE, _MOST_RANKED = 128, 512  # starts from the library
 _STEPS = 400
+_lower = cache(np.tril_indices)
 
 
 @cache
@@ -45,14 +46,17 @@ class Quartic:
 
     H: Array
     packed: Array
+    #: The H whose library is used: this one, or that of the same array under other weights.
+    pattern: Array
 
     @classmethod
-    def build(cls, tensor: Array) -> "Quartic":
+    def build(cls, tensor: Array, like: "Quartic | None" = None) -> "Quartic":
         """Lay out a tensor H[c, i, j]."""
         n = tensor.shape[1]
-        rows, columns = np.tril_indices(n)
+        rows, columns = _lower(n)
         by_coefficient = np.ascontiguousarray(tensor.transpose(1, 2, 0)).reshape(n, -1)
-        return cls(by_coefficient, np.ascontiguousarray(tensor[:, rows, columns]))
+        packed = np.ascontiguousarray(tensor[:, rows, columns])
+        return cls(by_coefficient, packed, by_coefficient if like is None else like.pattern)
 
     def minimise(self, y: Array, n_starts: int | None = None) -> Minimum:
         """Return the lowest minimum: of an adaptive search, or of exactly `n_starts` starts."""
@@ -68,7 +72,9 @@ class Quartic:
         )
         b = starts[row]
         if not settled:
-            shapes, skies = _library(H.tobytes(), n)
+            shapes, skies = _library(self.pattern.tobytes(), n)
+            if self.pattern is not H:
+                skies = _unit_skies(shapes, packed)
             improved = used
             for trial in shapes[np.argsort(-(skies @ y), kind="stable")[:_MOST_RANKED]]:
                 used += 1
@@ -95,8 +101,13 @@ def _library(raw: bytes, n: int) -> tuple[Array, Array]:
     target = np.ascontiguousarray(tensor[:, 0, 0])
     for b in shapes:
         descend(quartic.H, quartic.packed, target, b, shapes[:0], 0.0, 5)
-    skies = np.array([b @ (b @ quartic.H).reshape(n, -1) for b in shapes])
-    return shapes, skies / np.linalg.norm(skies, axis=1, keepdims=True)
+    return shapes, _unit_skies(shapes, quartic.packed)
+
+
+def _unit_skies(shapes: Array, packed: Array) -> Array:
+    rows, columns = _lower(shapes.shape[1])
+    skies = (shapes[:, rows] * shapes[:, columns]) @ (packed * (2 - (rows == columns))).T
+    return skies / np.linalg.norm(skies, axis=1, keepdims=True)
 
 
 @compiled

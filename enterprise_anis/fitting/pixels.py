@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.records import Array
 from ..sky import geometry
 from ..sky.harmonics import angular_power, real_harmonics
-from ..sky.response import point_response
+from ..sky.response import pixel_response
 from ..storage import stored
 from .design import Design
 from .fit import Basis, Fit, Solver
@@ -32,8 +32,7 @@ class PixelBasis(Basis):
         object.__setattr__(self, "l_max", min(l_max, 2 * self.nside))  # pixels resolve no more
 
     def _response(self, positions: Array, index: Array) -> Array:
-        centres = geometry.pixel_directions(self.nside)
-        return point_response(positions, index, centres) / len(centres)
+        return pixel_response(positions, index, self.nside)
 
     def analysis(self) -> Array:
         """Return the matrix that takes pixels to c_lm: a sum over them, exact for a flat map."""

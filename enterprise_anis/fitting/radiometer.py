@@ -73,38 +73,61 @@ class RadiometerFit(Fit):
         return self.coefficients - self.errors * ndtri_exp(tail)
 
 
+def _errors(lengths: Array) -> Array:
+    return 1 / lengths.clip(min=1e-100 * lengths.max())
+
+
+def _boost(overlap: Array) -> Array:
+    return 1 / np.sqrt((1 - overlap**2).clip(min=1e-12))
+
+
+def _excess(isotropic: Array, maps: Array, overlap: Array) -> tuple[Array, Array]:
+    """Return the S/N maps of a source beside the isotropic background, and the three S/N."""
+    excess = (maps - isotropic[:, None] * overlap) * _boost(overlap)
+    best = excess.max(axis=1).clip(min=0)
+    return excess, np.column_stack([np.hypot(isotropic, best), isotropic, best])
+
+
 class RadiometerSolver(Solver):
     """A matched filter for each pixel."""
+
+    basis: Radiometer
 
     def __init__(self, basis: Radiometer, design: Design) -> None:
         white = design.whiten(basis._response(design.pairs.positions, design.pairs.index))
         self.basis, self.error = basis, design.isotropic.error
-        lengths = np.linalg.norm(white, axis=0)
-        self.errors = 1 / lengths.clip(min=1e-100 * lengths.max())
+        self.errors = _errors(np.linalg.norm(white, axis=0))
         white *= self.errors
         self.overlap = design.unit_hd @ white
-        self.boost = 1 / np.sqrt((1 - self.overlap**2).clip(min=1e-12))
         self.filters = design.filters(white)
-        self.to_clm = basis.analysis() * self.errors[:, None]
+        self.analysis = basis.analysis()
 
     def _scan(self, rho: Array) -> tuple[Array, Array, Array, Array]:
         """Return the S/N maps, those of the excess, the unit of power, and the three S/N."""
         y = rho @ self.filters
-        isotropic, maps = y[:, 0], y[:, 1:]
-        excess = (maps - isotropic[:, None] * self.overlap) * self.boost
-        best = excess.max(axis=1).clip(min=0)
-        snr = np.column_stack([np.hypot(isotropic, best), isotropic, best])
-        return maps, excess, linear_scale(isotropic, self.error)[:, None], snr
+        excess, snr = _excess(y[:, 0], y[:, 1:], self.overlap)
+        return y[:, 1:], excess, linear_scale(y[:, 0], self.error)[:, None], snr
+
+    def reweighted(self, design: Design, rho: Array) -> Array:
+        response = self.basis._response(design.pairs.positions, design.pairs.index)
+        white = design.whiten(rho)
+        lengths, (dirty, overlap) = design.products_with(
+            response, np.array([white, design.unit_hd])
+        )
+        errors, isotropic = _errors(lengths), white[None] @ design.unit_hd
+        snr = _excess(isotropic, dirty[None] * errors, overlap * errors)[1]
+        power = dirty * errors**2 / linear_scale(isotropic, design.isotropic.error)
+        return np.r_[snr[0], angular_power(power @ self.analysis)]
 
     def statistics(self, rho: Array) -> Array:
         maps, _, scale, snr = self._scan(rho)
-        return np.hstack([snr, angular_power(maps @ self.to_clm / scale)])
+        return np.hstack([snr, angular_power(maps * self.errors @ self.analysis / scale)])
 
     def fit(self, design: Design) -> RadiometerFit:
         pairs = design.pairs
         snr_map, excess, scale, snr = (part[0] for part in self._scan(pairs.rho[None]))
         pixel = np.argmax(excess)
-        source = snr[2] * self.boost[pixel]
+        source = snr[2] * _boost(self.overlap)[pixel]
         model = (snr[1] - source * self.overlap[pixel]) * self.error * design.hd
         response = self.basis._response(pairs.positions, pairs.index)
         model += source * self.errors[pixel] * response[:, pixel]

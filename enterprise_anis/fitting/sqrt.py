@@ -1,9 +1,11 @@
 """The square-root harmonic basis: P = (Σ b_LM Y_LM)², so the power cannot be negative."""
 
+import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import InputError, warn
@@ -105,6 +107,8 @@ class SqrtFit(Fit):
 class SqrtSolver(Solver):
     """After one QR factorisation χ² is a constant plus ‖H(b, b) − y‖², for any array size."""
 
+    basis: SqrtHarmonics
+
     def __init__(self, basis: SqrtHarmonics, design: Design) -> None:
         self.basis, self.L_max = basis, basis.L_max or 0
         n, m = (self.L_max + 1) ** 2, (basis.l_max + 1) ** 2
@@ -120,7 +124,22 @@ class SqrtSolver(Solver):
         # Newton's starts are laid out in the array's own axes, so that even a search that misses
         # the global minimum gives the same answer in every coordinate system.
         self.turn = rotate(np.eye(n), own_axes(design.pairs.positions)).T
-        self.quartic = Quartic.build(self.turn.T @ np.tensordot(self.R, self.gaunt, 1) @ self.turn)
+        self.quartic = self._quartic()
+
+    def _quartic(self, like: Quartic | None = None) -> Quartic:
+        return Quartic.build(self.turn.T @ np.tensordot(self.R, self.gaunt, 1) @ self.turn, like)
+
+    def reweighted(self, design: Design, rho: Array) -> Array:
+        """Factor the new Fisher matrix by Cholesky, which is many times quicker than QR."""
+        twin = copy.copy(self)
+        twin.unit = design.isotropic.error
+        response, white = twin._whitened_response(design), design.whiten(rho)
+        twin.R, failed = lapack.dpotrf(blas.dsyrk(1.0, response.T))
+        if failed or twin.R.diagonal().min() < 1e-5 * twin.R.diagonal().max():
+            return super().reweighted(design, rho)
+        twin.quartic = twin._quartic(self.quartic)
+        y = np.r_[white @ design.unit_hd, blas.dtrsv(twin.R, white @ response, trans=1)]
+        return twin._statistics(y[None])[0]
 
     @property
     def gaunt(self) -> Array:
@@ -128,7 +147,8 @@ class SqrtSolver(Solver):
 
     def _whitened_response(self, design: Design) -> Array:
         response = self.basis._response(design.pairs.positions, design.pairs.index)
-        return design.whiten(response) * (4 * np.pi * self.unit)
+        white = design.whiten(response)
+        return np.multiply(white, 4 * np.pi * self.unit, out=white)
 
     def _minimise(self, y: Array) -> Minimum:
         y = np.ascontiguousarray(y)
@@ -143,9 +163,8 @@ class SqrtSolver(Solver):
         certified = is_global(self.quartic.H, self.quartic.packed, y, b @ self.turn, 1e-3)
         return Minimum(b, value, certified, n_starts)
 
-    def _solve(self, rho: Array) -> tuple[list[Minimum], Array, Array, Array]:
-        """Return the minima, their normalised b_LM and c_lm, and the three S/N."""
-        y = rho @ self.filters
+    def _solve(self, y: Array) -> tuple[list[Minimum], Array, Array, Array]:
+        """Return the minima, their normalised b_LM and c_lm, and the three S/N, of filtered ρ."""
         minima = [self._minimise(row) for row in y[:, 1:]]
         b = np.array([minimum.b for minimum in minima])
         b[~b.any(axis=1), 0] = 1  # no signal: the isotropic sky, at zero amplitude
@@ -157,12 +176,15 @@ class SqrtSolver(Solver):
         return minima, b, clm, signal_to_noise(total2, y[:, 0].clip(min=0))
 
     def statistics(self, rho: Array) -> Array:
-        _, _, clm, snr = self._solve(rho)
+        return self._statistics(rho @ self.filters)
+
+    def _statistics(self, y: Array) -> Array:
+        _, _, clm, snr = self._solve(y)
         return np.hstack([snr, angular_power(clm)])
 
     def fit(self, design: Design) -> SqrtFit:
         pairs = design.pairs
-        (minimum,), (blm,), (clm,), (snr,) = self._solve(pairs.rho[None])
+        (minimum,), (blm,), (clm,), (snr,) = self._solve(pairs.rho[None] @ self.filters)
         amplitude2 = float(minimum.b @ minimum.b) * self.unit
         result = None
         if self.basis.solver == "lmfit":  # once more on all pairs, so that its χ² is the real one

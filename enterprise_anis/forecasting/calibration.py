@@ -7,12 +7,13 @@ import numpy as np
 
 from ..core.records import Array
 from ..core.seeds import Stream
-from ..fitting.fit import Basis, prepare
+from ..fitting.fit import Basis
 from ..fitting.snr import ANISOTROPIC, FIRST_CL, SNR_NAMES
 from ..pairs import Pairs
 from ..running import Runner
-from ..searches.run import Trials, identity, sampler_for
+from ..searches.run import Fitted, Trials
 from ..searches.statistics import threshold
+from ..searches.subject import Subject
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike
 from ..storage import Table
@@ -34,12 +35,13 @@ class Calibration:
         self, pairs: Pairs, null: str, sky: SkyLike | None, amplitude2: float, runner: Runner
     ) -> dict[str, float]:
         """Return the figures of an array from draws of its noise model, with `sky` and without."""
-        solver, fit = prepare(pairs, self.basis, self.pair_covariance, ())
+        fitted = Fitted.of(Subject(pairs, null), self.basis, self.pair_covariance, ())
 
         def run(injected: SkyLike | None, stream: int) -> Array:
-            sampler = sampler_for(fit, null, injected, amplitude2)
-            trials = Trials(sampler, [solver], self.seed, (Stream.FORECAST, stream))
-            inputs = identity(fit), null, injected, amplitude2
+            trials = Trials(
+                fitted.draws(injected, amplitude2), self.seed, (Stream.FORECAST, stream)
+            )
+            inputs = *fitted.identity(), injected, amplitude2
             return trials.run(self.n_null, runner.part(str(stream)), f"{null} draws", inputs)[:, 0]
 
         isotropic = run(None, 0)

@@ -14,8 +14,9 @@ from ..fitting.fit import Basis
 from ..fitting.snr import SNR_NAMES
 from ..fitting.sqrt import SqrtHarmonics
 from ..running import Runner, RunOptions, Unpack, long_run
-from ..searches.run import GAUSSIAN_CAVEAT, NULL_NAMES, NoiseDraw, checked_draws
+from ..searches.run import NoiseDraw, checked_draws
 from ..searches.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
+from ..searches.subject import GAUSSIAN_CAVEAT, NULL_NAMES
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background
 from ..storage import Table
@@ -23,7 +24,7 @@ from .calibration import SNR_COLUMNS, Calibration, figures, headline
 from .pipeline import Pipeline, Realisation
 from .scaling import ScalingLaw, scaling_law
 
-NULLS = tuple(NULL_NAMES)
+NULLS = "gaussian", "ensemble"
 _OF_EACH = "years", *SNR_COLUMNS
 _OPTIMISM = (
     "the timing model is spin and astrometry alone, and no noise is chromatic; "

@@ -19,8 +19,9 @@ from ..fitting.sqrt import SqrtHarmonics
 from ..pairs import Pairs
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..searches.injections import detection_probability
-from ..searches.run import GAUSSIAN_CAVEAT, checked_draws
+from ..searches.run import checked_draws
 from ..searches.statistics import LEVEL, ceiling_notes, sampling_notes
+from ..searches.subject import GAUSSIAN_CAVEAT
 from ..sky.geometry import all_pairs, random_directions
 from ..sky.model import SkyLike, as_sky
 from ..storage import Table

@@ -1,1 +1,1 @@
-"""The noise of an array, as samples of its posterior."""
+"""Fourier data, the posterior of its noise, and other people's chains."""

@@ -19,6 +19,7 @@ from ..core.seeds import generator
 from ..sky.model import SkyLike, as_sky
 from .measured import Measured
 from .products import Products, Template
+from .validation import checked_bin
 
 BLOCK = 50
 
@@ -34,12 +35,44 @@ class Sampler(Protocol):
 
 
 @dataclass(frozen=True)
+class SkyMixer:
+    """Gives independent unit coefficients the correlations of a sky."""
+
+    root: Array
+    bin_roots: Mapping[int, Array]
+
+    @classmethod
+    def build(cls, sky: Injection, positions: Array, n_bins: int) -> "SkyMixer":
+        """Prepare a sky for an array."""
+        everywhere, by_bin = sky_correlations(sky, positions, n_bins)
+        return cls(symmetric_root(everywhere), {k: symmetric_root(v) for k, v in by_bin.items()})
+
+    def __call__(self, unit: Array) -> Array:
+        """Mix coefficients of shape (n_pulsars, n_draws, n_columns)."""
+        waves = (self.root @ unit.reshape(len(unit), -1)).reshape(unit.shape)
+        for place, root in self.bin_roots.items():
+            columns = slice(2 * place, 2 * place + 2)
+            waves[..., columns] = np.tensordot(root, unit[..., columns], 1)
+        return waves
+
+
+def sky_correlations(
+    sky: Injection, positions: Array, n_bins: int
+) -> tuple[Array, dict[int, Array]]:
+    """Return Γ of most frequency bins, and that of each bin which has a sky of its own."""
+    everywhere, by_bin = (None, sky) if isinstance(sky, Mapping) else (sky, {})
+    special = {
+        checked_bin(k, n_bins): as_sky(own).correlations(positions) for k, own in by_bin.items()
+    }
+    return as_sky(everywhere).correlations(positions), special
+
+
+@dataclass(frozen=True)
 class EnsembleSampler:
     """Draws of X_a from the noise model, with the background's cosmic variance in them."""
 
     mixing: Array
-    sky_root: Array
-    bin_roots: Mapping[int, Array]
+    sky: SkyMixer
     templates: Sequence[Template]
     index: Array
     norms: Sequence[Array]
@@ -54,18 +87,9 @@ class EnsembleSampler:
         sky: Injection = None,
     ) -> "EnsembleSampler":
         """Prepare draws of a sky, as seen by each of the templates."""
-
-        def root(sky: SkyLike | None) -> Array:
-            return symmetric_root(as_sky(sky).correlations(positions))
-
-        everywhere, by_bin = (None, sky) if isinstance(sky, Mapping) else (sky, {})
-        for k in by_bin:
-            if whole_number(k, "a frequency bin") >= len(products.frequencies):
-                raise InputError(f"no frequency bin {k} among {len(products.frequencies)}")
         return cls(
             products.mixing,
-            root(everywhere),
-            {k: root(special) for k, special in by_bin.items()},
+            SkyMixer.build(sky, positions, len(products.frequencies)),
             templates,
             index,
             [1 / template.traces(products.Z, index, template.shape) for template in templates],
@@ -75,10 +99,7 @@ class EnsembleSampler:
         """Return `n` draws of ρ for each template."""
         n_pulsars, _, k = self.mixing.shape
         unit = rng.standard_normal((n_pulsars, n, k))
-        waves = (self.sky_root @ unit.reshape(n_pulsars, -1)).reshape(unit.shape)
-        for place, root in self.bin_roots.items():
-            columns = slice(2 * place, 2 * place + 2)
-            waves[..., columns] = np.tensordot(root, unit[..., columns], 1)
+        waves = self.sky(unit)
         X = waves @ self.mixing[:, :k]
         X += np.matmul(rng.standard_normal(out=unit), self.mixing[:, k:], out=waves)
         draws = [template.numerators(X.swapaxes(0, 1), self.index) for template in self.templates]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import real_array, whole_number
+from ..core.checks import real_array
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
@@ -15,6 +15,7 @@ from ..storage import Saveable, Table, stored
 from .draws import EnsembleSampler, Injection, draw
 from .pairs import Pairs
 from .products import Products, Template
+from .validation import checked_bin
 
 
 def bin_pairs(pairs: Pairs, place: int, narrowband: bool = False) -> Pairs:
@@ -25,8 +26,7 @@ def bin_pairs(pairs: Pairs, place: int, narrowband: bool = False) -> Pairs:
     """
     products = _products(pairs)
     spectrum = products.spectrum
-    if whole_number(place, "the frequency bin") >= spectrum.size:
-        raise InputError(f"no frequency bin {place} among {spectrum.size}, counted from 0")
+    place = checked_bin(place, spectrum.size)
     if not narrowband and spectrum[place] <= 0:
         raise InputError(f"the model has no power in bin {place}; use narrowband=True")
     weights = np.eye(spectrum.size)[place]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import real_array
 from ..core.display import Described, Description
-from ..core.errors import InputError, listing
 from ..core.records import Array
 from ..sky import geometry
 from ..storage import PathLike, Saveable, Table, stored
@@ -102,16 +102,13 @@ class Pairs(Described, Saveable, Drawable):
 
     def drop(self, *names: str | Iterable[str]) -> "Pairs":
         """Return the pairs without the named pulsars."""
-        gone = {name for item in names for name in ([item] if isinstance(item, str) else item)}
-        if unknown := gone.difference(self.names):
-            raise InputError(f"no such pulsar among these pairs: {listing(sorted(unknown))}")
-        stays = np.array([name not in gone for name in self.names])
+        stays = validation.staying(self.names, names)
         rows = stays[self.index].all(axis=1)
         validation.require_three(np.unique(self.index[rows]).size)
         covariance = self.given_covariance
         return replace(
             self,
-            names=tuple(name for name in self.names if name not in gone),
+            names=tuple(compress(self.names, stays)),
             positions=self.positions[stays],
             index=(np.cumsum(stays) - 1)[self.index[rows]],
             rho=self.rho[rows],

@@ -17,7 +17,7 @@ def bin_widths(frequencies: Array) -> Array:
     return np.diff(frequencies, prepend=0.0)
 
 
-def power_law(frequencies: Array, gamma: float, amplitude: float = 1.0) -> Array:
+def power_law(frequencies: Array, gamma: Array | float, amplitude: Array | float = 1.0) -> Array:
     """Return the variance in s² of the sine, and of the cosine, at each frequency in Hz."""
     density = amplitude**2 / (12 * np.pi**2) * YEAR**3 * (frequencies * YEAR) ** -gamma
     return density * bin_widths(frequencies)

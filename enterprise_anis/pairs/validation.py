@@ -1,11 +1,11 @@
 """Checks of what a user hands over as pairs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import finite_array
+from ..core.checks import finite_array, whole_number
 from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array
 from ..sky.geometry import all_pairs
@@ -47,6 +47,21 @@ def checked_index(index: ArrayLike | None, names: Sequence[str]) -> Array:
         a, b = distinct[np.argmax(counts > 1)]
         raise InputError(f"the pair {names[a]}, {names[b]} is given twice")
     return pairs
+
+
+def checked_bin(place: int, n_bins: int) -> int:
+    """Return the number of a frequency bin that exists."""
+    if whole_number(place, "the frequency bin") >= n_bins:
+        raise InputError(f"no frequency bin {place} among {n_bins}, counted from 0")
+    return int(place)
+
+
+def staying(names: Sequence[str], dropped: Iterable[str | Iterable[str]]) -> Array:
+    """Return which pulsars are not among some names and lists of names."""
+    gone = {name for item in dropped for name in ([item] if isinstance(item, str) else item)}
+    if unknown := gone.difference(names):
+        raise InputError(f"no such pulsar among these data: {listing(sorted(unknown))}")
+    return np.array([name not in gone for name in names])
 
 
 def check_values(names: Sequence[str], index: Array, rho: Array, sigma: Array) -> None:

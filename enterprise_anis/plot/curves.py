@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ..core.checks import one_of, require_kind
 from ..forecasting.forecast import NULLS, Forecast
 from ..forecasting.ideal import Sweep
-from ..searches.run import NULL_NAMES
+from ..searches.subject import NULL_NAMES
 from ..storage import Table
 from .style import SERIES, axes, legend
 

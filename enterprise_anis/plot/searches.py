@@ -9,8 +9,8 @@ from ..fitting.fit import Fit
 from ..pairs import Pairs
 from ..searches.chains import ChainSearch
 from ..searches.frequencies import FrequencySearch
-from ..searches.run import NULL_NAMES
 from ..searches.search import SearchResult, fit_of
+from ..searches.subject import NULL_NAMES
 from ..sky.correlations import hellings_downs
 from ..sky.harmonics import ISOTROPIC_C0, log_interval_weights
 from ..sky.model import SkyLike, as_sky

@@ -18,9 +18,10 @@ from ..sky.correlations import Pattern
 from ..sky.harmonics import angular_power
 from ..storage import Table, stored
 from . import statistics
-from .run import NoiseDraw, checked_draws, choose_null
+from .run import NoiseDraw, checked_draws
 from .search import SearchResult, result_fields
 from .statistics import LEVEL
+from .subject import Searchable, Subject
 
 
 @stored("chain_search")
@@ -52,8 +53,9 @@ class ChainSearch(SearchResult):
     @property
     def p_value(self) -> float:
         """The p-value of the anisotropic S/N, averaged over the noise posterior."""
-        observed = self._beside_nulls(self.draws["anisotropic"])
-        return float(statistics.p_value(self.null_snr, observed))
+        return float(
+            statistics.p_value(self.null_snr, self._beside_nulls(self.draws["anisotropic"]))
+        )
 
     @property
     def cl_p_values(self) -> Array:
@@ -99,23 +101,29 @@ def search_chain(
     The `n_null` null draws are shared equally among the noise draws, rounding up. The result is a
     posterior predictive p-value, which errs on the large side.
     """
-    if isinstance(draws, Pairs) or not len(draws):
+    if isinstance(draws, Searchable) or not len(draws):
         raise InputError("search_chain takes a sequence of Pairs, as Correlator.over_chain gives")
 
     first = fit(draws[0], basis, pair_covariance=pair_covariance, extra=extra)
     each = math.ceil(checked_draws(n_null, "n_null", seed, basis.l_max) / len(draws))
-    null, notes = choose_null(null, first.pairs)
-    notes += statistics.sampling_notes(each * len(draws), level)
+    subject = Subject.of(first.pairs, null)
+    null, notes = subject.null, subject.notes + statistics.sampling_notes(each * len(draws), level)
     work = NoiseDraw(basis, pair_covariance, extra, [null], each, seed)
     # A chain's draws are made on demand, so its samples stand for them in a checkpoint.
     inputs = first, getattr(draws, "samples", draws), null, each, seed
     records = Runner(run).map(work, Numbered(draws), label="noise draws", inputs=inputs)
+    return chain_result(records, draws, work, level, notes)
 
-    median = draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])]
-    shown = fit(median, basis, pair_covariance=pair_covariance, extra=extra)
+
+def chain_result(
+    records: Array, draws: Sequence[Pairs], work: NoiseDraw, level: float, notes: tuple[str, ...]
+) -> ChainSearch:
+    """Return the result of the records that `work` made of some noise draws."""
+    median, (null,) = draws[int(np.argsort(records["anisotropic"])[len(draws) // 2])], work.nulls
+    shown = fit(median, work.basis, pair_covariance=work.pair_covariance, extra=work.extra)
     columns = "amplitude2", "error", *SNR_NAMES
     return ChainSearch(
-        **result_fields(shown, np.concatenate(records[null]), null, level, seed, notes),
+        **result_fields(shown, np.concatenate(records[null]), null, level, work.seed, notes),
         draws=Table({name: records[name].copy() for name in columns}),
         coefficients=records["coefficients"].copy(),
     )

@@ -1,24 +1,31 @@
 """A search in every frequency bin, with a p-value for having looked in all of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..core.display import Described, Description
+from ..core.errors import InputError
 from ..core.records import Array, Record
-from ..fitting.fit import Basis, prepare
+from ..fitting.fit import Basis
+from ..noise.data import FourierData
+from ..noise.posterior import NoisePosterior
+from ..noise.source import ChainPairs
 from ..pairs import Pairs, PerFrequency
-from ..pairs.draws import GaussianSampler, Sampler
-from ..running import Runner, RunOptions, Unpack, long_run
+from ..pairs.frequencies import bin_pairs, split_by_frequency
+from ..running import Numbered, Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..storage import Saveable, Table, stored
 from . import statistics
-from .run import Trials, checked_draws, choose_null, gaussian_sampler_for, identity
+from .chains import ChainSearch, chain_result
+from .run import Fitted, NoiseDraw, Trials, checked_draws
 from .search import SearchResult, result_fields, verdict
 from .statistics import LEVEL
+from .subject import Subject
 
 
 @stored("frequency_search")
@@ -42,23 +49,23 @@ class FrequencySearch(Described, Saveable, Record):
     @property
     def best_bin(self) -> int:
         """The bin with the lowest p-value; of equals, the one furthest beyond its null draws."""
-        return int(np.argmax(self._extremity()[0]))
+        return int(np.argmax(self._extremity()[0].mean(axis=0)))
 
     @property
     def p_value(self) -> float:
         """The global p-value: how often an isotropic sky has some bin as extreme as the best."""
-        best = self._extremity().max(axis=1)
-        return float(statistics.p_value(best[1:], best[0]))
+        observed, null = (values.max(axis=1) for values in self._extremity())
+        return float(statistics.p_value(null, np.repeat(observed, len(null) // len(observed))))
 
-    def _extremity(self) -> Array:
-        """Rank the data (row 0) and the draws together within each bin.
-
-        A fraction below one breaks ties between bins by the distance from the bin's mean. Data
-        and draws are treated alike, so the global p-value is exact.
-        """
-        snr = np.column_stack([np.r_[r.fit.snr.anisotropic, r.null_snr] for r in self.bins])
-        distance = (snr - snr.mean(axis=0)) / snr.std(axis=0).clip(min=1e-12)
-        return rankdata(snr, "min", axis=0) + np.arctan(distance / 10) / np.pi
+    def _extremity(self) -> tuple[Array, Array]:
+        """Return how extreme each bin is: for the data, or each noise draw, and each null draw."""
+        observed = np.column_stack(
+            [
+                r.draws["anisotropic"] if isinstance(r, ChainSearch) else [r.fit.snr.anisotropic]
+                for r in self.bins
+            ]
+        )
+        return statistics.extremity(observed, np.column_stack([r.null_snr for r in self.bins]))
 
     @property
     def verdict(self) -> str:
@@ -101,9 +108,10 @@ class FrequencySearch(Described, Saveable, Record):
 
 @long_run
 def search_frequencies(
-    bins: Sequence[Pairs],
+    bins: Sequence[Pairs] | FourierData | NoisePosterior,
     basis: Basis,
     *,
+    frequency_bins: Sequence[int] | None = None,
     null: str = "auto",
     n_null: int = 10_000,
     seed: int = 0,
@@ -112,24 +120,82 @@ def search_frequencies(
     level: float = LEVEL,
     **run: Unpack[RunOptions],
 ) -> FrequencySearch:
-    """Search the bins from `Correlator.per_frequency`, or some of them; options as for `search`.
+    """Search each frequency bin; options as for `search`.
 
-    Ensemble draws are joint, so they have the leakage between bins. Gaussian ones are independent.
+    Refit and ensemble draws are joint, so they have the leakage between bins. Gaussian ones are
+    independent.
+
+    Parameters
+    ----------
+    bins
+        Fourier data or its noise posterior; the bins from `Correlator.per_frequency`, or some of
+        them; or the draws from `Correlator.over_chain`, marginalised as in `search_chain`.
+    frequency_bins
+        The bins to search, counted from 0, where `bins` is not already split. By default all.
     """
-    bins = PerFrequency((bins,) if isinstance(bins, Pairs) else tuple(bins))
-    prepared = [prepare(pairs, basis, pair_covariance, extra) for pairs in bins]
-    solvers, fits = zip(*prepared, strict=True)
-    n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(bins))
-    null, notes = choose_null(null, bins[0])
-    notes += statistics.sampling_notes(n_null, level)
-    sampler: Sampler
-    if null == "ensemble":
-        sampler = bins.ensemble_sampler()
+    if frequency_bins is not None:
+        frequency_bins = sorted(set(frequency_bins))
+    if isinstance(bins, ChainPairs) and bins[0].frequency is None:
+        subject = Subject.of(bins[0], null)
+        each = math.ceil(checked_draws(n_null, "n_null", seed) / len(bins))
+        work = _BinsOfDraw(
+            NoiseDraw(basis, pair_covariance, extra, [subject.null], each, seed), frequency_bins
+        )
+        return _over_chain(bins, subject, work, level, Runner(run))
+    if isinstance(bins, FourierData | NoisePosterior):
+        subject = Subject.of(bins, null, pair_covariance)
+        bins = _split(subject.pairs, frequency_bins)
+    elif frequency_bins is not None:
+        raise InputError("these pairs are split already; index them in place of frequency_bins")
     else:
-        each = [gaussian_sampler_for(fit) for fit in fits]
-        sampler = GaussianSampler([s.means[0] for s in each], [s.scatters[0] for s in each])
-    runner = Runner(run)
-    inputs = [identity(fit) for fit in fits], null
-    draws = Trials(sampler, solvers, seed).run(n_null, runner, "null draws", inputs)
-    fields = [result_fields(f, draws[:, k], null, level, seed, notes) for k, f in enumerate(fits)]
-    return FrequencySearch(tuple(SearchResult(**own) for own in fields))
+        bins = PerFrequency((bins,) if isinstance(bins, Pairs) else tuple(bins))
+        subject = Subject.of(bins[0], null)
+    fitted = Fitted.of(subject, basis, pair_covariance, extra, bins)
+    n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(bins))
+    notes = subject.notes + statistics.sampling_notes(n_null, level)
+    draws = Trials(fitted.draws(), seed).run(
+        n_null, Runner(run), "null draws", fitted.identity(True)
+    )
+    results = (
+        SearchResult(**result_fields(fit, draws[:, k], subject.null, level, seed, notes))
+        for k, fit in enumerate(fitted.fits)
+    )
+    return FrequencySearch(tuple(results))
+
+
+def _split(pairs: Pairs, places: Sequence[int] | None) -> PerFrequency:
+    if places is None:
+        return split_by_frequency(pairs)
+    return PerFrequency(tuple(bin_pairs(pairs, place) for place in places))
+
+
+@dataclass(frozen=True)
+class _BinsOfDraw:
+    """The searches of one noise draw's bins."""
+
+    search: NoiseDraw
+    places: Sequence[int] | None
+
+    def pairs(self, k: int, broadband: Pairs) -> Pairs:
+        return bin_pairs(broadband, k if self.places is None else self.places[k])
+
+    def __call__(self, item: tuple[int, Pairs]) -> Array:
+        (number, pairs), search = item, self.search
+        subject, bins = Subject(pairs, search.nulls[0]), _split(pairs, self.places)
+        fitted = Fitted.of(subject, search.basis, search.pair_covariance, search.extra, bins)
+        return search.records(fitted, number)
+
+
+def _over_chain(
+    draws: ChainPairs, subject: Subject, work: _BinsOfDraw, level: float, runner: Runner
+) -> FrequencySearch:
+    search, first = work.search, _split(subject.pairs, work.places)
+    notes = subject.notes + statistics.sampling_notes(search.n_null * len(draws), level)
+    fitted = Fitted.of(subject, search.basis, search.pair_covariance, search.extra, first[:1])
+    inputs = fitted.identity(), first.frequencies, draws.samples, search.n_null, search.seed
+    records = runner.map(work, Numbered(draws), label="noise draws", inputs=inputs)
+    results = (
+        chain_result(own, draws.mapped(partial(work.pairs, k)), search, level, notes)
+        for k, own in enumerate(records.T)
+    )
+    return FrequencySearch(tuple(results))

@@ -9,15 +9,15 @@ from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.seeds import Stream
-from ..fitting.fit import Basis, prepare
+from ..fitting.fit import Basis
 from ..fitting.snr import ANISOTROPIC
-from ..pairs import Pairs
 from ..pairs.draws import Injection
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from . import statistics
-from .run import Trials, checked_draws, choose_null, identity, sampler_for
+from .run import Fitted, Trials, checked_draws
 from .statistics import LEVEL
+from .subject import Searchable, Subject
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +52,7 @@ class Detection(Described, Record):
 
 @long_run
 def detection_probability(
-    pairs: Pairs,
+    pairs: Searchable,
     basis: Basis,
     sky: Injection,
     *,
@@ -71,15 +71,14 @@ def detection_probability(
     `sky` and `amplitude2` are as for `Pairs.draw`, `n_draws` counts the injections, and the other
     options are as for `search`.
     """
-    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
-    null, notes = choose_null(null, pairs)
-    if amplitude2 is not None and null == "ensemble":
-        raise InputError("ensemble draws have the noise model's amplitude; scale the sky")
+    subject = Subject.of(pairs, null, pair_covariance)
+    fitted, notes = Fitted.of(subject, basis, pair_covariance, extra), subject.notes
+    if amplitude2 is not None and subject.null != "gaussian":
+        raise InputError(f"{subject.null} draws have the noise model's amplitude; scale the sky")
 
     def draw_snr(injected: Injection, n: int, stream: int) -> Array:
-        sampler = sampler_for(fitted, null, injected, amplitude2)
-        trials = Trials(sampler, [solver], seed, (Stream.DETECTION, stream))
-        inputs = identity(fitted), null, injected, amplitude2
+        trials = Trials(fitted.draws(injected, amplitude2), seed, (Stream.DETECTION, stream))
+        inputs = fitted.identity(), injected, amplitude2
         return trials.run(n, Runner(run).part(str(stream)), "draws", inputs)[:, 0, ANISOTROPIC]
 
     n_draws = checked_draws(n_draws, "n_draws", seed, basis.l_max)

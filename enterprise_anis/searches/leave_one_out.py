@@ -1,22 +1,38 @@
 """Whether one pulsar drives an anisotropy."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..fitting.fit import Basis, fit
+from ..core.records import Array
+from ..fitting.fit import Basis
 from ..fitting.snr import ANISOTROPIC, SNR_NAMES
+from ..noise.posterior import NoisePosterior, quiet_posterior
 from ..pairs import Pairs
 from ..running import Numbered, Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..storage import Table
 from . import statistics
-from .run import NoiseDraw, checked_draws, choose_null, identity
+from .run import Fitted, NoiseDraw, checked_draws
+from .subject import Searchable, Subject
+
+
+@dataclass(frozen=True)
+class _Without:
+    data: Pairs | NoisePosterior
+    search: NoiseDraw
+
+    def __call__(self, item: tuple[int, str]) -> Array:
+        (number, name), data = item, self.data
+        if isinstance(data, Pairs):
+            return self.search((number, data.drop(name)))
+        return self.search((number, quiet_posterior(data.data.drop(name), data.gamma)))
 
 
 @long_run
 def leave_one_out(
-    pairs: Pairs,
+    pairs: Searchable,
     basis: Basis,
     *,
     null: str = "auto",
@@ -30,18 +46,23 @@ def leave_one_out(
 
     The table has a row for each pulsar left out, the most influential first: the three S/N,
     the p-value, and ``share``, the fraction of the squared anisotropic S/N that goes with the
-    pulsar. A share near 1 means that the anisotropy is that pulsar's.
+    pulsar. A share near 1 means that the anisotropy is that pulsar's. Fourier data have their
+    noise fitted anew each time.
     """
-    whole = fit(pairs, basis, pair_covariance=pair_covariance, extra=extra)
-    null, _ = choose_null(null, pairs)
-    n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(pairs.names))
-    work = NoiseDraw(basis, pair_covariance, extra, [null], n_null, seed)
-    items = Numbered(pairs.names, pairs.drop)
-    inputs = identity(whole), null, n_null, seed
-    records = Runner(run).map(work, items, label="pulsars", inputs=inputs)
-    snr, full = records["anisotropic"], whole.snr.anisotropic
+    subject = Subject.of(pairs, null, pair_covariance)
+    whole, null, names = (
+        Fitted.of(subject, basis, pair_covariance, extra),
+        subject.null,
+        subject.pairs.names,
+    )
+    n_null = checked_draws(n_null, "n_null", seed, basis.l_max, len(names))
+    search = NoiseDraw(basis, pair_covariance, extra, [null], n_null, seed)
+    work = _Without(subject.noise or subject.pairs, search)
+    inputs = whole.identity(), n_null, seed
+    records = Runner(run).map(work, Numbered(names), label="pulsars", inputs=inputs)
+    snr, full = records["anisotropic"], whole.fit.snr.anisotropic
     columns = {
-        "pulsar": np.array(pairs.names),
+        "pulsar": np.array(names),
         **{name: records[name] for name in SNR_NAMES},
         "p_value": statistics.p_value(records[null][..., ANISOTROPIC].T, snr),
         "share": 1 - (snr / full) ** 2 if full else np.zeros_like(snr),

@@ -13,16 +13,16 @@ from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
-from ..fitting.fit import Basis, Fit, Solver, prepare
+from ..fitting.fit import Basis
 from ..fitting.snr import FIRST_CL
-from ..pairs import Pairs
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..sky.geometry import random_directions
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import Sky
 from ..storage import Table
-from .run import checked_draws, choose_null, identity, sampler_for
+from .run import Fitted, checked_draws
+from .subject import Searchable, Subject
 
 #: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
 Family = Callable[[float, np.random.Generator], Sky]
@@ -91,9 +91,7 @@ class UpperLimits(Described, Record):
 
 @dataclass(frozen=True)
 class _Injector:
-    fit: Fit
-    solver: Solver
-    null: str
+    fitted: Fitted
     family: Family
     seed: int
 
@@ -102,13 +100,13 @@ class _Injector:
         strength, place = item
         rng = generator(self.seed, Stream.UPPER_LIMITS, place)  # shared by all strengths
         sky = self.family(strength, rng)
-        rho = sampler_for(self.fit, self.null, sky).sample(_DRAWS_PER_SKY, rng)[0]
-        return np.vstack([sky.cl(self.fit.basis.l_max), self.solver.statistics(rho)[:, FIRST_CL:]])
+        recovered = self.fitted.draws(sky).statistics(_DRAWS_PER_SKY, rng)[:, 0, FIRST_CL:]
+        return np.vstack([sky.cl(self.fitted.fit.basis.l_max), recovered])
 
 
 @long_run
 def upper_limits(
-    pairs: Pairs,
+    pairs: Searchable,
     basis: Basis,
     *,
     confidence: float = 0.95,
@@ -135,19 +133,21 @@ def upper_limits(
     n_draws
         Injections at each strength. The other options are as for `search`.
     """
-    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
+    subject = Subject.of(pairs, null, pair_covariance)
+    fitted = Fitted.of(subject, basis, pair_covariance, extra)
     confidence = number(confidence, "confidence", 0, 1)
     ladder = finite_array(strengths, "strengths")
     if ladder.ndim != 1 or ladder.size < 2 or ladder[0] != 0 or np.any(np.diff(ladder) <= 0):
         raise InputError("strengths must rise from 0")
-    null, notes = choose_null(null, pairs)
     n_draws = checked_draws(n_draws, "n_draws", seed, basis.l_max, ladder.size)
     n_skies = math.ceil(n_draws / _DRAWS_PER_SKY)
     items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
-    work = _Injector(fitted, solver, null, family, seed)
+    work = _Injector(fitted, family, seed)
     skies = [family(strength, generator(seed)) for strength in ladder.tolist()]  # stand for it
-    inputs = identity(fitted), null, seed, ladder, skies
+    inputs = fitted.identity(), seed, ladder, skies
     cl = Runner(run).map(work, items, label="injections", inputs=inputs)
     cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
     recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
-    return UpperLimits(fitted.cl, cl[:, :, 0].mean(axis=1), recovered, confidence, notes)
+    return UpperLimits(
+        fitted.fit.cl, cl[:, :, 0].mean(axis=1), recovered, confidence, subject.notes
+    )

@@ -10,17 +10,18 @@ from ..core.checks import require_kind
 from ..core.display import Described, Description
 from ..core.errors import InputError, warn
 from ..core.records import Array, Record
-from ..fitting.fit import Basis, Fit, prepare
+from ..fitting.fit import Basis, Fit
 from ..fitting.radiometer import RadiometerFit
 from ..fitting.snr import ANISOTROPIC, FIRST_CL, ISOTROPIC
-from ..pairs import Pairs
+from ..noise.posterior import NoisePosterior
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..sky.harmonics import ISOTROPIC_C0
 from ..storage import Saveable, Table, stored
 from . import statistics
-from .run import Trials, checked_draws, choose_null, identity, sampler_for
+from .run import Fitted, Trials, checked_draws
 from .statistics import LEVEL
+from .subject import Searchable, Subject
 
 _TOO_LOUD = (
     "the isotropic S/N is above that of every null draw; if the noise model's common amplitude "
@@ -30,7 +31,7 @@ _TOO_LOUD = (
 
 def verdict(p_value: float, n_null: int, level: float, null: str) -> str:
     """Return what a p-value means, in a sentence."""
-    share = f"p = {p_value:.2g}" if p_value > 1.5 / (n_null + 1) else f"p ≤ {p_value:.2g}"
+    share = statistics.p_in_words(p_value, n_null)
     if p_value > max(level, 1.5 / (n_null + 1)):
         return f"The data are consistent with an isotropic background ({share})."
     if p_value > level:
@@ -50,7 +51,7 @@ class SearchResult(Described, Saveable, Record):
 
     #: The fit to the data.
     fit: Fit
-    #: ``"ensemble"`` or ``"gaussian"``.
+    #: ``"refit"``, ``"ensemble"`` or ``"gaussian"``.
     null: str
     #: The anisotropic S/N of each null draw.
     null_snr: Array
@@ -62,6 +63,8 @@ class SearchResult(Described, Saveable, Record):
     seed: int
     #: Assumptions and warnings.
     notes: tuple[str, ...]
+    #: The noise posterior, if the data were Fourier data.
+    noise: NoisePosterior | None = None
 
     @property
     def n_null(self) -> int:
@@ -139,6 +142,7 @@ class SearchResult(Described, Saveable, Record):
             "cl_thresholds": self.cl_thresholds,
             "cl_threshold_errors": self.cl_threshold_errors,
             "cl_p_values": self.cl_p_values,
+            **({} if self.noise is None else {"noise": self.noise.summary()}),
         }
 
     def describe(self) -> Description:
@@ -161,7 +165,7 @@ class SearchResult(Described, Saveable, Record):
 
 @long_run
 def search(
-    pairs: Pairs,
+    pairs: Searchable,
     basis: Basis,
     *,
     null: str = "auto",
@@ -176,24 +180,29 @@ def search(
 
     Parameters
     ----------
-    pairs, basis, pair_covariance, extra
+    pairs
+        `FourierData`, whose noise is then fitted; its `NoisePosterior`, to choose the common slope;
+        or `Pairs`, at the noise values that they were made with.
+    basis, pair_covariance, extra
         As for `fit`. Null draws are fitted exactly as the data are.
     null
-        ``"ensemble"`` draws from the noise model, cosmic variance included. ``"gaussian"`` is the
-        paper's Â² Γ plus noise, whose p-values are too small for a strong background. ``"auto"``
-        is the ensemble whenever X and Z are known.
+        ``"refit"`` draws the noise from its posterior, and fits each draw's noise anew.
+        ``"ensemble"`` draws at fixed noise, cosmic variance included. ``"gaussian"`` is the paper's
+        Â² Γ plus noise, whose p-values are too small for a strong background. ``"auto"`` is the
+        first of these that the data allow.
     n_null, seed
         The draws are those of ``pairs.draw(n_null, seed=seed)`` under the ensemble null.
     level
         The false-alarm probability of the thresholds.
     """
-    solver, fitted = prepare(pairs, basis, pair_covariance, extra)
+    subject = Subject.of(pairs, null, pair_covariance)
+    fitted = Fitted.of(subject, basis, pair_covariance, extra)
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
-    null, notes = choose_null(null, pairs)
-    trials = Trials(sampler_for(fitted, null), [solver], seed)
-    notes += statistics.sampling_notes(n_null, level)
-    draws = trials.run(n_null, Runner(run), "null draws", (identity(fitted), null))[:, 0]
-    return SearchResult(**result_fields(fitted, draws, null, level, seed, notes))
+    trials = Trials(fitted.draws(), seed)
+    notes = subject.notes + statistics.sampling_notes(n_null, level)
+    draws = trials.run(n_null, Runner(run), "null draws", fitted.identity())[:, 0]
+    fields = result_fields(fitted.fit, draws, subject.null, level, seed, notes)
+    return SearchResult(**fields, noise=subject.noise)
 
 
 def result_fields(

@@ -1,6 +1,7 @@
 """p-values and thresholds from null draws."""
 
 import numpy as np
+from scipy.stats import rankdata
 
 from ..core.checks import number
 from ..core.errors import warn
@@ -15,6 +16,23 @@ def p_value(null: Array, observed: Array | float) -> Array:
     """Return (1 + draws at least as extreme) / (1 + draws), with draws along the first axis."""
     extreme = null >= observed - 1e-9 * np.abs(observed)  # a tie stays a tie through rounding
     return (1 + extreme.sum(axis=0)) / (1 + len(null))
+
+
+def p_in_words(p: float, n_draws: int) -> str:
+    """Return a p-value as text, as a bound if no draw was as extreme."""
+    return f"p = {p:.2g}" if p > 1.5 / (n_draws + 1) else f"p ≤ {p:.2g}"
+
+
+def extremity(observed: Array, null: Array) -> tuple[Array, Array]:
+    """Rank rows of data and rows of draws together, within each column.
+
+    A fraction below one breaks ties between columns by the distance from the column's mean. Data
+    and draws are treated alike, so the p-value of a row's highest rank is exact.
+    """
+    both = np.vstack([observed, null])
+    distance = (both - both.mean(axis=0)) / both.std(axis=0).clip(min=1e-12)
+    ranks = rankdata(both, "min", axis=0) + np.arctan(distance / 10) / np.pi
+    return ranks[: len(observed)], ranks[len(observed) :]
 
 
 def threshold(null: Array, level: float) -> tuple[Array, Array]:

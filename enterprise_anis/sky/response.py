@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.checks import require_memory
 from ..core.records import Array, freeze
-from .geometry import frames, separation
+from .geometry import frames, pixel_directions, separation
 from .harmonics import azimuthal_factors, degrees_and_orders, polar_factors, rotate
 
 
@@ -34,6 +34,22 @@ def point_response(positions: Array, index: Array, directions: Array) -> Array:
     return 1.5 * (plus[a] * plus[b] + cross[a] * cross[b])
 
 
+def pixel_response(positions: Array, index: Array, nside: int) -> Array:
+    """Return Γ of each pair for unit power in each HEALPix pixel."""
+    return _pixel_response(positions.tobytes(), index.astype(np.int64).tobytes(), nside)
+
+
+@lru_cache(maxsize=1)  # refitted null draws ask for it again and again
+def _pixel_response(raw_positions: bytes, raw_index: bytes, nside: int) -> Array:
+    centres = pixel_directions(nside)
+    return freeze(point_response(*_unpacked(raw_positions, raw_index), centres) / len(centres))
+
+
+def _unpacked(raw_positions: bytes, raw_index: bytes) -> tuple[Array, Array]:
+    positions = np.frombuffer(raw_positions).reshape(-1, 3)
+    return positions, np.frombuffer(raw_index, dtype=np.int64).reshape(-1, 2)
+
+
 def harmonic_response(positions: Array, index: Array, l_max: int) -> Array:
     """Return Γ of each pair for each Y_lm, shape (n_pairs, (l_max + 1)²), with no pixels used."""
     size = len(index) * (l_max + 1) ** 2
@@ -44,8 +60,8 @@ def harmonic_response(positions: Array, index: Array, l_max: int) -> Array:
 @lru_cache(maxsize=2)  # chains, frequency bins and realisations all share one geometry
 def _harmonic_response(raw_positions: bytes, raw_index: bytes, l_max: int) -> Array:
     """Integrate with pulsar a at the pole, then rotate the coefficients to equatorial axes."""
-    positions = np.frombuffer(raw_positions).reshape(-1, 3)
-    a, b = np.frombuffer(raw_index, dtype=np.int64).reshape(-1, 2).T
+    positions, index = _unpacked(raw_positions, raw_index)
+    a, b = index.T
     l, m = degrees_and_orders(l_max)
     xi = separation(positions[a], positions[b])
     slices = np.array_split(xi, 1 + len(xi) * l.size // 2**14)

@@ -22,6 +22,9 @@ from .output import PathLike, atomic_write
 FORMAT = "enterprise_anis"
 FORMAT_VERSION = 1
 HEADER = "header.json"
+#: The metadata of a field that came after its class was released. At its default it is left out of
+#: a `fingerprint`, so that earlier checkpoints and simulations are still recognised.
+ADDED = {"added": True}
 
 T = TypeVar("T")
 _classes: dict[str, type] = {}
@@ -96,6 +99,8 @@ def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str
         return {"array": name}
     if is_dataclass(value):
         kept = [field.name for field in fields(value) if field.metadata.get("stored", True)]
+        if seen is None:
+            kept = [name for name in kept if not _is_unused(value, name)]
         return {
             "class": type(value).__name__ if seen is None else _tags[type(value)],
             "fields": {k: _encode(getattr(value, k), f"{name}/{k}", arrays, seen) for k in kept},
@@ -105,6 +110,11 @@ def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str
     if isinstance(value, list | tuple):
         return [_encode(item, f"{name}/{i}", arrays, seen) for i, item in enumerate(value)]
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _is_unused(record: Any, name: str) -> bool:
+    field, value = record.__dataclass_fields__[name], getattr(record, name)
+    return field.metadata == ADDED and type(value) is type(field.default) and value == field.default
 
 
 def _decode(node: Any, archive: zipfile.ZipFile, arrays: dict[str, Array]) -> Any:

@@ -56,7 +56,9 @@ def test_every_kind_of_input_gives_the_librarys_result(files, pairs, tmp_path, w
 
 
 def test_without_parameters_it_fits_them_and_says_so(files, tmp_path, capsys):
-    summary = search(tmp_path, files / "pulsars", "--gw-freqs", "5", "--drop", "J0003+0003")
+    summary = search(
+        tmp_path, files / "pulsars", "--gw-freqs", "5", "--drop", "J0003+0003", "--null", "ensemble"
+    )
     assert "maximum-likelihood" in capsys.readouterr().err
     assert "maximum-likelihood" in str(summary["notes"])
     fitted = json.loads((tmp_path / "params.json").read_text())

@@ -1,6 +1,7 @@
 """X, Z and the likelihood of one pulsar at one noise draw: one small factorisation.
 
-With R and y from `reduction`, the Woodbury identities of Pol et al. 2022, appendix A, become
+With TNT = Rᵀ R for an upper triangular R, and TNr = Rᵀ y, the Woodbury identities of
+Pol et al. 2022, appendix A, become
 
     Z = R_Fᵀ C⁻¹ R_F,   X = R_Fᵀ C⁻¹ y,   C = 1 + R φ Rᵀ,
 
@@ -36,17 +37,38 @@ def solve(R: Array, phi: Array, y: Array, n_common: int) -> tuple[Array, Array, 
     return both[-1, :-1], both[:-1, :-1], float(log_likelihood)
 
 
+def solve_all(R: Array, phi: Array, y: Array, X: Array, Z: Array) -> Array:
+    """Fill in X and Z for each row of `phi` and `y`, and return the log-likelihoods."""
+    log_likelihoods = _each_by_cholesky(R, phi, np.ascontiguousarray(y), X, Z)
+    for i in np.flatnonzero(np.isnan(log_likelihoods)):
+        X[i], Z[i], log_likelihoods[i] = solve(R, phi[i], y[i].copy(), X.shape[1])
+    return log_likelihoods
+
+
+@compiled
+def _each_by_cholesky(R: Array, phi: Array, y: Array, X: Array, Z: Array) -> Array:
+    n = X.shape[1]
+    log_likelihoods, vector, matrix = np.empty(len(y)), np.empty(n), np.empty((n, n))
+    for i in range(len(y)):
+        log_likelihoods[i] = _by_cholesky(R, phi[i], y[i], vector, matrix)
+        for c in range(n):
+            X[i, c] = vector[c]
+            for d in range(n):
+                Z[i, c, d] = matrix[c, d]
+    return log_likelihoods
+
+
 @compiled
 def _by_cholesky(R: Array, phi: Array, y: Array, X: Array, Z: Array) -> float:
     """Fill in X and Z through C = V Vᵀ; return NaN if that would lose too many digits.
 
     V is upper triangular like R, so V⁻¹ R_F is a small triangle. It is built from the last column
-    to the first, with the entries of C formed on the way.
+    to the first, with the entries of C formed on the way. R may have fewer rows than columns.
     """
-    k, n = len(y), len(X)
-    V, row, u = np.empty((k, k)), np.empty(k), np.empty(k)
+    (rank, k), n = R.shape, len(X)
+    V, row, u = np.zeros((rank, k)), np.empty(k), np.zeros(k)
     log_likelihood = 0.0
-    for j in range(k - 1, -1, -1):
+    for j in range(rank - 1, -1, -1):
         weighted, own, factor, solved = row[j + 1 :], R[j, j + 1 :], V[j, j + 1 :], u[j + 1 :]
         variances = phi[j + 1 :]
         diagonal, known, data = 1 + phi[j] * R[j, j] ** 2, 0.0, y[j]
@@ -72,15 +94,16 @@ def _by_cholesky(R: Array, phi: Array, y: Array, X: Array, Z: Array) -> float:
     W = np.empty((n, n))  # row c is column c of V⁻¹ R_F
     for c in range(n):
         X[c] = 0
-        for i in range(c, -1, -1):
+        last = min(c, rank - 1)
+        for i in range(last, -1, -1):
             total, factor, solved = R[i, c], V[i, i + 1 :], W[c, i + 1 :]
-            for l in range(c - i):
+            for l in range(last - i):
                 total -= factor[l] * solved[l]
             W[c, i] = total * V[i, i]
             X[c] += W[c, i] * u[i]
         for d in range(c + 1):
             total = 0.0
-            for i in range(d + 1):
+            for i in range(min(d + 1, rank)):
                 total += W[c, i] * W[d, i]
             Z[c, d] = Z[d, c] = total
     return log_likelihood

@@ -1,9 +1,10 @@
-"""Matching the user's values to the PTA's parameters. Nothing is ever drawn to fill a gap."""
+"""Matching the user's values to a model's parameters. Nothing is ever drawn to fill a gap."""
 
 import difflib
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,25 +12,55 @@ import numpy as np
 from ..core.checks import finite_array
 from ..core.errors import InputError, listing, warn
 from ..core.records import FrozenDict, freeze
-from .internals import Parameter
 
+Values = Mapping[str, Any]
 _OF_A_PULSAR = re.compile(r"([BJ]\d{4}[+-]\d{2,4}[A-Za-z]*)_")
 _SAMPLER_COLUMNS = {"nmodel", "lnpost", "lnlike", "lnprior", "chain_accept", "pt_chain_accept"}
 
 
-class ParameterSet:
-    """The parameters of a PTA."""
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter of a model: a varying one, or a constant."""
 
-    def __init__(self, parameters: Mapping[str, Parameter], pulsars: Sequence[str]) -> None:
+    #: The length of a vector parameter.
+    size: int | None = None
+    #: For a constant, what holds its ``value``.
+    source: Any = None
+    #: Whether the data were reduced at that value, so that no other can replace it.
+    held: bool = False
+
+    @property
+    def constant(self) -> bool:
+        """Whether the model holds its value."""
+        return self.source is not None
+
+
+class ParameterSet:
+    """The parameters of a model. `alternatives` has those that may be given in place of others."""
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        pulsars: Sequence[str],
+        alternatives: Mapping[str, Mapping[str, Parameter]] | None = None,
+    ) -> None:
+        self._alternatives = {
+            name: ParameterSet(
+                {k: v for k, v in parameters.items() if k != name} | {**own}, pulsars
+            )
+            for name, own in (alternatives or {}).items()
+        }
         self.varying = {name: par for name, par in parameters.items() if not par.constant}
         self._constants = {name: par.source for name, par in parameters.items() if par.constant}
+        self._held = {name: par.source for name, par in parameters.items() if par.held}
         self._pulsars = set(pulsars)
         self._sizes = {name: par.size for name, par in self.varying.items() if par.size}
-        elements = [f"{name}_{i}" for name, size in self._sizes.items() for i in range(size)]
-        self._known = {*parameters, *elements}
+        elements = [f"{name}_{i}" for name, par in parameters.items() for i in range(par.size or 0)]
+        self._known: set[str] = {*parameters, *elements}
+        self._known.update(*(other._known for other in self._alternatives.values()))
 
     def constants(self) -> dict[str, Any]:
-        """Return the values that the PTA holds now."""
+        """Return the values that the model holds now."""
         return {name: source.value for name, source in self._constants.items()}
 
     def complete(self, params: Mapping[str, Any]) -> FrozenDict:
@@ -44,6 +75,9 @@ class ParameterSet:
                 "(pta.map_params turns a vector into such a mapping)"
             )
         given = dict(params)
+        for name, other in self._alternatives.items():
+            if name not in given:
+                return other.complete(given)
         values = self.constants() | dict.fromkeys(self.varying)
         values.update({name: value for name, value in given.items() if name in values})
         missing = []
@@ -65,7 +99,19 @@ class ParameterSet:
             near = difflib.get_close_matches(missing[0], unused, n=1, cutoff=0.8)
             hint = f"; is {near[0]!r} a misspelling of {missing[0]!r}?" if near else ""
             raise InputError(f"no value is given for the parameter {listing(missing)}{hint}")
+        self._require_unchanged(given)
         return FrozenDict(values)
+
+    def _require_unchanged(self, given: Values) -> None:
+        for name, source in self._held.items():
+            value = given.get(name, source.value)
+            if np.ndim(source.value) and name not in given:
+                value = [given.get(f"{name}_{i}", own) for i, own in enumerate(source.value)]
+            if value is not source.value and not np.allclose(value, source.value, 1e-9, 0):
+                raise InputError(
+                    f"these Fourier data hold {name} at {source.value}, so it cannot be {value}; "
+                    "make them again with that value, or use the Correlator"
+                )
 
     def _checked(self, name: str, value: Any) -> Any:
         array = finite_array(value, f"the parameter {name}")

@@ -1,0 +1,62 @@
+"""The pulsars, the noise and the model that the flags stand for."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..core.errors import InputError, listing
+from ..noise.chain import Chain, read_chain
+from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
+from ..pulsars.noise_files import read_noise, read_params
+from ..pulsars.pulsar import Pulsar
+from ..pulsars.read import read_pulsars
+from .run import Run
+
+if TYPE_CHECKING:
+    from ..correlation.correlator import Correlator
+
+#: The flags that have no effect on data that are already reduced.
+MODEL_FLAGS = ("noise", "gw-freqs", "red-freqs")
+
+
+def noise_and_params(run: Run) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
+    """Return the content of --noise and of --params."""
+    noise, params = run.options.noise, run.options.params
+    return noise and read_noise(noise), params and read_params(params)
+
+
+def pulsars(run: Run, paths: list[Path]) -> list[Pulsar]:
+    """Return the pulsars of some files or folders, read as the flags say."""
+    given = run.given("clock_dir", "ephem", "timing_package", "allow_pickle", "fix_positions")
+    return read_pulsars(paths, cache=not run.options.no_cache, workers=run.workers, **given)
+
+
+def chain(run: Run) -> Chain | None:
+    """Return the content of --chain."""
+    options = run.options
+    if options.chain is None:
+        run.refuse(["n-draws", "burn", "nmodel"], "without --chain")
+        return None
+    return read_chain(options.chain, burn=options.burn, nmodel=options.nmodel)
+
+
+def correlator(run: Run) -> "Correlator":
+    """Build the standard model of the input pulsars."""
+    from ..correlation.correlator import Correlator  # these load enterprise
+    from ..correlation.standard import standard_pta
+
+    options = run.options
+    noise = options.noise and read_noise(options.noise)
+    psrs = pulsars(run, options.inputs)
+    if unknown := set(options.drop) - {psr.name for psr in psrs}:
+        raise InputError(f"--drop names no pulsar of the inputs: {listing(sorted(unknown))}")
+    psrs = [psr for psr in psrs if psr.name not in options.drop]
+    gamma = GAMMA_BINARIES if options.gamma is None else options.gamma
+    sizes = {"gw_freqs": GW_FREQUENCIES, "red_freqs": RED_FREQUENCIES}
+    sizes |= run.given(*sizes)
+    pta = standard_pta(psrs, noise, gamma=gamma, equad=options.equad, **sizes)
+    run.note(
+        f"the model has fixed white noise from {listing(options.noise or ['the pulsar files'])}, "
+        f"red noise in {sizes['red_freqs']} frequencies "
+        f"and a common power law in {sizes['gw_freqs']}"
+    )
+    return Correlator(psrs, pta)

@@ -1,0 +1,106 @@
+"""What ``enterprise-anis search`` searches: its inputs, with the noise that the flags choose."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, listing, warn
+from ..files.load import load
+from ..files.pair_arrays import read_pair_arrays
+from ..noise.chain import Chain
+from ..noise.data import FourierData
+from ..noise.posterior import NoisePosterior, noise_posterior
+from ..noise.source import PairSource
+from ..pairs import Pairs
+from ..pulsars.discovery import as_paths, may_hold_pulsars
+from ..pulsars.noise_files import read_params
+from ..searches.search import SearchResult
+from . import reading
+from .run import Run
+
+#: Fixed noise, a chain's draws, or fitted noise.
+Searched = Pairs | Sequence[Pairs] | NoisePosterior
+
+
+def searched(run: Run) -> Searched:
+    """Return the data of a search."""
+    options, paths = run.options, as_paths(run.options.inputs)
+    params, chain = options.params and read_params(options.params), reading.chain(run)
+    if chain is not None and options.null == "refit":
+        raise InputError("--null refit fits the noise itself, so it takes no --chain")
+    refit = options.null == "refit" or (options.null == "auto" and not chain and params is None)
+    if len(paths) == 1 and not may_hold_pulsars(paths[0]):
+        content = _saved(run, paths[0])
+        if isinstance(content, Pairs):
+            return content
+        if refit:
+            run.refuse(["params"], "on Fourier data under the refit null")
+        if chain is None and params is None:
+            return _posterior(run, content)
+        return _at_given_noise(run, content, params, chain)
+
+    run.refuse(["positions"], "on pulsar files")
+    run.warm_up()
+    correlator = reading.correlator(run)
+    if refit:
+        return _posterior(run, correlator.fourier_data(params))
+    if chain is None and params is None:
+        from ..correlation.likelihood import maximum_likelihood  # loads enterprise
+
+        params = maximum_likelihood(correlator)
+        run.note(
+            "without --params or --chain, the maximum-likelihood common amplitude "
+            f"(log10 A = {params['gw_log10_A']:.2f}) and red noise are used"
+        )
+    return _at_given_noise(run, correlator, params, chain)
+
+
+def _posterior(run: Run, data: FourierData) -> NoisePosterior:
+    noise = noise_posterior(data, **run.given("gamma"))
+    run.note(
+        f"the red noise and the common amplitude, at γ = {noise.gamma:.3g}, are fitted to the data"
+    )
+    return noise
+
+
+def _at_given_noise(
+    run: Run, source: PairSource, params: Mapping[str, Any] | None, chain: Chain | None
+) -> Pairs | Sequence[Pairs]:
+    options, given = run.options, {*(params or ()), *(chain.names if chain else ())}
+    if replaced := sorted(given & source.parameters.constants().keys()):
+        run.note(f"--params or --chain sets these in the noise model: {listing(replaced)}")
+    if options.gamma is not None and isinstance(source, FourierData):
+        params = {source.common.slope.name: options.gamma, **(params or {})}
+    if chain is not None:
+        return source.over_chain(chain, params=params, **run.given("seed", "gamma", "n_draws"))
+    run.note(
+        "the noise is held fixed; if it was fitted to these data, the p-value errs on the large "
+        "side, which --null refit mends"
+    )
+    return source.pairs(params or {}, gamma=options.gamma)
+
+
+def _saved(run: Run, path: Path) -> Pairs | FourierData:
+    """Return the content of a file of pairs or of Fourier data, without the dropped pulsars."""
+    options, reason = run.options, f"on data that are already computed, as in {path}"
+    positions = options.positions
+    run.refuse(reading.MODEL_FLAGS, reason)
+    if positions is not None and may_hold_pulsars(positions):
+        positions = reading.pulsars(run, [positions])
+    else:
+        run.refuse(["clock-dir", "ephem"], reason)
+        if options.fix_positions:
+            warn(f"--fix-positions has no effect {reason}")
+    content = load(path) if positions is None else read_pair_arrays(path, positions)
+    if isinstance(content, SearchResult):
+        content = content.noise or content.fit.pairs
+    if isinstance(content, NoisePosterior):
+        options.gamma = content.gamma if options.gamma is None else options.gamma
+        content = content.data
+    if isinstance(content, Pairs):
+        run.refuse(["params", "chain", "gamma"], reason)
+    elif not isinstance(content, FourierData):
+        raise InputError(
+            f"{path} holds a {type(content).__name__}, not one set of pairs or Fourier data"
+        )
+    return content.drop(options.drop) if options.drop else content

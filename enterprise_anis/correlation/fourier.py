@@ -1,0 +1,163 @@
+"""From a PTA to Fourier data: which processes stay free, and the rest folded into the noise."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, UnsupportedModelError
+from ..core.numerics import one_blas_thread
+from ..core.records import Array
+from ..noise.data import FourierData
+from ..noise.parameters import Values
+from ..noise.priors import COMMON_AMPLITUDES, PowerLaw, Prior
+from ..noise.solve import solve
+from ..noise.source import PairSource
+from ..pairs.spectra import GAMMA_BINARIES, power_law
+from .cache import ArrayCache, PulsarCache
+from .common import is_fourier
+from .internals import Process
+from .priors import Block, total_variance
+
+_STAND_IN = -1.0  # for the free parameters, on which no result depends
+
+
+def reduce_to_fourier(
+    source: PairSource, cache: ArrayCache, params: Mapping[str, Any]
+) -> FourierData:
+    """Return the Fourier data of a correlator, with all but its power laws held at `params`."""
+    varying, background = source.parameters.varying, cache.pulsars[0].background
+    uses = Counter(
+        name for p in cache.pulsars for own in p.model.processes for name in own.parameters
+    )
+    private = {name for name in varying if uses[name] == 1}
+    reds = [_red_noise(pulsar, private) for pulsar in cache.pulsars]
+    shared = ["log10_A", "log10_rho", *(["gamma"] if background.is_power_law else [])]
+    named = [background.argument(keyword) for keyword in shared]
+    named += [red.argument(keyword) for red in reds if red for keyword in ("log10_A", "gamma")]
+    free = {name for name in named if isinstance(name, str) and name in varying}
+    stand_ins = {name: np.full(varying[name].size or (), _STAND_IN) for name in free}
+    try:
+        values = source.parameters.complete({**_as_mapping(params), **stand_ins})
+    except InputError as error:
+        hint = "only the common process and achromatic power-law red noise can stay free"
+        raise type(error)(f"{error} ({hint})") from None
+    cache.priors(values)
+    data = fourier_data_at(source, cache, values, reds, free, params.keys())
+    return replace(data, notes=data.notes + source.parameters.unused_notes(params.keys()))
+
+
+def _as_mapping(params: Any) -> Mapping[str, Any]:
+    if not hasattr(params, "keys"):
+        raise InputError(
+            f"params must map parameter names to values, not be a {type(params).__name__}"
+        )
+    return params
+
+
+def _red_noise(pulsar: PulsarCache, private: Collection[str]) -> Process | None:
+    """Return the achromatic power law that is the pulsar's own; of several, its ``red_noise``."""
+    found = [
+        process
+        for process in pulsar.model.processes
+        if process is not pulsar.background
+        and process.is_power_law
+        and not process.basis_parameters
+        and any(name in private for name in process.parameters)
+        and all(
+            name in private or pulsar.model.parameters[name].constant for name in process.parameters
+        )
+        and is_fourier(process.basis({}), process.labels)
+    ]
+    return min(found, key=lambda process: process.name != "red_noise", default=None)
+
+
+def fourier_data_at(
+    source: PairSource,
+    cache: ArrayCache,
+    values: Values,
+    reds: list[Process | None],
+    free: Collection[str],
+    given: Collection[str] = (),
+) -> FourierData:
+    """Return Fourier data in which `reds` are the red noise, from a cache that is at `values`."""
+    common, free_spectrum = _common(cache.pulsars[0], values, free)
+    with one_blas_thread():
+        parts = [_reduce(p, red, values, free) for p, red in zip(cache.pulsars, reds, strict=True)]
+    width = max(len(own) for own, _, _ in parts)
+    TNT, TNr = np.zeros((len(parts), width, width)), np.zeros((len(parts), width))
+    for a, (vector, matrix, _) in enumerate(parts):
+        TNr[a, : len(vector)], TNT[a, : len(vector), : len(vector)] = vector, matrix
+    laws = tuple(law for _, _, law in parts)
+    loose = {prior.name for law in filter(None, [common, *laws]) for prior in law.priors}
+    if np.ndim(common.bend):  # a bend may depend on the slope
+        loose.discard(common.slope.name)
+    held = {name: value for name, value in values.items() if name not in {*loose, *free}}
+    notes = source.notes
+    if free_spectrum:
+        notes += ("the noise posterior takes the common free spectrum as a power law",)
+    return FourierData(
+        names=source.names,
+        positions=source.positions,
+        TNT=TNT,
+        TNr=TNr,
+        common=common,
+        red=laws,
+        signal=source.signal,
+        held=held,
+        given=tuple(name for name in held if name in given or name in source.parameters.varying),
+        free_spectrum=free_spectrum,
+        notes=notes,
+    )
+
+
+def _prior(process: Process, keyword: str, values: Values, free: Collection[str]) -> Prior:
+    prior = process.prior(keyword, values, free)
+    if prior is None:
+        raise UnsupportedModelError(
+            f"Fourier data need the {keyword} of {process.name!r} to be one number, with a prior "
+            "that depends on no other parameter"
+        )
+    return prior
+
+
+def _common(
+    pulsar: PulsarCache, values: Values, free: Collection[str]
+) -> tuple[PowerLaw, str | None]:
+    """Return the common process as a power law, and the name of its free spectrum if it has one."""
+    block, process, f = pulsar.blocks[0], pulsar.background, pulsar.frequencies
+    slope = Prior(f"{process.name}_gamma", GAMMA_BINARIES, GAMMA_BINARIES)
+    if isinstance(rho := process.argument("log10_rho"), str):
+        amplitude = Prior(f"{process.name}_log10_A", *COMMON_AMPLITUDES)
+        return PowerLaw(amplitude, slope, f, np.arange(f.size)), rho
+    if process.argument("gamma") is not None:
+        slope = _prior(process, "gamma", values, free)
+    law = PowerLaw(_prior(process, "log10_A", values, free), slope, f, np.arange(f.size))
+    if block.arguments is None:
+        plain = power_law(f, slope.value(values), 10 ** law.amplitude.value(values))
+        law = replace(law, bend=block.variance(values)[::2] / plain)
+    return law, None
+
+
+def _reduce(
+    pulsar: PulsarCache, red: Process | None, values: Values, free: Collection[str]
+) -> tuple[Array, Array, PowerLaw | None]:
+    """Return TNr, TNT and the red noise of a pulsar, with its other processes marginalised."""
+    background, *others = pulsar.blocks
+    own: Block | None = next((block for block in others if block.process is red), None)
+    kept = background.columns if own is None else np.union1d(background.columns, own.columns)
+    R = pulsar.reduction.R
+    order = np.r_[kept, np.setdiff1d(np.arange(len(R)), kept)]
+    phi = total_variance([block for block in others if block is not own], len(R), values)
+    phi = phi[order] if phi.ndim == 1 else phi[np.ix_(order, order)]
+    turn, R = np.linalg.qr(R[:, order])
+    TNr, TNT, _ = solve(np.ascontiguousarray(R), phi, pulsar.y @ turn, kept.size)
+    if own is None:
+        return TNr, TNT, None
+    if own.arguments is None:
+        raise UnsupportedModelError(f"{own.process.name!r} of {own.pulsar} is no plain power law")
+    amplitude, slope = (_prior(own.process, key, values, free) for key in ("log10_A", "gamma"))
+    bins = np.searchsorted(kept, own.columns[::2]) // 2
+    return TNr, TNT, PowerLaw(amplitude, slope, own.process.labels[::2].copy(), bins)

@@ -1,0 +1,198 @@
+"""The noise posterior at one common slope, on grids that adapt to the data.
+
+Without correlations the pulsars are independent given the common amplitude. Each gets a lattice in
+its red noise, which is halved until it resolves the posterior, and keeps the cells that matter.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from ..core.records import Array, Record
+from ..storage import stored
+from .data import FourierData
+from .ladder import RUNGS, Ladder, tamed
+from .lattice import Lattice, cell_middles, log_prior
+from .priors import PowerLaw, Prior
+from .pulsar import FourierPulsar
+
+_DEPTH = 12.0  # a cell is left out if its log posterior is this far below the best at every rung
+_ROUGHEST = 0.25  # a Gaussian has this roughness when a cell is 1.5 of its standard deviations
+_FINEST = 4
+_REACH = 15.0  # the ladder reaches the amplitudes within this of the highest log-likelihood,
+_HEADROOM = 0.25  # and this much further in log10 A, for a pulsar that faces a source
+
+
+@stored("red_grid")
+@dataclass(frozen=True, eq=False, repr=False)
+class RedGrid(Record):
+    """One pulsar's posterior of its red noise, at each rung of the common amplitude."""
+
+    red: PowerLaw | None
+    level: int
+    #: The node of each cell of the lattice: 0 for "no red noise", and −1 if it is left out.
+    node: Array
+    #: The log probability of each node at each rung, shape (n_nodes, n_rungs).
+    log_p: Array
+    #: The log-likelihood of each rung, averaged over the red noise.
+    curve: Array
+
+    @classmethod
+    def of(cls, lattice: Lattice, level: int, cells: Array, y: Array, powers: Array) -> "RedGrid":
+        """Evaluate some cells of a lattice."""
+        node = _numbered(cells, lattice.quiet)
+        joint = lattice.nodes(cells).log_likelihood(y, powers)
+        joint += node_log_prior(node, lattice.log_prior)[:, None]
+        highest = joint.max(axis=0)
+        curve = highest + np.log(np.exp((joint - highest).clip(min=-100)).sum(axis=0))
+        return cls(lattice.red, level, node, (joint - curve).astype(np.float32), curve)
+
+    @cached_property
+    def p(self) -> Array:
+        """The probability of each node at each rung."""
+        p = np.exp(self.log_p.clip(min=-80)).astype(float)
+        return p / p.sum(axis=0)
+
+    @cached_property
+    def spectra(self) -> Array:
+        """The red variances at each node."""
+        if self.red is None:
+            return np.zeros((1, 0))
+        slopes, amplitudes = cell_middles(self.red, self.level)
+        rows, places = np.nonzero(self.node > 0)
+        loud = self.red.variance(amplitudes[places], slopes[rows])
+        return np.vstack([np.zeros(loud.shape[1]), loud])
+
+    def over_cells(self, p: Array) -> Array:
+        """Spread the nodes' probabilities over the lattice."""
+        assert self.red is not None
+        prior = log_prior(self.red, self.level)
+        share = np.exp((prior - node_log_prior(self.node, prior)[self.node]).clip(max=0))
+        return np.where(self.node < 0, 0.0, p[self.node] * share)
+
+    def roughness(self, weights: Array) -> float:
+        """Return how far the posterior differs between neighbouring cells: 1 if it fills one."""
+        root = np.sqrt(self.over_cells(self.p @ weights))
+        return max(float((np.diff(root, axis=axis) ** 2).sum()) / 2 for axis in (0, 1))
+
+    def relevant(self) -> Array:
+        """Return which cells matter at some rung."""
+        loud = self.log_p[1:] if len(self.log_p) > 1 else self.log_p
+        # The first node stands for many cells, so it is measured by the mass of a typical one.
+        best = np.maximum(loud.max(axis=0), self.log_p[0] - np.log(max(np.sum(self.node == 0), 1)))
+        return (self.node >= 0) & (self.log_p > best - _DEPTH).any(axis=1)[self.node]
+
+    def pruned(self) -> "RedGrid":
+        """Return the grid without the cells that do not matter."""
+        node = _numbered(self.relevant(), self.node == 0)
+        kept = np.r_[0, self.node[node > 0]]
+        return RedGrid(self.red, self.level, node, self.log_p[kept], self.curve)
+
+
+def _numbered(cells: Array, quiet: Array) -> Array:
+    loud = cells & ~quiet
+    return np.where(loud, np.cumsum(loud).reshape(loud.shape), quiet - 1).astype(np.int32)
+
+
+def node_log_prior(node: Array, cell_log_prior: Array) -> Array:
+    """Return the log of each node's prior probability."""
+    quiet = np.logaddexp.reduce(cell_log_prior[node == 0], initial=-1e30)
+    return np.r_[quiet, cell_log_prior[node > 0]]
+
+
+@stored("noise_grid")
+@dataclass(frozen=True, eq=False, repr=False)
+class NoiseGrid(Record):
+    """The posterior of the common amplitude and of all red noise, at the common slope `gamma`."""
+
+    gamma: float
+    ladder: Ladder
+    pulsars: tuple[RedGrid, ...]
+
+    @classmethod
+    def fit(cls, data: FourierData, gamma: float) -> "NoiseGrid":
+        """Find the grids that resolve the posterior of some data."""
+        each = list(zip(data.pulsars, data.whitened, strict=True))
+        ladder = Ladder(data.common.amplitude, _top(each, gamma, data.common.amplitude))
+        coarse = cls(gamma, ladder, tuple(_whole(*own, gamma, ladder.powers) for own in each))
+        grids = zip(each, coarse.pulsars, strict=True)
+        return cls(gamma, ladder, tuple(_refined(*own, grid, coarse) for own, grid in grids))
+
+    @cached_property
+    def curves(self) -> Array:
+        """Each pulsar's log-likelihood on the rungs, averaged over its red noise."""
+        return tamed(np.array([grid.curve for grid in self.pulsars]))
+
+    @cached_property
+    def total(self) -> Array:
+        """The array's log-likelihood on the rungs."""
+        return self.curves.sum(axis=0)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The posterior of the amplitude, gathered on the rungs."""
+        below, share = self.ladder.between(100.0**self.ladder.points)
+        p = self.ladder.posterior(self.total)
+        return np.bincount(np.r_[below, below + 1], np.r_[p * (1 - share), p * share], RUNGS)
+
+    @property
+    def log_evidence(self) -> float:
+        """The log-likelihood averaged over all priors, up to a constant of the data."""
+        prior, points = self.ladder.prior, self.ladder.points
+        log_p = self.ladder.log_likelihood(self.total) + prior.log_density(points)
+        return float(np.logaddexp.reduce(log_p))
+
+    def unresolved(self) -> Array:
+        """Return which pulsars' posteriors are too narrow for the finest lattice."""
+        at_limit = (grid if grid.level == _FINEST else None for grid in self.pulsars)
+        return np.array([bool(g and g.roughness(self.weights) > 2 * _ROUGHEST) for g in at_limit])
+
+    def draw_red(self, powers: Array, rng: np.random.Generator, width: int) -> Array:
+        """Return red spectra, at nodes drawn given each pulsar's A² of shape (n_pulsars, n)."""
+        red = np.zeros((*powers.shape, width))
+        rungs = self.draw_rungs(powers, rng)
+        for own, grid, rung, u in zip(
+            red, self.pulsars, rungs, rng.random(powers.shape), strict=True
+        ):
+            nodes = (np.cumsum(grid.p[:-1, rung], axis=0) < u).sum(axis=0)
+            own[:, : grid.spectra.shape[1]] = grid.spectra[nodes]
+        return red
+
+    def draw_rungs(self, powers: Array, rng: np.random.Generator) -> Array:
+        """Return the rung below or above each A², the nearer one more often."""
+        below, share = self.ladder.between(powers)
+        return below + (rng.random(below.shape) < share)
+
+
+def _whole(pulsar: FourierPulsar, y: Array, gamma: float, powers: Array) -> RedGrid:
+    lattice = pulsar.lattice(gamma, 0)
+    return RedGrid.of(lattice, 0, np.ones_like(lattice.quiet), y, powers)
+
+
+def _top(each: Sequence[tuple[FourierPulsar, Array]], gamma: float, prior: Prior) -> float:
+    """Return the log10 A that the ladder must reach, by closing in on it twice."""
+    low, high = prior.low, prior.high
+    for _ in range(0 if prior.fixed else 2):
+        points = np.linspace(low, high, 12)
+        total = np.sum([_whole(*own, gamma, 100.0**points).curve for own in each], axis=0)
+        log_p = total + prior.log_density(points)
+        total = np.maximum(total - total.max(), log_p - log_p.max())
+        last, peak = int(np.flatnonzero(total > -_REACH)[-1]), int(np.argmax(total))
+        low, high = points[max(peak - 1, 0)], points[min(last + 1, len(points) - 1)]
+    return float(high + _HEADROOM)
+
+
+def _refined(pulsar: FourierPulsar, y: Array, grid: RedGrid, coarse: NoiseGrid) -> RedGrid:
+    """Halve a pulsar's cells, around those that matter, until its posterior is smooth on them."""
+    while pulsar.red is not None and grid.level < _FINEST:
+        if grid.level and grid.roughness(coarse.weights) <= _ROUGHEST:
+            break
+        cells = binary_dilation(grid.relevant(), np.ones((3, 3)))
+        lattice = pulsar.lattice(coarse.gamma, grid.level + 1)
+        for axis, size in enumerate(lattice.quiet.shape):
+            cells = np.repeat(cells, size // cells.shape[axis], axis)
+        grid = RedGrid.of(lattice, grid.level + 1, cells, y, coarse.ladder.powers)
+    return grid.pruned()

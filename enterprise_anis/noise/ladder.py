@@ -1,0 +1,97 @@
+"""The common amplitudes at which likelihoods are computed, and interpolation between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.records import Array, Record
+from ..storage import stored
+from .priors import Prior
+
+#: The number of rungs, which fills a vector register in single precision.
+RUNGS = 16
+_STEP, _STENCIL, _FINE = 0.1, 6, 1401
+
+
+@stored("ladder")
+@dataclass(frozen=True, eq=False, repr=False)
+class Ladder(Record):
+    """Rungs from A = 0 to log10 A = `top`, evenly spaced in log(A² + A₀²).
+
+    A log-likelihood is smooth in log A where the process is loud and in A² where it is faint, so
+    in this variable it is smooth everywhere.
+    """
+
+    prior: Prior
+    top: float
+
+    @property
+    def _floor(self) -> float:
+        return 100.0**self.top / (100 ** (_STEP * (RUNGS - 1)) - 1)
+
+    @property
+    def powers(self) -> Array:
+        """A² at each rung."""
+        return self._floor * (100 ** (_STEP * np.arange(RUNGS)) - 1)
+
+    def height(self, power: Array | float) -> Array:
+        """Return the place of A² among the rungs, at most the highest."""
+        return np.minimum(np.log10(1 + power / self._floor) / (2 * _STEP), RUNGS - 1)
+
+    def between(self, power: Array) -> tuple[Array, Array]:
+        """Return the rung below each A², and the fraction of the way to the next."""
+        height = self.height(power)
+        below = np.minimum(height.astype(int), RUNGS - 2)
+        return below, height - below
+
+    def interpolation(self, power: Array) -> Array:
+        """Return the weights, along a new last axis, that take values on the rungs to each A²."""
+        height = self.height(power)[..., None]
+        first = np.clip(height.astype(int) + 1 - _STENCIL // 2, 0, RUNGS - _STENCIL)
+        nodes = np.arange(_STENCIL)
+        lagrange = np.ones((*np.shape(power), _STENCIL))
+        for other in nodes:
+            rest = nodes != other
+            lagrange[..., rest] *= (height - first - other) / (nodes[rest] - other)
+        weights = np.zeros((*np.shape(power), RUNGS))
+        np.put_along_axis(weights, first + nodes, lagrange, axis=-1)
+        return weights
+
+    @cached_property
+    def points(self) -> Array:
+        """A fine grid in log10 A, over the part of the prior that the rungs reach."""
+        points = np.linspace(self.prior.low, self.prior.high, _FINE)
+        return points[points <= self.top]
+
+    @cached_property
+    def _to_points(self) -> Array:
+        return self.interpolation(100.0**self.points).T
+
+    def log_likelihood(self, total: Array) -> Array:
+        """Return log-likelihoods on the fine grid, from those on the rungs."""
+        return total @ self._to_points
+
+    def posterior(self, total: Array) -> Array:
+        """Return the probability of each point of the fine grid."""
+        log_p = self.log_likelihood(total) + self.prior.log_density(self.points)
+        p = np.exp((log_p - log_p.max(axis=-1, keepdims=True)).clip(min=-100))
+        p[..., [0, -1]] /= 2
+        return p / p.sum(axis=-1, keepdims=True)
+
+    def quantiles(self, total: Array, levels: Array) -> Array:
+        """Return quantiles of log10 A, for one log-likelihood on the rungs."""
+        p = self.posterior(total)
+        edges = np.r_[self.points[0], (self.points[1:] + self.points[:-1]) / 2, self.points[-1]]
+        return np.interp(levels, np.r_[0, np.cumsum(p)], edges)
+
+
+def tamed(curves: Array) -> Array:
+    """Return log-likelihoods on the rungs whose value at A = 0 is safe to interpolate through.
+
+    A loud process that nothing else can explain makes that value plunge, and a polynomial through
+    it would overshoot. Amplitudes that low are then excluded anyway.
+    """
+    first, second, third = np.moveaxis(curves[..., 1:4], -1, 0)
+    lowest = 3 * (first - second) + third - np.abs(first - second) / 2 - 1
+    return np.concatenate([np.maximum(curves[..., :1], lowest[..., None]), curves[..., 1:]], -1)

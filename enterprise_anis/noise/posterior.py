@@ -1,0 +1,193 @@
+"""`noise_posterior`: the red noise and the common process, without MCMC."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import finite_array, number, require_kind, require_memory, whole_number
+from ..core.display import Described, Description
+from ..core.errors import InputError
+from ..core.numerics import one_blas_thread
+from ..core.records import Array, Record
+from ..core.seeds import Stream, generator
+from ..pairs import Pairs
+from ..pairs.products import Template
+from ..pairs.spectra import GAMMA_BINARIES, power_law
+from ..running.memo import once_per_process
+from ..storage import Saveable, Table, fingerprint, stored
+from .data import FourierData
+from .edges import posterior_notes
+from .grid import NoiseGrid
+from .refit import NoiseFits, Refitter
+from .sampling import sample
+from .slopes import fit_slopes, slope_prior
+
+_FOR_QUANTILES = 20_000
+
+
+@stored("noise_posterior")
+@dataclass(frozen=True, eq=False, repr=False)
+class NoisePosterior(Described, Saveable, Record):
+    """The posterior of each pulsar's red noise and of an uncorrelated common process.
+
+    With a fixed slope it can stand for its data in any search, which then has that slope.
+    """
+
+    #: The data.
+    data: FourierData
+    #: The posterior at the common slope, or at each of several if that is free.
+    grids: tuple[NoiseGrid, ...]
+    #: Assumptions and warnings.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gamma(self) -> float | None:
+        """The common slope, or None if it is free."""
+        return self.grids[0].gamma if len(self.grids) == 1 else None
+
+    def sample(self, n: int, *, seed: int = 0) -> dict[str, Array]:
+        """Return `n` independent samples by parameter name, for use wherever a chain is.
+
+        Values that were given to `Correlator.fourier_data` are repeated in every sample.
+        """
+        n = whole_number(n, "the number of samples", 1, "draws")
+        require_memory(4 * n * len(self.data.names), f"holding {n:,} samples")
+        samples = sample(self.data, self.grids, n, generator(seed, Stream.NOISE_SAMPLES, 0))
+        return samples | {k: np.full((n, *np.shape(v)), v) for k, v in self._fixed.items()}
+
+    @property
+    def _fixed(self) -> dict[str, Any]:
+        """The values that the model does not hold by itself."""
+        fixed, slope = (
+            {name: self.data.held[name] for name in self.data.given},
+            self.data.common.slope,
+        )
+        if self.gamma is not None and not slope.low == slope.high == self.gamma:
+            fixed[slope_prior(self.data).name] = self.gamma
+        return fixed
+
+    @cached_property
+    def _many(self) -> dict[str, Array]:
+        return sample(self.data, self.grids, _FOR_QUANTILES, generator(0, Stream.NOISE_SAMPLES, 1))
+
+    def quantiles(self, levels: Sequence[float] = (0.05, 0.5, 0.95)) -> Table:
+        """Return a column for each free parameter, and a row for each level."""
+        wanted = np.atleast_1d(finite_array(levels, "levels"))
+        if wanted.ndim != 1 or np.any((wanted < 0) | (wanted > 1)):
+            raise InputError(f"the levels of quantiles must lie between 0 and 1, not {levels}")
+        columns = {name: np.quantile(values, wanted) for name, values in self._many.items()}
+        return Table({"quantile": wanted, **columns})
+
+    def medians(self) -> dict[str, Any]:
+        """Return each parameter's median, as ``params`` that the model takes."""
+        return {name: float(np.median(v)) for name, v in self._many.items()} | self._fixed
+
+    @cached_property
+    def best(self) -> NoiseGrid:
+        """The grid of the most probable slope."""
+        density = slope_prior(self.data).log_density
+        return max(self.grids, key=lambda g: g.log_evidence + float(density(np.array(g.gamma))))
+
+    @cached_property
+    def fit(self) -> NoiseFits:
+        """The same, in the form in which null draws are fitted."""
+        return NoiseFits.of(self.best, self.data.TNr.shape[1] // 2)
+
+    @cached_property
+    def _key(self) -> str:
+        return _key(self.data, self.gamma)
+
+    def refit(self, whitened: Sequence[Array]) -> NoiseFits:
+        """Fit the noise of draws that are like these data."""
+        return once_per_process("refitter", self._key, partial(Refitter, self.data, self.best))(
+            whitened
+        )
+
+    def common_spectra(self, powers: Array) -> Array:
+        """Return the common variances for some A², with the frequencies along a new last axis."""
+        return powers[..., None] * self.data.common.variance(0.0, self.best.gamma)
+
+    def pairs(self) -> Pairs:
+        """Return the pairs at the median common amplitude and each pulsar's mean red spectrum."""
+        data, power, gamma = self.data, self.fit.median_power(), self.best.gamma
+        products = data.products_at(self.common_spectra(power)[0], self.fit.red(power)[:, 0])
+        shape = power_law(products.frequencies, gamma)
+        params = {f"{data.signal}_log10_A": np.log10(power[0]) / 2, f"{data.signal}_gamma": gamma}
+        settings = {"signal": data.signal, "gamma": gamma, "params": params, "noise": "posterior"}
+        template = Template(shape, shape)
+        return Pairs.from_products(
+            data.names, data.positions, products, template, settings, self.notes
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """Return the common slope, and the 5%, 50% and 95% points of every free parameter."""
+        return {"gamma": self.gamma, **self.quantiles().columns}
+
+    def describe(self) -> Description:
+        """Return the common process, and the pulsars whose red noise is detected."""
+        table, data = self.quantiles(), self.data
+
+        def interval(name: str) -> str:
+            if name not in table.columns:
+                return "fixed"
+            return "{1:.2f} ({0:.2f} to {2:.2f})".format(*table[name])
+
+        slope = (
+            interval(slope_prior(data).name) if self.gamma is None else f"{self.gamma:.4g}, fixed"
+        )
+        facts = {"common log10 A": interval(data.common.amplitude.name), "common γ": slope}
+        rows = [
+            {"pulsar": name, "log10 A": interval(law.amplitude.name), "γ": interval(law.slope.name)}
+            for name, law, detected in zip(data.names, data.red, self.has_red_noise, strict=True)
+            if law is not None and detected
+        ]
+        facts["red noise"] = f"detected in {len(rows)} of {len(data.names)} pulsars"
+        title = "Noise posterior: medians and 90% intervals"
+        return Description(title, facts, (Table.from_rows(rows),) if rows else (), self.notes)
+
+    @property
+    def has_red_noise(self) -> Array:
+        """For each pulsar, whether negligible red noise has under 1% of the posterior."""
+        return np.array([grid.p[0] @ self.best.weights < 0.01 for grid in self.best.pulsars])
+
+
+def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -> NoisePosterior:
+    """Return the posterior of the red noise and the common process, under the model's priors.
+
+    Correlations between pulsars are left out, as in the chains that the optimal statistic is
+    usually averaged over. The grids refine themselves until they resolve the posterior.
+
+    Parameters
+    ----------
+    data
+        From `Correlator.fourier_data`, `FourierData.from_arrays` or `load`.
+    gamma
+        The common slope, or None to leave it free. By default it is 13/3, unless the PTA holds
+        it at another value.
+    """
+    require_kind(data, FourierData, "FourierData, as from Correlator.fourier_data,")
+    own = data.common.slope
+    if isinstance(gamma, str) and gamma == "model":
+        gamma = own.low if own.fixed else GAMMA_BINARIES
+    slope = None if gamma is None else number(gamma, "gamma", -20, 20)
+    if own.name in data.held and slope != own.low:
+        raise InputError(f"the common spectrum is no power law, so its slope stays {own.low:g}")
+    found = quiet_posterior(data, slope)
+    return replace(found, notes=(*data.notes, *posterior_notes(data, found.grids, found.best)))
+
+
+def quiet_posterior(data: FourierData, gamma: float | None) -> NoisePosterior:
+    """Return a posterior without its notes and warnings, as one of many."""
+
+    def fit() -> tuple[NoiseGrid, ...]:
+        with one_blas_thread():
+            return fit_slopes(data) if gamma is None else (NoiseGrid.fit(data, gamma),)
+
+    return NoisePosterior(data, once_per_process("noise posterior", _key(data, gamma), fit))
+
+
+def _key(data: FourierData, gamma: float | None) -> str:
+    return fingerprint(data.TNT, data.TNr, data.common, data.red, gamma)

@@ -1,0 +1,69 @@
+"""One pulsar's TNT, factored, with all the set-up that does not depend on its data."""
+
+import weakref
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.numerics import one_blas_thread
+from ..core.records import Array
+from ..storage import fingerprint
+from .lattice import Lattice
+from .priors import PowerLaw
+
+
+class FourierPulsar:
+    """TNT = Rᵀ R with R upper triangular, so that TNr = Rᵀ y for a y whose noise is white."""
+
+    def __init__(self, TNT: Array, common: PowerLaw, red: PowerLaw | None) -> None:
+        self.common, self.red = common, red
+        scale = np.sqrt(TNT.diagonal().clip(min=0))
+        inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
+        values, vectors = np.linalg.eigh(TNT * inverse * inverse[:, None])
+        kept = values > max(1e-14 * values[-1], -values[0])  # a negative one shows the rounding
+        root, vectors = np.sqrt(values[kept])[:, None], vectors.T[kept]
+        turn, R = np.linalg.qr(root * vectors * scale)
+        #: A row for each direction that the data constrain.
+        self.R = np.ascontiguousarray(R)
+        #: The matrix that takes TNr to y.
+        self.whitening = turn.T @ (vectors / root * inverse)
+        self._lattices: dict[tuple[float, int], Lattice] = {}
+
+    def lattice(self, gamma: float, level: int) -> Lattice:
+        """Return a lattice in the red noise. Those of the latest common slope are kept."""
+        lattices = self._lattices = {
+            k: v for k, v in self._lattices.copy().items() if k[0] == gamma
+        }
+        if (gamma, level) not in lattices:
+            root = np.sqrt(np.repeat(self.common.variance(0.0, gamma), 2))
+            lattices[gamma, level] = Lattice(self.R, self.R[:, : root.size] * root, self.red, level)
+        return lattices[gamma, level]
+
+    def prior(self, common: Array, red: Array) -> Array:
+        """Return the variances of all columns, from those of both processes' frequencies."""
+        phi = np.zeros((*common.shape[:-1], self.R.shape[1] // 2))
+        phi[..., : common.shape[-1]] = common
+        if self.red is not None:
+            phi[..., self.red.bins] += red[..., : self.red.bins.size]
+        return np.repeat(phi, 2, axis=-1)
+
+
+_known: "weakref.WeakValueDictionary[str, FourierPulsar]" = weakref.WeakValueDictionary()
+_latest: list[FourierPulsar] = []
+
+
+def shared_pulsars(
+    TNT: Array, common: PowerLaw, red: Sequence[PowerLaw | None]
+) -> tuple[FourierPulsar, ...]:
+    """Return an array's pulsars, which are those of any other array with the same content.
+
+    The latest array's stay in memory, so that a worker sets them up once for all of its tasks.
+    """
+    pulsars = []
+    with one_blas_thread():
+        for matrix, own in zip(TNT, red, strict=True):
+            key = fingerprint(matrix, common, own)
+            pulsars.append(_known.get(key) or FourierPulsar(matrix, common, own))
+            _known[key] = pulsars[-1]
+    _latest[:] = pulsars
+    return tuple(pulsars)

@@ -1,0 +1,207 @@
+"""`significance`: whether the pulsars are correlated as Hellings and Downs say at all."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..core.checks import one_of
+from ..core.display import Described, Description
+from ..core.errors import InputError
+from ..core.numerics import compiled
+from ..core.records import Array, Record
+from ..core.seeds import Stream
+from ..noise.posterior import NoisePosterior
+from ..noise.refit import REFIT_BLOCK
+from ..pairs import OptimalStatistic, Pairs, Products
+from ..pairs.draws import BLOCK, SkyMixer
+from ..running import Runner, RunOptions, Unpack, long_run
+from ..sky.correlations import hellings_downs
+from ..sky.geometry import random_directions
+from ..storage import Saveable, stored
+from . import statistics
+from .refit import draw_like, refitted_products
+from .run import Draws, Trials, checked_draws
+from .subject import Searchable, Subject
+
+NULLS = {
+    "phase_shifts": "phase shifts",
+    "sky_scrambles": "sky scrambles",
+    "uncorrelated": "uncorrelated draws",
+}
+
+
+@stored("significance")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Significance(Described, Saveable, Record):
+    """The optimal statistic of the data, among those of data without correlations."""
+
+    #: Â² and its error.
+    optimal_statistic: OptimalStatistic
+    #: ``"phase_shifts"``, ``"sky_scrambles"`` or ``"uncorrelated"``.
+    null: str
+    #: The S/N of each null draw.
+    null_snr: Array
+    #: The seed of the null draws.
+    seed: int
+    #: Assumptions and warnings.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def snr(self) -> float:
+        """The data's Hellings–Downs S/N."""
+        return self.optimal_statistic.snr
+
+    @property
+    def p_value(self) -> float:
+        """How often a null draw has at least that S/N."""
+        return float(statistics.p_value(self.null_snr, self.snr))
+
+    def summary(self) -> dict[str, Any]:
+        """Return the S/N and its p-value."""
+        n_null = len(self.null_snr)
+        return {"snr": self.snr, "p_value": self.p_value, "null": self.null, "n_null": n_null}
+
+    def describe(self) -> Description:
+        """Return the S/N and its p-value."""
+        share = statistics.p_in_words(self.p_value, len(self.null_snr))
+        facts = {
+            "optimal statistic": str(self.optimal_statistic),
+            "null": f"{len(self.null_snr)} {NULLS[self.null]}, seed {self.seed}",
+        }
+        title = f"Hellings–Downs correlations have S/N {self.snr:.2f} ({share})."
+        return Description(title, facts, notes=self.notes)
+
+
+@long_run
+def significance(
+    data: Searchable,
+    *,
+    null: str = "phase_shifts",
+    n_null: int = 1000,
+    seed: int = 0,
+    **run: Unpack[RunOptions],
+) -> Significance:
+    """Return how unlikely the Hellings–Downs S/N is for pulsars that are not correlated.
+
+    Parameters
+    ----------
+    data
+        Fourier data, whose noise is then fitted, or pairs at fixed noise.
+    null
+        ``"phase_shifts"`` turns each pulsar's phase at each frequency by a random angle.
+        ``"sky_scrambles"`` puts the pulsars at random places; it alone works on bare ρ and σ.
+        Neither changes the fitted noise. ``"uncorrelated"`` draws new data from the noise model
+        and, for Fourier data, refits each draw; only it can exceed the loudness of these data.
+    n_null, seed
+        The number of null draws, and their seed.
+    """
+    one_of(null, "null", NULLS)
+    n_null = checked_draws(n_null, "n_null", seed)
+    subject = Subject.of(data, "ensemble")
+    pairs = subject.pairs
+    draws: Draws
+    if null == "sky_scrambles":
+        draws = _Scrambles(pairs)
+    elif pairs.products is None or (null == "phase_shifts" and pairs.settings.get("rho_replaced")):
+        raise InputError(f"{NULLS[null]} need the X and Z that gave rho; use sky_scrambles")
+    elif null == "phase_shifts":
+        draws = _PhaseShifts(pairs)
+    else:
+        draws = _Uncorrelated(pairs) if subject.noise is None else _Refitted(pairs, subject.noise)
+    trials = Trials(draws, seed, (Stream.SIGNIFICANCE,))
+    null_snr = trials.run(n_null, Runner(run), NULLS[null], (pairs, null, subject.identity))
+    found = pairs.optimal_statistic()
+    return Significance(
+        optimal_statistic=found, null=null, null_snr=null_snr, seed=seed, notes=pairs.notes
+    )
+
+
+def _snr(pattern: Array, rho: Array, sigma: Array) -> Array:
+    weights = pattern / sigma
+    return np.sum(weights * rho / sigma, axis=-1) / np.linalg.norm(weights, axis=-1)
+
+
+@dataclass(frozen=True)
+class _Scrambles:
+    pairs: Pairs
+    block: ClassVar[int] = BLOCK
+
+    def statistics(self, n: int, rng: np.random.Generator) -> Array:
+        pairs, (a, b) = self.pairs, self.pairs.index.T
+        positions = random_directions(n * len(pairs.names), rng).reshape(n, -1, 3)
+        xi = np.arccos((positions @ positions.swapaxes(1, 2))[:, a, b].clip(-1, 1))
+        return _snr(hellings_downs(xi), pairs.rho, pairs.sigma)
+
+
+@dataclass(frozen=True)
+class _PhaseShifts:
+    pairs: Pairs
+    block: ClassVar[int] = BLOCK
+
+    def statistics(self, n: int, rng: np.random.Generator) -> Array:
+        products, template, index = self.pairs.products, self.pairs.template, self.pairs.index
+        assert products is not None and template is not None
+        angles = rng.uniform(0, 2 * np.pi, (n, len(products.X), products.frequencies.size))
+        X, Z = np.empty_like(products.X), np.empty_like(products.Z)
+        shifted, pattern = (
+            Products(X, Z, products.frequencies, products.spectrum),
+            hellings_downs(self.pairs.xi),
+        )
+        snr = np.empty(n)
+        for i, turn in enumerate(angles):
+            _turn(products.X, products.Z, np.cos(turn), np.sin(turn), X, Z)
+            snr[i] = _snr(pattern, *template.estimate(shifted, index))
+        return snr
+
+
+@compiled
+def _turn(X: Array, Z: Array, cos: Array, sin: Array, new_X: Array, new_Z: Array) -> None:
+    """Rotate each frequency's sine and cosine: X to Q X, and Z to Q Z Qᵀ."""
+    for a in range(len(X)):
+        for i in range(0, X.shape[1], 2):
+            c, s = cos[a, i // 2], sin[a, i // 2]
+            new_X[a, i], new_X[a, i + 1] = (
+                c * X[a, i] - s * X[a, i + 1],
+                s * X[a, i] + c * X[a, i + 1],
+            )
+            for j in range(0, X.shape[1], 2):
+                C, S = cos[a, j // 2], sin[a, j // 2]
+                for row, first, second in (i, c, -s), (i + 1, s, c):
+                    left = first * Z[a, i, j] + second * Z[a, i + 1, j]
+                    right = first * Z[a, i, j + 1] + second * Z[a, i + 1, j + 1]
+                    new_Z[a, row, j], new_Z[a, row, j + 1] = (
+                        C * left - S * right,
+                        S * left + C * right,
+                    )
+
+
+def _no_correlations(pairs: Pairs) -> SkyMixer:
+    return SkyMixer(np.eye(len(pairs.names)), {})
+
+
+@dataclass(frozen=True)
+class _Uncorrelated:
+    pairs: Pairs
+    block: ClassVar[int] = BLOCK
+
+    def statistics(self, n: int, rng: np.random.Generator) -> Array:
+        pairs = self.pairs
+        sampler = replace(pairs.ensemble_sampler(), sky=_no_correlations(pairs))
+        return _snr(hellings_downs(pairs.xi), sampler.sample(n, rng)[0], pairs.sigma)
+
+
+@dataclass(frozen=True)
+class _Refitted:
+    pairs: Pairs
+    noise: NoisePosterior
+    block: ClassVar[int] = REFIT_BLOCK
+
+    def statistics(self, n: int, rng: np.random.Generator) -> Array:
+        pairs = self.pairs
+        assert pairs.template is not None
+        draws = refitted_products(
+            self.noise, draw_like(self.noise, _no_correlations(pairs), n, rng)
+        )
+        rho, sigma = np.swapaxes([pairs.template.estimate(own, pairs.index) for own in draws], 0, 1)
+        return _snr(hellings_downs(pairs.xi), rho, sigma)
