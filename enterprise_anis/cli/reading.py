@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, listing
 from ..noise.chain import Chain, read_chain
-from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
+from ..pairs.spectra import GAMMA_BINARIES
 from ..pulsars.noise_files import read_noise, read_params
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.read import read_pulsars
@@ -42,7 +42,7 @@ def chain(run: Run) -> Chain | None:
 def correlator(run: Run) -> "Correlator":
     """Build the standard model of the input pulsars."""
     from ..correlation.correlator import Correlator  # these load enterprise
-    from ..correlation.standard import standard_pta
+    from ..correlation.standard import frequency_counts, standard_pta
 
     options = run.options
     noise = options.noise and read_noise(options.noise)
@@ -51,12 +51,10 @@ def correlator(run: Run) -> "Correlator":
         raise InputError(f"--drop names no pulsar of the inputs: {listing(sorted(unknown))}")
     psrs = [psr for psr in psrs if psr.name not in options.drop]
     gamma = GAMMA_BINARIES if options.gamma is None else options.gamma
-    sizes = {"gw_freqs": GW_FREQUENCIES, "red_freqs": RED_FREQUENCIES}
-    sizes |= run.given(*sizes)
-    pta = standard_pta(psrs, noise, gamma=gamma, equad=options.equad, **sizes)
+    given = run.given("gw_freqs", "red_freqs", "equad", "dm_units", "par_dialect")
+    pta = standard_pta(psrs, noise, gamma=gamma, **given)
     run.note(
         f"the model has fixed white noise from {listing(options.noise or ['the pulsar files'])}, "
-        f"red noise in {sizes['red_freqs']} frequencies "
-        f"and a common power law in {sizes['gw_freqs']}"
+        f"and these numbers of frequencies: {frequency_counts(pta)}"
     )
     return Correlator(psrs, pta)

@@ -22,6 +22,10 @@ def reading(command: ArgumentParser) -> None:
     add("--params", type=Path, metavar="JSON", help="red-noise and common-process parameters")
     add("--equad", choices=["tnequad", "t2equad"], default="tnequad",
         help="convention of a bare 'equad' key (default tnequad)")
+    add("--dm-units", choices=["auto", "enterprise", "temponest"], default="auto",
+        help="of the DM amplitude; EPTA's is temponest (default: enterprise in a dictionary)")
+    add("--par-dialect", choices=["auto", "tempo2", "pint"], default="auto",
+        help="whose reading of TNDMAmp and TNEQ (default: tempo2, unless PINT wrote the file)")
     add("--clock-dir", type=Path, metavar="DIR", help="clock files, for PINT without a network")
     add("--ephem", help="ephemeris in place of the par files', such as DE440")
     add("--timing-package", choices=["auto", "pint", "tempo2"], default="auto",

@@ -3,22 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from enterprise.signals import (
-    gp_bases,
-    gp_priors,
-    gp_signals,
-    parameter,
-    selections,
-    signal_base,
-    white_signals,
-)
+from enterprise.signals import gp_signals, signal_base
 from enterprise_extensions import blocks
 
 from ..core.checks import number, whole_number
 from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
 from ..pairs.validation import require_three
-from ..pulsars.noise import PulsarNoise, resolve_noise
-from ..pulsars.pulsar import Pulsar, backends_of
+from ..pulsars.noise import resolve_noise
+from ..pulsars.processes import Parts, kind_of, process_frequencies
+from ..pulsars.pulsar import Pulsar
+from .signals import fixed_signals
 
 
 def standard_pta(
@@ -26,15 +20,17 @@ def standard_pta(
     noise: Mapping[str, Any] | None = None,
     *,
     gw_freqs: int = GW_FREQUENCIES,
-    red_freqs: int = RED_FREQUENCIES,
+    red_freqs: int | None = None,
     gamma: float | None = GAMMA_BINARIES,
     equad: str = "tnequad",
+    dm_units: str = "auto",
+    par_dialect: str = "auto",
 ) -> Any:
     """Return a PTA like enterprise_extensions' ``model_2a``, with the noise that the files give.
 
     It has a linear timing model, fixed white noise, power-law red noise (``NAME_red_noise_*``)
-    and an uncorrelated common power law (``gw_*``). DM and chromatic power laws in the noise are
-    included at their given values, on each pulsar's own time span.
+    and an uncorrelated common power law (``gw_*``). All else that the noise holds, such as DM,
+    band and solar-wind noise or a dip, is included at its given values.
 
     Parameters
     ----------
@@ -45,12 +41,19 @@ def standard_pta(
         file gives the noise.
     gw_freqs, red_freqs
         The number of frequencies k/T, with T the array's time span. A count in the noise
-        dictionary replaces `red_freqs` for its pulsar.
+        dictionary replaces `red_freqs` for its pulsar. The default is 30, or with PPTA's keys
+        what its scripts use.
     gamma
         The common slope, or None to make it the parameter ``gw_gamma``.
     equad
         The convention of a bare ``equad`` key: ``"tnequad"``, which such keys meant before
         enterprise 3.3, or ``"t2equad"``.
+    dm_units
+        Of the DM amplitude: ``"enterprise"``, or ``"temponest"`` as EPTA publishes it. ``"auto"``
+        takes a dictionary's as enterprise's, and a par file's as `par_dialect` says.
+    par_dialect
+        Whose reading of ``TNDMAmp`` and ``TNEQ`` applies: ``"tempo2"`` or ``"pint"``. ``"auto"``
+        is PINT's for a file with PINT's header, and else tempo2's.
     """
     require_three(len(psrs))
     span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
@@ -61,50 +64,45 @@ def standard_pta(
         logmin=-18,
         logmax=-11,
     )
-    red_freqs = whole_number(red_freqs, "red_freqs", 1)
+    if red_freqs is not None:
+        red_freqs = whole_number(red_freqs, "red_freqs", 1)
+    resolved = resolve_noise(psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect)
     models = []
-    for psr, own in zip(psrs, resolve_noise(psrs, noise, equad), strict=True):
-        components = own.processes.get("red_noise", {}).get("components", red_freqs)
+    for psr, own in zip(psrs, resolved, strict=True):
+        fixed, values = fixed_signals(psr, own, dm_units == "temponest")
+        red = _red_noise(psr, own.processes.get("red_noise", {}), span, red_freqs)
         signals = shared
-        if components > 0:
-            signals += blocks.red_noise_block(Tspan=span, components=int(components))
-        for signal in [*_white_signals(psr, own), *_chromatic_signals(own)]:
+        for signal in red + fixed:
             signals += signal
         models.append(signals(psr))
-        models[-1].set_default_params(own.dictionary(psr.name))
+        models[-1].set_default_params(values)
+        models[-1].resolved_noise = own  # for the noise check to say what was assumed or left out
     return signal_base.PTA(models)
 
 
-def _white_signals(psr: Pulsar, noise: PulsarNoise) -> list[Any]:
-    labels = backends_of(psr)
-
-    def having(kind: str, wanted: bool = True) -> dict[str, Any]:
-        return {b: labels == b for b, w in noise.white.items() if (getattr(w, kind) > 0) == wanted}
-
-    fixed = parameter.Constant()
-    efac, ecorr = {"efac": fixed}, {"log10_ecorr": fixed, "method": "sherman-morrison"}
-    factories = [
-        (white_signals.MeasurementNoise, efac, having("t2equad", False)),
-        (white_signals.MeasurementNoise, efac | {"log10_t2equad": fixed}, having("t2equad")),
-        (white_signals.TNEquadNoise, {"log10_tnequad": fixed}, having("tnequad")),
-        (white_signals.EcorrKernelNoise, ecorr, having("ecorr")),
-    ]
-    return [
-        factory(selection=selections.Selection(lambda masks=masks: masks), **options)
-        for factory, options, masks in factories
-        if masks
-    ]
+def _red_noise(psr: Pulsar, parts: Parts, span: float, wanted: int | None) -> list[Any]:
+    count = int(parts.get("components", wanted or RED_FREQUENCIES))
+    if "cadence" in parts and "components" not in parts and wanted is None:
+        count = max(process_frequencies(psr, "red_noise", parts).size, 1)
+        span = psr.toas.max() - psr.toas.min()
+    return [blocks.red_noise_block(Tspan=span, components=count)] if count else []
 
 
-def _chromatic_signals(noise: PulsarNoise) -> list[Any]:
-    signals = []
-    for name, index in ("dm_gp", 2), ("chrom_gp", 4):
-        process = noise.processes.get(name, {})
-        size = int(process.get("components", RED_FREQUENCIES))
-        if process and size > 0:
-            prior = gp_priors.powerlaw(log10_A=parameter.Constant(), gamma=parameter.Constant())
-            basis = gp_bases.createfourierdesignmatrix_chromatic(
-                nmodes=size, idx=process.get("idx", index)
-            )
-            signals.append(gp_signals.BasisGP(prior, basis, name=name))
-    return signals
+def frequency_counts(pta: Any) -> str:
+    """Say how many frequencies each kind of process of a standard model has, and in how many."""
+    counts: dict[str, list[int]] = {}
+    owners: dict[str, set[str]] = {}
+    for model in pta.pulsarmodels:
+        for signal in model.signals:
+            if signal.signal_type == "basis" and "timing model" not in signal.signal_name:
+                kind = {"gw": "the common power law", "red_noise": "red noise"}.get(
+                    signal.signal_id, kind_of(signal.signal_id)
+                )
+                counts.setdefault(kind, []).append(signal.get_basis({}).shape[1] // 2)
+                owners.setdefault(kind, set()).add(model.psrname)
+    phrases = []
+    for kind, own in counts.items():
+        size = f"{min(own)} to {max(own)}" if len(set(own)) > 1 else str(own[0])
+        n, total = len(owners[kind]), len(pta.pulsarmodels)
+        phrases.append(f"{kind} {size}" + f" (in {n} of {total} pulsars)" * (n < total))
+    return ", ".join(phrases)

@@ -1,165 +1,175 @@
 """Each pulsar's noise, worked out from a noise dictionary, its feather file or its par file."""
 
-import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import number, one_of
+from ..core.checks import one_of
 from ..core.errors import InputError, listing, warn_grouped
-from .noise_files import is_null
+from . import par_noise
+from .delays import missing_parts
+from .noise_keys import Entries, Table, sort_keys
+from .noise_model import PulsarNoise as PulsarNoise
+from .noise_model import WhiteNoise as WhiteNoise
+from .processes import PPTA_CADENCES, TEMPONEST_DM_OFFSET, kind_of, process_frequencies
 from .pulsar import Pulsar, backends_of
+from .white import place_white
 
-_WHITE_KEY = re.compile(
-    r"(?:basis_ecorr_)?(?:(?P<backend>.+?)_)??(?:log10_)?"
-    r"(?P<kind>efac|t2equad|tnequad|equad|ecorr)",
-    re.I,
-)
-# enterprise's name of each process and of each of its parts, by every spelling in use
-_KINDS = {
-    **dict.fromkeys(["red_noise", "rn", "red"], "red_noise"),
-    **dict.fromkeys(["dm_gp", "dm"], "dm_gp"),
-    **dict.fromkeys(["chrom_gp", "chromatic_gp", "chrom", "cn"], "chrom_gp"),
-}
-_PARTS = {
-    "log10_a": "log10_A",
-    "gamma": "gamma",
-    **dict.fromkeys(["components", "ncomp", "nfreq", "nfreqs", "n_freq", "n_freqs"], "components"),
-    **dict.fromkeys(["idx", "alpha", "index"], "idx"),
-}
-_PROCESS_KEY = re.compile(rf"(?P<kind>{'|'.join(_KINDS)})_(?P<part>{'|'.join(_PARTS)})", re.I)
-
-
-@dataclass(frozen=True)
-class WhiteNoise:
-    """One backend's white noise, with times in seconds.
-
-    A TOA has variance efac² (σ² + t2equad²) + tnequad², and the TOAs of one observation share
-    a further ecorr².
-    """
-
-    efac: float = 1.0
-    t2equad: float = 0.0
-    tnequad: float = 0.0
-    ecorr: float = 0.0
-
-
-@dataclass(frozen=True)
-class PulsarNoise:
-    """A pulsar's white noise by backend, and its power-law processes by enterprise's names."""
-
-    white: Mapping[str, WhiteNoise]
-    #: ``red_noise``, ``dm_gp`` or ``chrom_gp``: their log10_A, gamma, components and idx.
-    processes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-
-    def dictionary(self, name: str) -> dict[str, float]:
-        """Return the noise under enterprise's keys."""
-        entries = {}
-        for backend, white in self.white.items():
-            prefix = "_".join(filter(None, [name, backend]))
-            entries[f"{prefix}_efac"] = white.efac
-            for kind in "t2equad", "tnequad", "ecorr":
-                if level := getattr(white, kind):
-                    entries[f"{prefix}_log10_{kind}"] = math.log10(level)
-        for kind, parts in self.processes.items():
-            entries |= {f"{name}_{kind}_{part}": value for part, value in parts.items()}
-        return entries
+DM_UNITS = ("auto", "enterprise", "temponest")
+PAR_DIALECTS = ("auto", "tempo2", "pint")
 
 
 def resolve_noise(
-    psrs: Sequence[Pulsar], noise: Mapping[str, Any] | None = None, equad: str = "tnequad"
+    psrs: Sequence[Pulsar],
+    noise: Mapping[str, Any] | None = None,
+    equad: str = "tnequad",
+    *,
+    dm_units: str = "auto",
+    par_dialect: str = "auto",
 ) -> list[PulsarNoise]:
     """Return each pulsar's noise, with a warning of whatever is assumed or left out.
 
     White noise comes from `noise` if that has any for the pulsar, and else from the pulsar's
-    own file, as do its processes. `equad` is the convention of a bare ``equad`` key.
+    own file, as do its processes. The options are those of `standard_pta`.
     """
-    one_of(equad, "equad", ("tnequad", "t2equad"))
     affected: list[tuple[str, str]] = []
-    resolved = [_resolve(psr, noise or {}, equad, affected) for psr in psrs]
-    warn_grouped(affected)
+    options = (
+        one_of(equad, "equad", ("tnequad", "t2equad")),
+        one_of(dm_units, "dm_units", DM_UNITS),
+        one_of(par_dialect, "par_dialect", PAR_DIALECTS),
+    )
+    resolved = [_Reading(psr, affected, *options).resolve(noise or {}) for psr in psrs]
+    warn_grouped(dict.fromkeys(affected))
     return resolved
 
 
-def _resolve(
-    psr: Pulsar, noise: Mapping[str, Any], equad: str, affected: list[tuple[str, str]]
-) -> PulsarNoise:
-    def note(text: str, detail: str = "") -> None:
-        affected.append((text, f"{psr.name} {detail}".strip()))
+@dataclass
+class _Reading:
+    """The work on one pulsar, and what there is to say of it."""
 
-    white, processes, others, bare = _sort_keys(psr.name, noise, equad)
-    from_par = False
-    if not white:
-        if noise:
-            note("the noise dictionary has no white noise for these, so their own files' is used")
-        from_par = hasattr(psr, "par_file")
-        own = psr.par_file.noise(psr) if from_par else getattr(psr, "noisedict", None) or {}
-        white, own_processes, own_others, bare = _sort_keys(psr.name, own, equad)
-        processes, others = own_processes | processes, own_others + others
-    if not white and not from_par:
-        raise InputError(
-            f"no white noise is known for {psr.name}; pass a noise dictionary (--noise)"
-        )
-    if bare:
-        note(f"a bare 'equad' key is read as {equad} (change with equad=, --equad)")
+    psr: Pulsar
+    affected: list[tuple[str, str]]
+    equad: str
+    dm_units: str
+    par_dialect: str
+    left_out: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
 
-    backends = np.unique(backends_of(psr)).tolist()
-    levels = {backend: white.get("", {}) | white.get(backend, {}) for backend in backends}
-    for backend in backends:
-        if "efac" in levels[backend]:
-            continue
-        if not from_par:
-            raise InputError(
-                f"the noise of {psr.name} has no EFAC for its backend {backend!r} "
-                f"(it names {listing(map(repr, white))})"
+    def note(self, text: str, detail: str = "") -> None:
+        self.affected.append((text, f"{self.psr.name} {detail}".strip()))
+
+    def resolve(self, noise: Mapping[str, Any]) -> PulsarNoise:
+        psr, par = self.psr, getattr(self.psr, "par_file", None)
+        given = sort_keys(psr.name, noise, self.equad)
+        own = self._own(with_white=not given.white)
+        self._convert_dm(given, "enterprise")
+        if given.white:
+            unused = {*own.processes, *own.delays} - {*given.processes, *given.delays, "red_noise"}
+            self.left_out += [f"{name or 'n_earth'} of its own file" for name in sorted(unused)]
+            own = Entries()
+        elif noise:
+            self.note(
+                "the noise dictionary has no white noise for these, so their own files' is used"
             )
-        note("the par file gives no EFAC, so the TOA errors are taken as they stand", backend)
-    for label, kinds in ("EQUAD", {"t2equad", "tnequad"}), ("ECORR", {"ecorr"}):
-        lacking = [backend for backend in backends if not levels[backend].keys() & kinds]
-        if len(lacking) < len(backends):
-            for backend in lacking:
-                note(f"backends have no {label} where their pulsar's others do", backend)
-    for backend in sorted(white.keys() - {"", *backends}):
-        note("noise is given for backends that have no TOAs", backend)
+        source = given if given.white else own
+        white, selected = self._white(source, from_par=par is not None and source is own)
+        processes = self._processes(own.processes | given.processes, source.like_ppta)
+        delays = own.delays | given.delays
+        for name, parts in list(delays.items()):
+            if missing := missing_parts(name, parts):
+                self.left_out.append(f"{name} (no {', '.join(missing)})")
+                del delays[name]
+        self.left_out += own.unknown + given.unknown
+        for key in self.left_out:
+            self.note("these noise entries are left out of the model", key)
+        return PulsarNoise(
+            white, processes, selected, delays, tuple(self.left_out), tuple(self.assumed)
+        )
 
-    for kind in "dm_gp", "chrom_gp":
-        if kind in processes and not processes[kind].keys() >= {"log10_A", "gamma"}:
-            others += [f"{kind}_{part}" for part in processes.pop(kind)]
-    for key in others:
-        note("these noise entries are left out of the model", key)
-    return PulsarNoise({b: WhiteNoise(**values) for b, values in levels.items()}, processes)
-
-
-def _sort_keys(
-    name: str, noise: Mapping[str, Any], equad: str
-) -> tuple[dict[str, dict[str, float]], dict[str, dict[str, float]], list[str], bool]:
-    """Split a pulsar's entries into white noise, processes and the rest; tell of bare EQUADs."""
-    white: dict[str, dict[str, float]] = {}
-    processes: dict[str, dict[str, float]] = {}
-    others, bare = [], False
-    for key, value in noise.items():
-        if not key.startswith(f"{name}_") or is_null(value):
-            continue
-        rest = key[len(name) + 1 :]
-        if match := _WHITE_KEY.fullmatch(rest):
-            part = match["kind"].lower()
-            bare |= part == "equad"
-            part = equad if part == "equad" else part
-            target = white.setdefault(match["backend"] or "", {})
-            if part == "efac":
-                value = number(value, key, above=0)
-            else:
-                value = 10 ** number(value, f"{key} (log10 of seconds)", below=0)
-        elif match := _PROCESS_KEY.fullmatch(rest):
-            part = _PARTS[match["part"].lower()]
-            target = processes.setdefault(_KINDS[match["kind"].lower()], {})
-            value = number(value, key, below=0 if part == "log10_A" else math.inf)
+    def _own(self, with_white: bool) -> Entries:
+        """Return the entries of the pulsar's own file, ready for use if `with_white`."""
+        psr, par = self.psr, getattr(self.psr, "par_file", None)
+        if par is None:
+            noise, units = getattr(psr, "noisedict", None) or {}, "enterprise"
         else:
-            others.append(rest)
-            continue
-        if target.setdefault(part, value) != value:
-            raise InputError(f"{key} is given under two spellings, with different values")
-    return white, processes, others, bare
+            known = par_noise.written_by(par) if self.par_dialect == "auto" else self.par_dialect
+            noise = par_noise.process_entries(par, psr.name)
+            units = "enterprise" if known == "pint" else "temponest"
+            if with_white:
+                noise |= par_noise.white_entries(par, psr.name, known or "tempo2", self.note)
+                has_dm = f"{psr.name}_dm_gp_log10_A" in noise and self.dm_units == "auto"
+                if known is None and (has_dm or par.get("TNEQ")):
+                    self.assumed.append("par_dialect")
+                    self.note(
+                        "the par file does not say what wrote it, so TNDMAmp and TNEQ are read as "
+                        "tempo2 reads them, not as PINT (change with par_dialect=, --par-dialect)"
+                    )
+        if not with_white:  # only its processes are of interest, and only by name
+            noise = {k: v for k, v in noise.items() if k.endswith(("log10_A", "log10_Amp"))}
+        entries = sort_keys(psr.name, noise, self.equad)
+        if with_white:
+            self._convert_dm(entries, units)
+        return entries
+
+    def _convert_dm(self, entries: Entries, usual: str) -> None:
+        if "log10_A" not in entries.processes.get("dm_gp", {}):
+            return
+        if (usual if self.dm_units == "auto" else self.dm_units) == "temponest":
+            entries.processes["dm_gp"]["log10_A"] += TEMPONEST_DM_OFFSET
+            self.assumed.append("temponest_dm")
+        elif self.dm_units == "auto" and entries.like_epta:
+            self.note(
+                "the DM amplitude is read in enterprise's units, but the keys look like EPTA's, "
+                "which are in TempoNest's (change with dm_units=, --dm-units)"
+            )
+
+    def _white(self, entries: Entries, from_par: bool) -> list[dict[str, WhiteNoise]]:
+        psr = self.psr
+        if not entries.white and not from_par:
+            raise InputError(
+                f"no white noise is known for {psr.name}; pass a noise dictionary (--noise)"
+            )
+        if entries.bare_equad:
+            self.assumed.append("bare_equad")
+            self.note(f"a bare 'equad' key is read as {self.equad} (change with equad=, --equad)")
+        *tables, has_efac = place_white(psr, entries, self.note)
+        lacking, scaled = np.unique(backends_of(psr)[~has_efac]).tolist(), _errors_scaled(psr)
+        if lacking and not from_par:
+            raise InputError(
+                f"the noise of {psr.name} has no EFAC for its backend {lacking[0]!r} "
+                f"(it names {listing(map(repr, entries.white))})"
+            )
+        if scaled and has_efac.any():
+            self.note("the tim file scales the TOA errors, and the EFACs scale them again")
+        elif lacking and not scaled:
+            self.assumed.append("no_efac")
+            for backend in lacking:
+                self.note(
+                    "the par file gives no EFAC, so the TOA errors are taken as they stand", backend
+                )
+        return [{label: WhiteNoise(**own) for label, own in table.items()} for table in tables]
+
+    def _processes(self, given: Table, like_ppta: bool) -> Table:
+        kept = {}
+        for name, parts in given.items():
+            usual = like_ppta or kind_of(name) not in ("red_noise", "dm_gp", "chrom_gp")
+            if usual and not parts.keys() & {"components", "cadence"}:
+                parts = parts | {"cadence": PPTA_CADENCES[kind_of(name)]}
+            missing = [part for part in ("log10_A", "gamma") if part not in parts]
+            if name == "red_noise":  # a search fits it
+                kept[name] = parts
+            elif parts.get("components") == 0:
+                self.left_out += [] if missing else [f"{name} (a count of 0)"]
+            elif missing:
+                self.left_out.append(f"{name} (no {', '.join(missing)})")
+            elif not process_frequencies(self.psr, name, parts).size:
+                self.note("a process has too few TOAs to act on", name)
+            else:
+                kept[name] = parts
+        return kept
+
+
+def _errors_scaled(psr: Pulsar) -> bool:
+    return bool(getattr(psr, "errors_scaled", False))

@@ -120,7 +120,7 @@ def test_feather_dictionaries_with_nulls_other_spellings_and_chromatic_processes
     few[0].noisedict |= {f"{name}_{key}": value for key, value in own.items()}
     for psr in few:
         write_feather(psr, tmp_path / f"{psr.name}.feather")
-    with pytest.warns(ea.AnisWarning, match="left out of the model: .* dmexp_1_t0$"):
+    with pytest.warns(ea.AnisWarning, match=r"left out of the model: .* dmexp_1 \(no log10_Amp"):
         model = ea.standard_pta(ea.read_pulsars(tmp_path))[name]
     assert [model[s].get_basis({}).shape[1] for s in ("red_noise", "dm_gp", "chrom_gp")] == [
         14,
@@ -166,8 +166,7 @@ def test_noise_lines_of_par_files(few, tmp_path):
 def test_a_par_file_without_noise_or_with_unusable_lines_says_so(few, tmp_path):
     with pytest.warns(ea.AnisWarning, match="TOA errors are taken as they stand"):
         with_par(few[0], tmp_path, "")
-    with pytest.warns(ea.AnisWarning, match="left out of the model: .* TNBANDNOISE"):
-        with_par(few[0], tmp_path, "TNBandNoise 0 1000 -13 2 20")
-    few[0].flags["half"] = np.resize(["x", "y"], few[0].toas.size)
-    with pytest.raises(ea.InputError, match=r"line 2: .* only part of backend"):
-        with_par(few[0], tmp_path, "T2EFAC -half x 2")
+    with pytest.warns(ea.AnisWarning, match="left out of the model: .* TNDMEVENT"):
+        assert with_par(few[0], tmp_path, "TNDMEvent 54000 100 -3 2").left_out == ("TNDMEVENT",)
+    with pytest.raises(ea.InputError, match="line 2: expected 'T2EFAC -flag value'"):
+        with_par(few[0], tmp_path, "T2EFAC 2")

@@ -1,0 +1,150 @@
+"""A pulsar's fixed noise, as enterprise's signals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from enterprise.signals import (
+    deterministic_signals,
+    gp_priors,
+    gp_signals,
+    parameter,
+    selections,
+    signal_base,
+    white_signals,
+)
+
+from ..core.records import Array
+from ..pairs.spectra import fourier_basis
+from ..pulsars.delays import delay
+from ..pulsars.noise import PulsarNoise, WhiteNoise
+from ..pulsars.processes import TEMPONEST_DM_OFFSET, Parts, process_frequencies, process_weights
+from ..pulsars.pulsar import Pulsar, backends_of
+from ..pulsars.selections import epochs_of
+from ..pulsars.white import ecorr_terms, toa_levels
+
+
+def fixed_signals(psr: Pulsar, noise: PulsarNoise, temponest: bool) -> tuple[list[Any], Parts]:
+    """Return the signals of all but the red noise, and the values of their constants.
+
+    With `temponest` the DM amplitude is in TempoNest's units, so that a value in a chain or among
+    the parameters means what it does in the noise file.
+    """
+    masks, white = _classes(psr, noise)
+    values = noise.dictionary(psr.name) | PulsarNoise(white).dictionary(psr.name)
+    signals = _measurement_noise(masks, white) + _ecorr(psr, noise)
+    for name, parts in noise.processes.items():
+        if name != "red_noise":
+            offset = TEMPONEST_DM_OFFSET if temponest and name == "dm_gp" else 0.0
+            values[f"{psr.name}_{name}_log10_A"] -= offset
+            signals.append(_process(name, parts, 10**offset))
+    return signals + [_delay(name, parts) for name, parts in noise.delays.items()], values
+
+
+def _classes(psr: Pulsar, noise: PulsarNoise) -> tuple[dict[str, Array], dict[str, WhiteNoise]]:
+    """Return the backends, each cut into parts if its TOAs differ in EFAC or EQUAD."""
+    labels, levels = backends_of(psr), toa_levels(psr, noise)
+    masks, white = {}, {}
+    for backend in noise.white:
+        inside = labels == backend
+        own = levels[inside]
+        kinds = own[:1] if (own == own[0]).all() else np.unique(own, axis=0)
+        for i, kind in enumerate(kinds, start=1):
+            name = backend if len(kinds) == 1 else f"{backend}_part{i}".lstrip("_")
+            masks[name] = inside & (levels == kind).all(axis=1)
+            white[name] = WhiteNoise(*kind.tolist())
+    return masks, white
+
+
+def _selection(masks: Mapping[str, Array]) -> Any:
+    return selections.Selection(lambda masks=masks: masks)
+
+
+def _measurement_noise(masks: Mapping[str, Array], white: Mapping[str, WhiteNoise]) -> list[Any]:
+    def having(kind: str, wanted: bool = True) -> dict[str, Array]:
+        return {name: masks[name] for name, w in white.items() if (getattr(w, kind) > 0) == wanted}
+
+    fixed = parameter.Constant()
+    factories = [
+        (white_signals.MeasurementNoise, ["efac"], having("t2equad", False)),
+        (white_signals.MeasurementNoise, ["efac", "log10_t2equad"], having("t2equad")),
+        (white_signals.TNEquadNoise, ["log10_tnequad"], having("tnequad")),
+    ]
+    signals = [
+        factory(selection=_selection(own), **dict.fromkeys(keywords, fixed))
+        for factory, keywords, own in factories
+        if own
+    ]
+    if having("t2equad", False) and having("t2equad"):  # enterprise wants a name for each
+        signals[1].signal_id += "_t2equad"
+    return signals
+
+
+def _ecorr(psr: Pulsar, noise: PulsarNoise) -> list[Any]:
+    masks = {key: mask for key, (mask, _) in ecorr_terms(psr, noise).items()}
+    if any(own.ecorr for own in noise.selected.values()):
+        return [_overlapping_ecorr(masks)]
+    if not masks:
+        return []
+    by_backend = {key.removesuffix("log10_ecorr")[:-1]: mask for key, mask in masks.items()}
+    kernel = white_signals.EcorrKernelNoise(
+        parameter.Constant(), _selection(by_backend), method="sherman-morrison"
+    )
+    return [kernel]
+
+
+def _overlapping_ecorr(masks: Mapping[str, Array]) -> Any:
+    """Return ECORRs that add where they overlap, as one sparse covariance.
+
+    enterprise's own kernels are wrong there, and its basis takes a dense column for each epoch.
+    """
+
+    class OverlappingEcorr(signal_base.Signal):
+        signal_type = "white noise"
+        signal_name = signal_id = "ecorr_overlapping"
+
+        def __init__(self, psr: Pulsar) -> None:
+            super().__init__(psr)
+            self.name = f"{psr.name}_{self.signal_id}"
+            self._params = {key: parameter.Constant()(f"{psr.name}_{key}") for key in masks}
+            self._members = {key: _members(psr.toas, mask) for key, mask in masks.items()}
+
+        @property
+        def ndiag_params(self) -> list[str]:
+            return []
+
+        def get_ndiag(self, params: Mapping[str, Any]) -> Any:
+            scaled = [10 ** self.get(key, params) * own for key, own in self._members.items()]
+            root = scipy.sparse.hstack(scaled)
+            return signal_base.csc_matrix_alt(root @ root.T)
+
+    return OverlappingEcorr
+
+
+def _members(toas: Array, mask: Array) -> Any:
+    """Return a sparse matrix with a column for each epoch, which is 1 at its TOAs."""
+    epochs = epochs_of(toas, mask)
+    rows = np.concatenate([np.empty(0, dtype=int), *epochs])
+    starts = np.cumsum([0, *map(len, epochs)])
+    return scipy.sparse.csc_matrix((np.ones(rows.size), rows, starts), (len(toas), len(epochs)))
+
+
+def _process(name: str, parts: Parts, scale: float) -> Any:
+    def basis(psr: Pulsar = None, **index: float) -> tuple[Array, Array]:
+        frequencies = process_frequencies(psr, name, parts)
+        columns = fourier_basis(psr.toas, frequencies)
+        columns *= scale * process_weights(psr, name, {**parts, **index})[:, None]
+        return columns, np.repeat(frequencies, 2)
+
+    prior = gp_priors.powerlaw(log10_A=parameter.Constant(), gamma=parameter.Constant())
+    index = {"idx": parameter.Constant()} if "idx" in parts else {}  # a chain may vary it
+    return gp_signals.BasisGP(prior, parameter.Function(basis, **index), name=name)
+
+
+def _delay(name: str, parts: Parts) -> Any:
+    def waveform(psr: Pulsar = None, **values: float) -> Array:
+        return delay(psr, name, values)
+
+    constants = dict.fromkeys(parts, parameter.Constant())
+    return deterministic_signals.Deterministic(parameter.Function(waveform, **constants), name=name)
