@@ -1,5 +1,6 @@
 """The pulsars, the noise and the model that the flags stand for."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from ..pulsars.read import read_pulsars
 from .run import Run
 
 if TYPE_CHECKING:
+    from ..correlation.checked import NoiseCheck
     from ..correlation.correlator import Correlator
 
 #: The flags that have no effect on data that are already reduced.
@@ -58,3 +60,15 @@ def correlator(run: Run) -> "Correlator":
         f"and these numbers of frequencies: {frequency_counts(pta)}"
     )
     return Correlator(psrs, pta)
+
+
+def noise_check(
+    run: Run, correlator: "Correlator", params: Mapping[str, Any], *, fitted: bool = False
+) -> "NoiseCheck":
+    """Check the model against the data, and say at once if it fails."""
+    from ..correlation.check import check_noise  # loads enterprise
+
+    check = check_noise(correlator, params, fitted=fitted)
+    if check.verdict:
+        run.note(check.verdict, "warning")
+    return check

@@ -13,7 +13,7 @@ from ..noise.solve import solve
 from ..pairs import Products
 from . import common
 from .internals import Process, PulsarModel
-from .priors import Block, PriorTable
+from .priors import Block, PriorTable, StaleBlockError
 from .reduction import IMPROPER, Reduction
 
 
@@ -64,18 +64,29 @@ class PulsarCache:
         """Return X and Z of the first columns, and the log-likelihood, under the prior `phi`."""
         return solve(self.reduction.R, phi, self.y, n_columns)
 
-    def _reduce(self, values: Values) -> None:
-        name = self.model.name
+    def forget(self) -> None:
+        """Have the next update make the reduction again."""
+        self._structure_key = None
+
+    def nuisance(self, values: Values) -> tuple[Array, Array]:
+        """Return the columns that the reduction marginalises, and their prior variances."""
         fixed = [np.empty((len(self.residuals), 0)), *self.model.marginalised_columns(values)]
+        fixed += [b.process.basis(values)[:, list(b.unbounded)] for b in self.blocks if b.unbounded]
         variances = [np.full(columns.shape[1], IMPROPER) for columns in fixed]
         for process in self._settled:
             columns, variance = process.columns_and_variance(values)
-            if variance.ndim == 2:
-                variance, directions = np.linalg.eigh(variance)
-                columns = columns @ directions
+            if variance.ndim == 2:  # rounding in an improper part would drown the rest
+                bounded = variance.diagonal() < IMPROPER
+                fixed.append(columns[:, ~bounded])
+                variances.append(variance.diagonal()[~bounded])
+                variance, directions = np.linalg.eigh(variance[np.ix_(bounded, bounded)])
+                columns = columns[:, bounded] @ directions
             fixed.append(columns)
             variances.append(variance.clip(min=0))
+        return fixed[1] if len(fixed) == 2 else np.hstack(fixed), np.concatenate(variances)
 
+    def _reduce(self, values: Values) -> None:
+        name = self.model.name
         # Processes on one frequency grid share columns, as they do in enterprise.
         places: dict[int, int] = {}
         live: list[Array] = []
@@ -91,13 +102,11 @@ class PulsarCache:
                     live.append(column)
             self.blocks.append(Block.build(name, process, np.array(own), values))
 
-        nuisance = fixed[1] if len(fixed) == 2 else np.hstack(fixed)
+        nuisance, variances = self.nuisance(values)
         if not np.isfinite(nuisance.sum() + sum(column.sum() for column in live)):
             raise InputError(f"{name} has non-finite values in its design matrix or a basis")
         whiten = self.model.whitener(values)
-        self.reduction = Reduction.build(
-            whiten, nuisance, np.concatenate(variances), np.array(live).T
-        )
+        self.reduction = Reduction.build(whiten, nuisance, variances, np.array(live).T)
         if not self.reduction.R[:, : 2 * self.frequencies.size].any():
             raise InputError(f"the timing model of {name} absorbs all of its data; leave it out")
 
@@ -111,6 +120,13 @@ class ArrayCache:
 
     def priors(self, values: Values) -> tuple[list[Array], Array]:
         """Update the caches; return each pulsar's prior φ and the common process's spectrum."""
+        while True:
+            try:
+                return self._priors(values)
+            except StaleBlockError as stale:
+                next(p for p in self.pulsars if p.model.name in stale.args).forget()
+
+    def _priors(self, values: Values) -> tuple[list[Array], Array]:
         with one_blas_thread():  # NumPy's and SciPy's thread pools would take turns, and fight
             for pulsar in self.pulsars:
                 pulsar.update(values)

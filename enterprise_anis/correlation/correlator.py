@@ -14,7 +14,7 @@ from ..noise.parameters import ParameterSet, Values
 from ..noise.source import PairSource
 from ..pairs import validation
 from ..pairs.products import Products
-from ..pulsars.pulsar import Pulsar
+from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import position_notes, refuse_duplicates
 from ..sky.geometry import checked_positions
 from . import common
@@ -22,6 +22,7 @@ from .cache import ArrayCache, PulsarCache
 from .fourier import reduce_to_fourier
 from .internals import PulsarModel, pulsar_models
 from .priors import lookup
+from .self_check import require_working_enterprise
 
 
 class Correlator(PairSource):
@@ -41,6 +42,7 @@ class Correlator(PairSource):
     """
 
     def __init__(self, psrs: Sequence[Pulsar], pta: Any, *, signal: str | None = None) -> None:
+        require_working_enterprise()
         psrs, models = list(psrs), pulsar_models(pta)
         validation.require_three(len(psrs))
         refuse_duplicates(psrs)
@@ -49,6 +51,8 @@ class Correlator(PairSource):
         self._background = backgrounds[0]
         self.names = tuple(str(psr.name) for psr in psrs)
         self.positions = checked_positions([psr.pos for psr in psrs])
+        #: Each pulsar's arrival times and backends.
+        self.observations = tuple((np.asarray(psr.toas), backends_of(psr)) for psr in psrs)
         self.signal = self._background.name
         self.cache = ArrayCache(list(map(PulsarCache, models, backgrounds)))
         self.parameters = ParameterSet(

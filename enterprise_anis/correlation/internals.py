@@ -19,6 +19,7 @@ from ..core.errors import InputError, UnsupportedModelError
 from ..core.records import Array
 from ..noise.parameters import Parameter, Values
 from ..noise.priors import Prior
+from ..pulsars.noise_model import PulsarNoise
 from .reduction import IMPROPER
 from .whitening import Whitener, block_whitener, epoch_whitener
 
@@ -166,6 +167,8 @@ class PulsarModel:
     def __init__(self, collection: Any) -> None:
         self.name: str = collection.psrname
         self.residuals = np.asarray(collection._residuals, dtype=float)
+        #: What the files gave, if `standard_pta` built the model.
+        self.noise: PulsarNoise | None = getattr(collection, "resolved_noise", None)
         self.processes: list[Process] = []
         self.parameters: dict[str, Parameter] = {}
         self._white: list[Any] = []
@@ -187,6 +190,7 @@ class PulsarModel:
                 raise self._refusal(signal, f"is of the unknown type {kind!r}")
         self.white_parameters = _names(self._white)
         self.delay_parameters = _names(self._delays)
+        self.delay_names: list[str] = [signal.signal_id or "n_earth" for signal in self._delays]
 
     def _refusal(self, signal: Any, reason: str) -> UnsupportedModelError:
         return UnsupportedModelError(f"the signal {signal.signal_id!r} of {self.name} {reason}")

@@ -1,7 +1,8 @@
 """The priors of all pulsars' processes. Power laws, the usual case, are evaluated together."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,13 @@ from ..core.records import Array
 from ..noise.parameters import Values
 from ..pairs.spectra import YEAR, power_law
 from .internals import Process
+from .reduction import IMPROPER
+
+_INFINITE = 1e200
+
+
+class StaleBlockError(Exception):
+    """Other columns of a block are unbounded than when it was built; holds its pulsar's name."""
 
 
 @dataclass(frozen=True)
@@ -25,20 +33,25 @@ class Block:
     #: For a power law: the variances at A = 1 and γ = 0, and ln(f · 1 yr).
     flat: Array = field(default_factory=lambda: np.empty(0))
     log_frequency: Array = field(default_factory=lambda: np.empty(0))
+    #: Where among the columns the prior is improper. The reduction marginalises those exactly,
+    #: so their variance counts as zero here.
+    unbounded: tuple[int, ...] = ()
 
     @classmethod
     def build(cls, pulsar: str, process: Process, columns: Array, values: Values) -> "Block":
         """Describe a process, as a power law only if that reproduces enterprise's own prior."""
         plain = cls(pulsar, process, columns)
+        own = plain._own_variance(values)
+        if not process.is_power_law:
+            return replace(plain, unbounded=unbounded_in(own))
         amplitude, slope = process.argument("log10_A"), process.argument("gamma")
         labels = process.labels
-        if amplitude is None or slope is None or not process.is_power_law:
+        if amplitude is None or slope is None:
             return plain
         if labels.shape != columns.shape or labels.size % 2 or labels.min() <= 0:
             return plain
         flat = np.repeat(power_law(labels[::2], 0.0), 2)
         block = cls(pulsar, process, columns, (amplitude, slope), flat, np.log(labels * YEAR))
-        own = plain.variance(values)
         same = own.ndim == 1 and own.all() and np.allclose(block.variance(values), own, 1e-10, 0)
         return block if same else plain
 
@@ -46,6 +59,18 @@ class Block:
         """Return the prior variances, or the prior covariance, of the block's columns."""
         if self.arguments is not None:
             return _power_laws(self.flat, self.log_frequency, *lookup(self.arguments, values))
+        variance = self._own_variance(values)
+        if not self._is_power_law and unbounded_in(variance) != self.unbounded:
+            raise StaleBlockError(self.pulsar)
+        if self.unbounded:
+            variance[list(self.unbounded)] = variance[..., list(self.unbounded)] = 0
+        return variance
+
+    @cached_property
+    def _is_power_law(self) -> bool:
+        return self.process.is_power_law
+
+    def _own_variance(self, values: Values) -> Array:
         try:
             return self.process.variance(values)
         except OverflowError:
@@ -59,12 +84,20 @@ class Block:
         )
 
 
+def unbounded_in(variance: Array) -> tuple[int, ...]:
+    """Return the places where variances, or a covariance, stand for an improper prior."""
+    diagonal = variance.diagonal() if variance.ndim > 1 else variance
+    return tuple(np.flatnonzero((diagonal >= IMPROPER) & (diagonal < _INFINITE)).tolist())
+
+
 def total_variance(blocks: Iterable[Block], size: int, values: Values) -> Array:
     """Return the prior of a pulsar's columns under some of its blocks: dense if any of them is."""
     phi: Array = np.zeros(size)
     for block in blocks:
         variance = block.variance(values)
-        if not np.all((diagonal := variance.diagonal() if variance.ndim > 1 else variance) < 1e200):
+        if not np.all(
+            (diagonal := variance.diagonal() if variance.ndim > 1 else variance) < _INFINITE
+        ):
             raise block.refusal()
         if variance.ndim == phi.ndim == 1:
             np.add.at(phi, block.columns, diagonal)
@@ -120,7 +153,7 @@ class PriorTable:
             entries[span] = variance if variance.ndim == 1 else variance.diagonal()
             if variance.ndim == 2:
                 dense.append((a, block.columns, variance - np.diag(variance.diagonal())))
-        valid = (entries >= 0) & (entries < 1e200)
+        valid = (entries >= 0) & (entries < _INFINITE)
         if not valid.all():
             raise self._blocks[self._block_of[np.argmin(valid)]].refusal()
         total = np.bincount(self._column, entries)

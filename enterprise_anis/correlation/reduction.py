@@ -30,15 +30,12 @@ class Reduction:
     @classmethod
     def build(cls, whiten: Whitener, fixed: Array, variances: Array, live: Array) -> "Reduction":
         """Marginalise the columns `fixed`, of prior `variances`, and factor the columns `live`."""
-        nuisance, basis = whiten(fixed), whiten(live)
-        proper = np.flatnonzero(variances < IMPROPER)
-        if proper.size:  # a Gaussian prior is one more measurement, of zero, for its column
-            nuisance[:, proper] *= np.sqrt(variances[proper])
-            nuisance = np.vstack([nuisance, np.eye(len(variances))[proper]])
-            basis = np.vstack([basis, np.zeros((proper.size, basis.shape[1]))])
+        nuisance, basis = with_priors(whiten(fixed), variances), whiten(live)
+        if extra := len(nuisance) - len(basis):
+            basis = np.vstack([basis, np.zeros((extra, basis.shape[1]))])
         size, k = np.linalg.norm(basis), basis.shape[1]
         remainder = np.zeros((max(len(basis), k), k), order="F")  # few TOAs still give a square R
-        remainder[: len(basis)] = _project_out(nuisance, basis)
+        remainder[: len(basis)] = project_out(nuisance, basis)[0]
         reflectors, blocks, _ = lapack.dgeqrt(min(k, 16), remainder, overwrite_a=True)
         R = np.ascontiguousarray(np.triu(reflectors[:k]))
         if np.linalg.norm(R) < 1e-13 * size:
@@ -49,13 +46,26 @@ class Reduction:
         """Return y for residuals in seconds."""
         white = np.zeros((len(self.reflectors[0]), 1))
         white[: len(residuals)] = self.whiten(residuals[:, None])
-        return lapack.dgemqrt(*self.reflectors, white, trans="T")[0][: len(self.R), 0].copy()
+        return self.turn(white)[: len(self.R), 0].copy()
+
+    def turn(self, columns: Array, back: bool = False) -> Array:
+        """Turn whitened columns so that their first rows are those of R and y, or back."""
+        return np.asarray(lapack.dgemqrt(*self.reflectors, columns, trans="N" if back else "T")[0])
 
 
-def _project_out(nuisance: Array, basis: Array) -> Array:
-    """Return the part of `basis` that is orthogonal to the columns of `nuisance`."""
+def with_priors(nuisance: Array, variances: Array) -> Array:
+    """Add a row for each proper prior, which is one more measurement, of zero, for its column."""
+    proper = np.flatnonzero(variances < IMPROPER)
+    if not proper.size:
+        return nuisance
+    nuisance[:, proper] *= np.sqrt(variances[proper])
+    return np.vstack([nuisance, np.eye(len(variances))[proper]])
+
+
+def project_out(nuisance: Array, basis: Array) -> tuple[Array, int]:
+    """Return the part of `basis` that is orthogonal to `nuisance`, and the rank of that."""
     if not nuisance.shape[1]:
-        return basis
+        return basis, 0
     # Most columns (DMX, jumps, ECORR) are zero outside a short time, so each run of TOAs keeps
     # only those that it touches.
     runs = []
@@ -72,7 +82,7 @@ def _project_out(nuisance: Array, basis: Array) -> Array:
     upper, failed = lapack.dpotrf(gram)
     if failed or lapack.dpocon(upper, np.abs(gram).sum(0).max())[0] < 1e-13:
         span = scipy.linalg.orth(nuisance * scale.T, rcond=1e-13)
-        return basis - span @ (span.T @ basis)
+        return basis - span @ (span.T @ basis), span.shape[1]
 
     def fitted(columns: Array) -> Array:
         overlap = np.zeros((len(gram), columns.shape[1]))
@@ -86,4 +96,4 @@ def _project_out(nuisance: Array, basis: Array) -> Array:
         probe = basis @ np.einsum("ij,ij->j", basis, basis).clip(min=1e-200)[:, None] ** -0.5
         if np.linalg.norm(fitted(probe)) < 1e-10:
             break
-    return basis
+    return basis, int(np.count_nonzero(lengths))

@@ -21,7 +21,7 @@ from ..pulsars.delays import delay
 from ..pulsars.noise import PulsarNoise, WhiteNoise
 from ..pulsars.processes import TEMPONEST_DM_OFFSET, Parts, process_frequencies, process_weights
 from ..pulsars.pulsar import Pulsar, backends_of
-from ..pulsars.selections import epochs_of
+from ..pulsars.selections import epoch_matrix
 from ..pulsars.white import ecorr_terms, toa_levels
 
 
@@ -108,7 +108,7 @@ def _overlapping_ecorr(masks: Mapping[str, Array]) -> Any:
             super().__init__(psr)
             self.name = f"{psr.name}_{self.signal_id}"
             self._params = {key: parameter.Constant()(f"{psr.name}_{key}") for key in masks}
-            self._members = {key: _members(psr.toas, mask) for key, mask in masks.items()}
+            self._members = {key: epoch_matrix(psr.toas, mask) for key, mask in masks.items()}
 
         @property
         def ndiag_params(self) -> list[str]:
@@ -120,14 +120,6 @@ def _overlapping_ecorr(masks: Mapping[str, Array]) -> Any:
             return signal_base.csc_matrix_alt(root @ root.T)
 
     return OverlappingEcorr
-
-
-def _members(toas: Array, mask: Array) -> Any:
-    """Return a sparse matrix with a column for each epoch, which is 1 at its TOAs."""
-    epochs = epochs_of(toas, mask)
-    rows = np.concatenate([np.empty(0, dtype=int), *epochs])
-    starts = np.cumsum([0, *map(len, epochs)])
-    return scipy.sparse.csc_matrix((np.ones(rows.size), rows, starts), (len(toas), len(epochs)))
 
 
 def _process(name: str, parts: Parts, scale: float) -> Any:

@@ -1,7 +1,6 @@
 """Whitening of TOAs: a matrix W with Wᵀ W = N⁻¹, for each form of white noise."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 import scipy.sparse
@@ -9,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.records import Array
 
-#: Applies W to the rows of a matrix.
+#: Applies W to the rows of a matrix. Each row of the result still belongs to its TOA.
 Whitener = Callable[[Array], Array]
 
 
@@ -39,14 +38,17 @@ def epoch_whitener(
 
 
 def block_whitener(covariance: scipy.sparse.csr_array) -> Whitener:
-    """Whiten any sparse covariance, one connected block of TOAs at a time."""
+    """Whiten any sparse covariance, by the symmetric root of each connected block of TOAs."""
     _, labels = connected_components(covariance, directed=False)
     order = np.argsort(labels, kind="stable")
-    ordered = covariance[order][:, order]
-    edges = np.r_[0, np.cumsum(np.bincount(labels))]
-    blocks = [
-        np.linalg.inv(np.linalg.cholesky(ordered[start:stop, start:stop].toarray()))
-        for start, stop in pairwise(edges)
-    ]
-    inverse_root = scipy.sparse.block_diag(blocks, format="csr")
-    return lambda matrix: inverse_root @ matrix[order]
+    sizes = np.bincount(labels)[labels[order]]
+    inverse_root = scipy.sparse.csr_array(covariance.shape)
+    for size in np.unique(sizes):
+        members = order[sizes == size].reshape(-1, size)
+        places = np.repeat(members, size, axis=1).ravel(), np.tile(members, size).ravel()
+        blocks = np.asarray(covariance[places]).reshape(-1, size, size)
+        scale = np.einsum("bii->bi", blocks)[:, None, :] ** -0.5
+        values, vectors = np.linalg.eigh(blocks * scale * scale.swapaxes(1, 2))
+        roots = (vectors / np.sqrt(values)[:, None, :]) @ vectors.swapaxes(1, 2) * scale
+        inverse_root += scipy.sparse.csr_array((roots.ravel(), places), covariance.shape)
+    return lambda matrix: inverse_root @ matrix

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import scipy.sparse
 
 from ..core.errors import InputError
 from ..core.records import Array
@@ -80,3 +81,11 @@ def epochs_of(toas: Array, mask: Array) -> list[Array]:
             epochs.append(chosen[start : ends[start]])
         start = ends[start]
     return epochs
+
+
+def epoch_matrix(toas: Array, mask: Array) -> scipy.sparse.csc_matrix:
+    """Return a sparse matrix with a column for each epoch, which is 1 at its TOAs."""
+    epochs = epochs_of(toas, mask)
+    rows = np.concatenate([np.empty(0, dtype=int), *epochs])
+    starts = np.cumsum([0, *map(len, epochs)])
+    return scipy.sparse.csc_matrix((np.ones(rows.size), rows, starts), (len(toas), len(epochs)))
