@@ -20,8 +20,8 @@ def reading(command: ArgumentParser) -> None:
     add("--noise", type=Path, nargs="+", action="extend", metavar="PATH",
         help="noise dictionaries or folders (default: each feather or par file's own)")
     add("--params", type=Path, metavar="JSON", help="red-noise and common-process parameters")
-    add("--equad", choices=["tnequad", "t2equad"], default="tnequad",
-        help="convention of a bare 'equad' key (default tnequad)")
+    add("--equad", choices=["tnequad", "t2equad", "always-tnequad"], default="tnequad",
+        help="convention of a bare 'equad' key (default tnequad); 'always' overrules t2equad keys")
     add("--dm-units", choices=["auto", "enterprise", "temponest"], default="auto",
         help="of the DM amplitude; EPTA's is temponest (default: enterprise in a dictionary)")
     add("--par-dialect", choices=["auto", "tempo2", "pint"], default="auto",

@@ -18,6 +18,7 @@ SIGMAS, PULSAR_FACTOR, PART_FACTOR, AMPLITUDE_SHIFT = 5.0, 1.15, 1.3, 0.3
 _HINTS = {
     "no_efac": "the par file gives no EFAC (pass the white noise with --noise)",
     "bare_equad": "the bare 'equad' keys have the other convention (--equad)",
+    "epta_equad": "EPTA's 't2equad' keys hold TempoNest's EQUADs (--equad always-tnequad)",
     "par_dialect": "PINT wrote the par file (--par-dialect pint)",
 }
 _WHITE = "the EFACs and EQUADs are not of these data, or a process is missing (--noise)"

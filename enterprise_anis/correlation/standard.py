@@ -47,7 +47,8 @@ def standard_pta(
         The common slope, or None to make it the parameter ``gw_gamma``.
     equad
         The convention of a bare ``equad`` key: ``"tnequad"``, which such keys meant before
-        enterprise 3.3, or ``"t2equad"``.
+        enterprise 3.3, or ``"t2equad"``. ``"always-tnequad"`` is for files whose ``t2equad`` keys
+        are misnamed.
     dm_units
         Of the DM amplitude: ``"enterprise"``, or ``"temponest"`` as EPTA publishes it. ``"auto"``
         takes a dictionary's as enterprise's, and a par file's as `par_dialect` says.

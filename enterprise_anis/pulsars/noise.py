@@ -17,6 +17,7 @@ from .processes import PPTA_CADENCES, TEMPONEST_DM_OFFSET, kind_of, process_freq
 from .pulsar import Pulsar, backends_of
 from .white import place_white
 
+EQUADS = ("tnequad", "t2equad", "always-tnequad")
 DM_UNITS = ("auto", "enterprise", "temponest")
 PAR_DIALECTS = ("auto", "tempo2", "pint")
 
@@ -36,7 +37,7 @@ def resolve_noise(
     """
     affected: list[tuple[str, str]] = []
     options = (
-        one_of(equad, "equad", ("tnequad", "t2equad")),
+        one_of(equad, "equad", EQUADS),
         one_of(dm_units, "dm_units", DM_UNITS),
         one_of(par_dialect, "par_dialect", PAR_DIALECTS),
     )
@@ -134,6 +135,8 @@ class _Reading:
         if entries.bare_equad:
             self.assumed.append("bare_equad")
             self.note(f"a bare 'equad' key is read as {self.equad} (change with equad=, --equad)")
+        if entries.like_epta and any("t2equad" in own for own in entries.white.values()):
+            self.assumed.append("epta_equad")
         *tables, has_efac = place_white(psr, entries, self.note)
         lacking, scaled = np.unique(backends_of(psr)[~has_efac]).tolist(), _errors_scaled(psr)
         if lacking and not from_par:

@@ -67,7 +67,7 @@ class Entries:
 
 
 def sort_keys(name: str, noise: Mapping[str, Any], equad: str) -> Entries:
-    """Return the entries of one pulsar; `equad` is the meaning of a bare ``equad`` key."""
+    """Return the entries of one pulsar; `equad` is as for `standard_pta`."""
     entries = Entries()
     for key, value in noise.items():
         if not key.startswith(f"{name}_") or (is_null(value) and not is_count(key)):
@@ -98,7 +98,9 @@ def _add_white(entries: Entries, match: re.Match[str], key: str, value: Any, equ
         level = number(value, key, above=0)
     else:
         level = 10 ** number(value, f"{key} (log10 of seconds)", below=0)
-    _put(entries.white, label, equad if kind == "equad" else kind, level, key)
+    if kind == "equad" or (kind == "t2equad" and equad.startswith("always-")):
+        kind = equad.removeprefix("always-")
+    _put(entries.white, label, kind, level, key)
 
 
 def _add_process(entries: Entries, match: re.Match[str], key: str, value: Any) -> None:

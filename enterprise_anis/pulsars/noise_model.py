@@ -37,7 +37,8 @@ class PulsarNoise:
     delays: Mapping[str, Mapping[str, float]] = field(default_factory=dict, metadata=ADDED)
     #: What the files give, or announce, and the model lacks.
     left_out: tuple[str, ...] = field(default=(), metadata=ADDED)
-    #: What was taken for granted: ``no_efac``, ``bare_equad``, ``par_dialect``, ``temponest_dm``.
+    #: What was taken for granted, for the noise check to suspect: ``no_efac``, ``bare_equad``,
+    #: ``epta_equad``, ``par_dialect``, ``temponest_dm``.
     assumed: tuple[str, ...] = field(default=(), metadata=ADDED)
 
     def dictionary(self, name: str) -> dict[str, float]:
