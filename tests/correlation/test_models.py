@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from enterprise.signals import (
     deterministic_signals,
+    gp_bases,
     gp_priors,
     gp_signals,
     parameter,
@@ -93,6 +94,14 @@ def solar_wind_process():
     return gp_signals.BasisGP(utils.powerlaw(log10_A=U(-20, 0), gamma=U(0, 7)), basis, name="sw")
 
 
+def unbounded(basis, prior, **parameters):
+    return gp_signals.BasisGP(parameter.Function(prior, **parameters), basis, name="unbounded")
+
+
+def chromatic_columns():
+    return gp_bases.createfourierdesignmatrix_chromatic(nmodes=2, idx=U(0, 7))
+
+
 MODELS = {
     "plain": lambda: usual() + common(),
     "svd timing model": lambda: TM(use_svd=True) + white() + red() + common(),
@@ -122,6 +131,42 @@ MODELS = {
     ),
     "varying chromatic index": lambda: (
         usual() + blocks.chromatic_noise_block("diag", idx=U(0, 7), components=4) + common()
+    ),
+    "chromatic quadratic, varying index": lambda: (
+        usual()
+        + blocks.chromatic_noise_block("diag", idx=U(0, 7), components=4, include_quadratic=True)
+        + common()
+    ),
+    "partly improper prior": lambda: (
+        usual()
+        + unbounded(
+            chromatic_columns(),
+            lambda f, log10_sigma: np.r_[1e40, [100**log10_sigma] * 3],
+            log10_sigma=U(-9, -5),
+        )
+        + common()
+    ),
+    "prior that turns improper": lambda: (
+        usual()
+        + unbounded(
+            chromatic_columns(),
+            lambda f, kappa: np.full(4, 1e60 if kappa > 2 else 1e-13),
+            kappa=U(0, 7),
+        )
+        + common()
+    ),
+    "dense prior, partly improper": lambda: (
+        usual()
+        + unbounded(chromatic_columns(), lambda f: 1e-13 * (1 + np.diag([1, 1e60, 2, 1e60])))
+        + common()
+    ),
+    "fixed dense prior, partly improper": lambda: (
+        usual()
+        + unbounded(
+            gp_bases.createfourierdesignmatrix_dm(nmodes=2),
+            lambda f: 1e-13 * (1 + np.diag([1, 1e60, 2, 1e60])),
+        )
+        + common()
     ),
     "solar wind": lambda: usual() + solar_wind_process() + common(),
     "dip": lambda: usual() + dm_exponential_dip(54000, 55000) + common(),
