@@ -1,0 +1,130 @@
+"""Circular black-hole binaries, and the timing delays that their waves cause."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from astropy import constants, units
+
+from ..core.checks import finite_array, number
+from ..core.errors import InputError
+from ..core.records import Array, Record
+from ..storage import PathLike, Table
+from ..storage.delimited import NoHeaderError, read_table
+from .geometry import checked_positions, unit_vectors
+
+#: A solar mass and a kiloparsec, in seconds.
+SOLAR_MASS = float((constants.GM_sun / constants.c**3).to_value(units.s))
+KILOPARSEC = float((units.kpc / constants.c).to_value(units.s))
+_RANGES = {
+    "frequency": (1e-12, 1e-5, "in Hz, not its logarithm"),
+    "strain": (0, 1e-9, "not its logarithm"),
+    "dec": (-90, 90, "in degrees"),
+    "chirp_mass": (0, 1e12, "in solar masses"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Binaries(Record):
+    """One or more circular binaries, in the conventions of enterprise_extensions' ``cw_delay``.
+
+    Each field is a number, or an array with an entry for each binary. Angles are in degrees.
+    Averaged over its orientation, a binary adds (8/5) h² f / Δf to the h_c² of its bin.
+    """
+
+    #: The frequency of the waves at the Earth, in Hz.
+    frequency: Any
+    #: The amplitude h = 2 M^(5/3) (π f)^(2/3) / d, which is ``10**log10_h``.
+    strain: Any
+    #: Where the waves come from.
+    ra: Any
+    dec: Any
+    #: 0 is face-on.
+    inclination: Any = 0.0
+    #: The angle ψ.
+    polarization: Any = 0.0
+    #: The phase of the waves at MJD 0.
+    phase: Any = 0.0
+    #: In solar masses, redshifted. It lowers the pulsar term's frequency; 0 keeps the Earth's.
+    chirp_mass: Any = 0.0
+
+    def __post_init__(self) -> None:
+        given = {f.name: finite_array(getattr(self, f.name), f.name).ravel() for f in fields(self)}
+        if len({values.size for values in given.values()} - {1}) > 1:
+            sizes = ", ".join(f"{v.size} of {name}" for name, v in given.items() if v.size != 1)
+            raise InputError(f"each binary needs one value of each kind, but there are {sizes}")
+        for name, (low, high, unit) in _RANGES.items():
+            if (bad := given[name][(given[name] < low) | (given[name] > high)]).size:
+                raise InputError(
+                    f"a binary's {name} ({unit}) must lie from {low:g} to {high:g}, not {bad[0]:g}"
+                )
+        for name, values in zip(given, np.broadcast_arrays(*given.values()), strict=True):
+            object.__setattr__(self, name, values.copy())
+        super().__post_init__()
+
+    @classmethod
+    def at_random(cls, frequency: Array, power: Array, rng: np.random.Generator) -> "Binaries":
+        """Place and turn binaries at random; `power` is their mean h_c² Δf / f."""
+        ra, psi, phase, *cosines = rng.random((5, len(frequency)))
+        polar, inclination = np.degrees(np.arccos(2 * np.array(cosines) - 1))
+        strain = np.sqrt(5 / 8 * power)
+        return cls(frequency, strain, 360 * ra, 90 - polar, inclination, 180 * psi, 360 * phase)
+
+    @classmethod
+    def from_table(cls, path: PathLike) -> "Binaries":
+        """Read a table whose columns are named as the fields; ``chirp_mass`` may be missing."""
+        names = [f.name for f in fields(cls)]
+        try:
+            table = read_table(path, dict.fromkeys(names, ()))
+        except NoHeaderError:
+            table = read_table(path, dict.fromkeys(names[:-1], ()))
+        return cls(**{name: table.numbers(name) for name in table.cells})
+
+    @property
+    def table(self) -> Table:
+        """A row for each binary."""
+        return Table({f.name: getattr(self, f.name) for f in fields(self)})
+
+    def __repr__(self) -> str:
+        return f"Binaries({self.frequency.size})"
+
+    def waves(self, position: Array, distance: float) -> tuple[Array, Array]:
+        """Return distinct frequencies f and amplitudes a, such that a delay is Re Σ a exp(2πift).
+
+        They hold the Earth and pulsar terms of a pulsar that is `distance` kpc away.
+        """
+        ra, dec, psi = np.radians([self.ra, self.dec, self.polarization])
+        west = np.column_stack([np.sin(ra), -np.cos(ra), 0 * ra])
+        north = np.column_stack([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
+        cosine = unit_vectors(self.ra, self.dec) @ position
+        angle = 2 * (np.arctan2(north @ position, west @ position) + psi)
+        tilt = np.cos(np.radians(self.inclination))
+        pattern = (1 + cosine) / 2 * (2 * tilt * np.sin(angle) - 1j * (1 + tilt**2) * np.cos(angle))
+        omega = 2 * np.pi * self.frequency
+        earth = -self.strain / omega * pattern * np.exp(1j * np.radians(self.phase))
+
+        lag = distance * KILOPARSEC * (1 - cosine)
+        chirp = 256 / 5 * (self.chirp_mass * SOLAR_MASS) ** (5 / 3) * (omega / 2) ** (8 / 3) * lag
+        chirp = chirp.clip(min=1e-100)
+        slowing = (1 + chirp) ** (-3 / 8)
+        behind = omega * lag * np.expm1(5 / 8 * np.log1p(chirp)) / (5 / 8 * chirp)
+        pulsar = -earth * slowing ** (-1 / 3) * np.exp(-1j * behind)
+
+        both = np.r_[self.frequency, self.frequency * slowing]
+        frequencies, place = np.unique(both, return_inverse=True)
+        amplitudes = np.zeros(frequencies.size, dtype=complex)
+        np.add.at(amplitudes, place, np.r_[earth, pulsar])
+        return frequencies, amplitudes
+
+    def delays(self, toas: Array, position: Array, *, distance: float = 1.0) -> Array:
+        """Return the delays of a pulsar `distance` kpc away; they and `toas` are in seconds.
+
+        Neither term's frequency drifts while the pulsar is observed.
+        """
+        (position,) = checked_positions([position])
+        frequencies, amplitudes = self.waves(position, number(distance, "distance", 0))
+        # An observation's sub-bands share a second, in which no wave changes.
+        times, place = np.unique(np.round(finite_array(toas, "toas")), return_inverse=True)
+        blocks = np.array_split(times, 1 + times.size * frequencies.size // 2**20)
+        turns = (2 * np.pi * np.outer(block, frequencies) + np.angle(amplitudes) for block in blocks)
+        return np.concatenate([np.cos(turn) @ np.abs(amplitudes) for turn in turns])[place]
