@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from ..core.errors import warn_grouped
 from ..core.records import Array
 from ..pairs.spectra import DAY, YEAR, fourier_basis
 from ..pulsars.pulsar import Pulsar, make_pulsar, write_feather
@@ -34,9 +36,19 @@ class BuiltinEngine:
         self.dataset = dataset
         self.toas = [pulsar.mjd * DAY for pulsar in dataset.pulsars]
 
+    @cached_property
+    def designs(self) -> list[tuple[list[str], Array]]:
+        """Each pulsar's timing parameters and design matrix."""
+        warn_grouped(
+            ("the built-in engine has no columns for these timing terms", f"{p.name} {term}")
+            for p in self.dataset.pulsars
+            for term in (p.timing.others if p.timing else ())
+        )
+        return list(map(_design, self.dataset.pulsars, self.toas))
+
     def pulsars(self, delays: Sequence[Array]) -> list[Pulsar]:
         """Return enterprise pulsars whose residuals are the delays after a timing fit."""
-        return list(map(_pulsar, self.dataset.pulsars, self.toas, delays))
+        return list(map(_pulsar, self.dataset.pulsars, self.toas, self.designs, delays))
 
     def write(self, folder: Path, delays: Sequence[Array]) -> None:
         """Write one realisation."""
@@ -44,15 +56,32 @@ class BuiltinEngine:
             write_feather(psr, folder / f"{file_stem(psr.name)}.feather")
 
 
-def _pulsar(observed: Observations, toas: Array, delay: Array) -> Pulsar:
-    design, weights = timing_design(toas), observed.white_variances() ** -0.5
-    residuals = delay - design @ np.linalg.lstsq(design * weights[:, None], delay * weights)[0]
+def _design(observed: Observations, toas: Array) -> tuple[list[str], Array]:
+    """Return the columns that the TOAs can tell apart: a cut may leave a JUMP without any."""
+    if observed.timing is None:
+        return _FITTED, timing_design(toas)
+    columns = observed.timing.columns(toas, observed.freqs)
+    design = np.column_stack([timing_design(toas), *columns.values()])
+    design /= np.linalg.norm(design, axis=0).clip(min=1e-300)
+    kept = np.flatnonzero(np.abs(np.linalg.qr(design, mode="r").diagonal()) > 1e-9)
+    names = [*_FITTED, *columns]
+    return [names[i] for i in kept], design[:, kept]
+
+
+def _pulsar(
+    observed: Observations, toas: Array, model: tuple[list[str], Array], delay: Array
+) -> Pulsar:
+    (fitted, design), weights = model, observed.white_variances() ** -0.5
+    if delay.any():
+        delay = delay - design @ np.linalg.lstsq(design * weights[:, None], delay * weights)[0]
     columns = {
-        "toas": toas, "residuals": residuals, "Mmat": design,
+        "toas": toas, "residuals": delay, "Mmat": design,
         "toaerrs": np.array(observed.errors), "freqs": np.array(observed.freqs),
     }  # fmt: skip
-    flags = {"f": np.array(observed.backends), "pta": np.full(toas.size, "simulated")}
+    if observed.timing is not None:
+        columns["telescope"] = np.array(observed.timing.sites)
+    flags = {flag: np.array(values) for flag, values in observed.flags().items()}
     noise = observed.noise.dictionary(observed.name)
     return make_pulsar(
-        observed.name, observed.position, columns, flags, noisedict=noise, fitpars=_FITTED
+        observed.name, observed.position, columns, flags, noisedict=noise, fitpars=fitted
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import number, whole_number
+from ..core.checks import number, one_of, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing, warn
 from ..core.records import Record
@@ -20,11 +20,14 @@ from ..pulsars.sanity import true_position
 from ..sky.geometry import random_directions
 from ..storage import PathLike, Table
 from ..storage.bundled import bundled
-from . import summary
+from . import schedules, summary
 from .observations import Observations, name_from_position
+from .subbands import two_subbands
+from .terms import TimingTerms
 
 #: A pulsar needs more sessions than this to say anything beyond its timing model.
 FEWEST_SESSIONS = 12
+BUNDLED = "ng12", "ng15"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,16 +50,22 @@ class Dataset(Described, Record):
         *,
         params: Mapping[str, Any] | None = None,
         equad: str = "tnequad",
+        realistic: bool = False,
     ) -> "Dataset":
         """Take the epochs and errors of real pulsars.
 
         `noise` and `equad` are as for `standard_pta`. `params` gives red noise in place of the
         noise dictionary's, which is best: a fit that had a common process too keeps the
         background out of each pulsar's own noise.
+
+        `realistic` keeps the whole timing model with its DMX, FD and JUMP terms, the observatories
+        and flags, and DM, chromatic and solar-wind noise. Without it a forecast is too hopeful.
         """
         pulsars, dropped = [], []
         for psr, own in zip(psrs, resolve_noise(psrs, noise, equad), strict=True):
-            dropped += [f"{psr.name} {kind}" for kind in own.processes if kind != "red_noise"]
+            others = {kind: parts for kind, parts in own.processes.items() if kind != "red_noise"}
+            if not realistic:
+                dropped, others = [*dropped, *(f"{psr.name} {kind}" for kind in others)], {}
             red = _red_noise(psr.name, own.processes.get("red_noise", {}), params)
             observations = Observations(
                 psr.name,
@@ -65,20 +74,31 @@ class Dataset(Described, Record):
                 np.asarray(psr.toaerrs, dtype=float),
                 np.asarray(psr.freqs, dtype=float),
                 backends_of(psr),
-                PulsarNoise(own.white, {"red_noise": red} if red else {}),
+                PulsarNoise(own.white, ({"red_noise": red} if red else {}) | others),
                 getattr(psr, "par_file", None),
                 getattr(psr, "source_files", ()),
+                TimingTerms.of(psr) if realistic else None,
             )
             pulsars.append(observations.take(np.arange(len(psr.toas))))
         if dropped:
-            warn(f"chromatic noise is not simulated, and is left out: {listing(dropped)}")
+            warn(f"this noise is simulated only with realistic=True: {listing(dropped)}")
         return cls(tuple(pulsars))
+
+    @classmethod
+    def bundled(cls, name: str) -> "Dataset":
+        """Return NANOGrav's 12.5-yr array, ``"ng12"``, or its 15-yr one, ``"ng15"``.
+
+        They have the real epochs, DMX windows, FD terms and JUMPs, in two sub-bands as after
+        `averaged`. ``data/README.md`` tells which pulsars are approximated.
+        """
+        return cls(schedules.read(bundled(f"{one_of(name, 'the array', BUNDLED)}_schedule.npz")))
 
     @classmethod
     def from_table(cls, path: PathLike) -> "Dataset":
         """Build evenly spaced epochs from a table that `summary` made.
 
         ``"ng12"`` names the bundled table of the 45 pulsars of NANOGrav's 12.5-yr data set.
+        A table has no radio frequencies, and so no DMX: `bundled` gives the realistic array.
         """
         return cls(summary.read(bundled("ng12_array.csv") if path == "ng12" else path))
 
@@ -156,8 +176,11 @@ class Dataset(Described, Record):
         return Dataset(tuple(filter(_is_usable, parts)))
 
     def averaged(self) -> "Dataset":
-        """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR."""
-        return Dataset(tuple(pulsar.averaged() for pulsar in self.pulsars))
+        """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR.
+
+        A realistic pulsar keeps two sub-bands of each observation, which measure its DM.
+        """
+        return Dataset(tuple(two_subbands(p) if p.timing else p.averaged() for p in self.pulsars))
 
     def shifted(self, days: float) -> "Dataset":
         """Return the same schedule at another time."""

@@ -1,16 +1,21 @@
 """Realisations of white noise, red noise and the background: the same for both engines."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
 
-from ..core.checks import number, whole_number
+from ..core.checks import number, require_kind, whole_number
+from ..core.errors import InputError
 from ..core.numerics import symmetric_root
 from ..core.records import Array
 from ..core.seeds import Stream, generator
+from ..pairs.populations import Population, Universe, require_binaries
 from ..pairs.spectra import RED_FREQUENCIES, fourier_basis, power_law
+from ..sky.binaries import Binaries
 from ..sky.model import Sky, as_sky
+from ..storage.archive import ADDED
 from .dataset import Dataset
 from .summary import NO_RED_NOISE
 
@@ -30,6 +35,9 @@ class Background:
     oversample
         Frequencies in each step of 1/T. At 1 the background is just what an analysis assumes;
         above, it also has power between the bins and below 1/T, as a real one does.
+    binaries
+        `Binaries`, whose waves are added to the Gaussian background in every realisation. For a
+        population, which gives another universe each time, use `from_population`.
     """
 
     amplitude: float = 2e-15
@@ -38,6 +46,7 @@ class Background:
     sky: Sky | None = None
     n_frequencies: int = 30
     oversample: int = 1
+    binaries: Binaries | Population | None = field(default=None, metadata=ADDED)
 
     def __post_init__(self) -> None:
         number(self.amplitude, "amplitude (A, not its logarithm)", 0, 1e-9)
@@ -45,6 +54,24 @@ class Background:
         whole_number(self.n_frequencies, "n_frequencies", 1)
         whole_number(self.oversample, "oversample", 1)
         object.__setattr__(self, "sky", None if self.sky is None else as_sky(self.sky))
+        if self.binaries is not None:
+            require_binaries(self.binaries)
+        if isinstance(self.binaries, Population):
+            own = self.binaries.amplitude, -2 / 3, None
+            if (self.amplitude, self.alpha, self.sky) != own:
+                raise InputError(
+                    "a population sets its own amplitude, slope and sky; "
+                    "use Background.from_population"
+                )
+
+    @classmethod
+    def from_population(
+        cls, population: Population, *, n_frequencies: int = 30, oversample: int = 1
+    ) -> "Background":
+        """Return a background that is another universe of the population in each realisation."""
+        require_kind(population, Population, "a SimplePopulation or HolodeckPopulation")
+        amplitude = population.amplitude
+        return cls(amplitude, n_frequencies=n_frequencies, oversample=oversample, binaries=population)
 
     @property
     def gamma(self) -> float:
@@ -65,19 +92,30 @@ def true_params(dataset: Dataset, background: Background) -> dict[str, float]:
     return params
 
 
+def draw_universe(
+    toas: Sequence[Array], background: Background, seed: int, realisation: int
+) -> tuple[Array, Universe]:
+    """Return the frequencies of the Gaussian part, and the waves of one realisation."""
+    span = max(times.max() for times in toas) - min(times.min() for times in toas)
+    steps = np.arange(1, background.n_frequencies * background.oversample + 1)
+    frequencies = steps / (background.oversample * span)
+    variances = power_law(frequencies, background.gamma, background.amplitude)
+    source = background.binaries or Binaries([], [], [], [])
+    return frequencies, Universe.draw(source, frequencies, variances, len(toas), seed, realisation)
+
+
 def draw_delays(
     dataset: Dataset, toas: Sequence[Array], background: Background, seed: int, realisation: int
 ) -> list[Array]:
     """Return each pulsar's timing delays at barycentric times `toas`, all in seconds."""
     start = min(times.min() for times in toas)
     span = max(times.max() for times in toas) - start
-    steps = np.arange(1, background.n_frequencies * background.oversample + 1)
-    frequencies = steps / (background.oversample * span)
+    frequencies, universe = draw_universe(toas, background, seed, realisation)
     positions = np.array([pulsar.position for pulsar in dataset.pulsars])
     mixing = symmetric_root(as_sky(background.sky).correlations(positions))
     rng = generator(seed, Stream.DELAYS, realisation, 0)
-    waves = mixing @ rng.standard_normal((len(toas), 2 * steps.size))
-    waves *= np.sqrt(np.repeat(power_law(frequencies, background.gamma, background.amplitude), 2))
+    waves = mixing @ rng.standard_normal((len(toas), 2 * frequencies.size))
+    waves *= np.sqrt(np.repeat(universe.variances, 2))
 
     delays = []
     for a, (pulsar, times) in enumerate(zip(dataset.pulsars, toas, strict=True)):
@@ -90,5 +128,7 @@ def draw_delays(
             own = np.arange(1, red.get("components", RED_FREQUENCIES) + 1) / span
             scale = np.sqrt(np.repeat(power_law(own, red["gamma"], 10 ** red["log10_A"]), 2))
             delay += fourier_basis(times - start, own) @ (scale * rng.standard_normal(scale.size))
+        if background.binaries is not None:
+            delay += universe.binaries.delays(times, pulsar.position, distance=universe.distances[a])
         delays.append(delay)
     return delays

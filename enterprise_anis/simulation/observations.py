@@ -1,7 +1,7 @@
 """When and how well one pulsar is observed."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +11,13 @@ from ..core.records import Array, Record
 from ..pairs.spectra import DAY, YEAR_DAYS
 from ..pulsars.noise import PulsarNoise, WhiteNoise
 from ..pulsars.par import ParFile
+from ..pulsars.pulsar import backend_labels
 from ..sky.geometry import ra_dec
+from ..storage.archive import ADDED
+from .terms import TimingTerms
 
 SESSION = 0.5  # days: TOAs closer than this to a session's first belong to it
+SIDEREAL_DAY = 0.99726956633
 
 
 def buckets(times: Array, width: float) -> Array:
@@ -54,6 +58,8 @@ class Observations(Record):
     par: ParFile | None = None
     #: The files that the pulsar came from, which a simulation never replaces.
     sources: tuple[Path, ...] = ()
+    #: The rest of the timing model, with sites and flags; without it, spin and astrometry alone.
+    timing: TimingTerms | None = field(default=None, metadata=ADDED)
 
     @classmethod
     def regular(
@@ -83,11 +89,28 @@ class Observations(Record):
             freqs=self.freqs[rows],
             backends=self.backends[rows],
             noise=replace(self.noise, white=white),
+            timing=self.timing and self.timing.take(rows, mjd[order] - self.mjd[rows]),
         )
 
     def sessions(self) -> Array:
         """Return the number of each TOA's observing session."""
         return buckets(self.mjd, SESSION)
+
+    def visits(self) -> Array:
+        """Return the number of each TOA's DMX window or, where there is none, of its session."""
+        if self.timing is None:
+            return self.sessions()
+        labels = np.where(self.timing.windows < 0, -1 - self.sessions(), self.timing.windows)
+        return np.cumsum(np.diff(labels, prepend=labels[:1]) != 0)
+
+    def flags(self) -> dict[str, Array]:
+        """Return the TOAs' flags, from which enterprise's rule gives their backends."""
+        own = dict(self.timing.flags) if self.timing else {}
+        if not own:
+            return {"f": self.backends, "pta": np.full(self.mjd.size, "simulated")}
+        if not np.array_equal(backend_labels(own, self.mjd.size), self.backends):
+            own["group"] = self.backends
+        return own
 
     def white_variances(self) -> Array:
         """Return each TOA's variance with EFAC and EQUAD, in s²."""
@@ -131,6 +154,7 @@ class Observations(Record):
             freqs=np.bincount(groups, weights * self.freqs) / weight,
             backends=self.backends[first],
             noise=replace(self.noise, white=dict.fromkeys(self.noise.white, WhiteNoise())),
+            timing=None,
         )
         return merged.take(np.arange(len(first)))
 
@@ -141,8 +165,9 @@ class Observations(Record):
 
         They follow the last real session, or begin at `start`. Gaps are drawn from the last
         year's gaps, and each session repeats one of that year's: its bands, backends and errors.
+        With timing terms, whole DMX windows are repeated, at their own sidereal times.
         """
-        sessions = self.sessions()
+        sessions = self.visits()
         firsts = np.flatnonzero(np.diff(sessions, prepend=-1))
         dates = self.mjd[firsts]
         recent = np.flatnonzero(dates >= dates[-1] - YEAR_DAYS)
@@ -153,13 +178,19 @@ class Observations(Record):
             warn(
                 f"{self.name} has {count} epochs in its last year; its last {len(recent)} are used"
             )
-        gaps, members = np.diff(dates[recent]), np.split(np.arange(len(sessions)), firsts[1:])
+        members = np.split(np.arange(len(sessions)), firsts[1:])
+        ends = dates if self.timing is None else self.mjd[[own[-1] for own in members]]
+        gaps, last = dates[recent[1:]] - ends[recent[:-1]], ends[-1] if start is None else -np.inf
         rows, mjd = [np.empty(0, dtype=int)], [np.empty(0)]
-        date = dates[-1] + rng.choice(gaps) if start is None else start
+        date = last + rng.choice(gaps) if start is None else start
         while date <= end:
             model = rng.choice(recent)
+            if self.timing is not None:  # so that the pulsar stands as high in the sky as it did
+                turns = (np.array([date, last]) - dates[model]) / SIDEREAL_DAY
+                date = dates[model] + SIDEREAL_DAY * max(turns[0].round(), np.ceil(turns[1] + 0.01))
             rows.append(members[model])
             mjd.append(self.mjd[members[model]] - dates[model] + date)
-            date += rng.choice(gaps)
+            last = date + (ends[model] - dates[model])
+            date = last + rng.choice(gaps)
         within = np.concatenate(mjd) <= end
         return np.concatenate(rows)[within], np.concatenate(mjd)[within]

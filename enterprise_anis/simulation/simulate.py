@@ -19,7 +19,7 @@ from ..storage.output import PARTIAL, PathLike, prepare_folder, write_json
 from ..storage.text import read_json
 from .builtin import BuiltinEngine
 from .dataset import Dataset
-from .noise import Background, draw_delays, true_params
+from .noise import Background, draw_delays, draw_universe, true_params
 from .tempo2 import LibstempoEngine
 
 _RECORD = "simulation.json"
@@ -51,8 +51,9 @@ def simulate(
     """Write realisations to ``out/realisation_000`` and so on, and return those folders.
 
     Each holds the pulsars, ``noise.json``, ``truth.json`` (the parameters for a search) and
-    ``simulation.json`` (seed, sky and versions). A folder appears only when it is complete, and
-    an interrupted call goes on where it stopped when it is repeated.
+    ``simulation.json`` (seed, sky and versions), and any binaries in ``binaries.csv``. A folder
+    appears only when it is complete, and an interrupted call goes on where it stopped when it is
+    repeated.
 
     Parameters
     ----------
@@ -116,11 +117,12 @@ class _Realisation:
     def __call__(self, number: int) -> Array:
         dataset, folder = self.engine.dataset, self.folders[number]
         sky = as_sky(self.background.sky)
+        settings = {key: value for key, value in vars(self.background).items() if key != "binaries"}
         record = {
             "engine": type(self.engine).__name__,
             "seed": self.seed,
             "realisation": number,
-            "background": vars(self.background) | {"sky": vars(sky)},
+            "background": settings | {"sky": vars(sky)},
             "versions": versions(),
             "inputs": self.inputs,
         }
@@ -130,6 +132,12 @@ class _Realisation:
             self.engine.write(new, delays)
             write_json(new / "noise.json", dataset.noise_dictionary())
             write_json(new / "truth.json", true_params(dataset, self.background))
+            if self.background.binaries is not None:
+                _, universe = draw_universe(self.engine.toas, self.background, self.seed, number)
+                universe.binaries.table.to_csv(new / "binaries.csv")
+                names = [pulsar.name for pulsar in dataset.pulsars]
+                record["binaries"] = repr(self.background.binaries)
+                record["distances_kpc"] = dict(zip(names, universe.distances, strict=True))
             write_json(new / _RECORD, record)
             if folder.exists():
                 shutil.move(folder, Path(scratch) / "old")

@@ -1,0 +1,65 @@
+"""Clock files with which PINT reads simulated TOAs just as tempo2 does.
+
+Past the end of an observatory's clock file tempo2 takes its clock for UTC, while PINT holds the
+last correction; and their files end at different dates. The simulation follows tempo2, and
+tabulates for PINT what tempo2 applied at each observation.
+"""
+
+import ctypes
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, warn
+from ..core.records import Array
+from ..pulsars.orientation import ORIENTATION, tempo2_orientation
+
+#: The folder of clock files in a realisation.
+CLOCKS = "clock"
+_TT_MINUS_TAI = 32.184
+_STEPS = 1000  # to a day: the most that the date column of a tempo clock file holds
+
+
+def applied_corrections(psr: Any) -> Array:
+    """Return UTC less the observatory's time at each TOA of a libstempo pulsar, in seconds."""
+    from libstempo import libstempo
+
+    # libstempo does not wrap this function. Its argument begins with the arrival time.
+    correction = ctypes.CDLL(libstempo.__file__).getCorrectionTT
+    correction.argtypes, correction.restype = [ctypes.c_void_p], ctypes.c_double
+    first, step = psr.stoas.ctypes.data, psr.stoas.strides[0]
+    to_tai = np.array([correction(first + i * step) for i in range(psr.nobs)]) - _TT_MINUS_TAI
+    if not np.all((to_tai > 9.9) & (np.abs(to_tai - to_tai.round()) < 0.1)):
+        raise InputError("tempo2 has no clock corrections from these observatories to TT(TAI)")
+    return to_tai - to_tai.round()  # both packages know the leap seconds
+
+
+def clock_files(sites: Array, mjd: Array, corrections: Array) -> dict[str, str]:
+    """Return the files by name. A site's first holds its whole correction, and the others zero."""
+    from pint.observatory import get_observatory
+
+    rows: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(mjd.size, dtype=bool))
+    rows["gps2utc.clk", "tempo2"] |= False
+    for site in np.unique(sites).tolist():
+        try:
+            observatory = get_observatory(site)
+        except KeyError:
+            warn(f"PINT does not know the observatory {site}, so only tempo2 reads its TOAs")
+            continue
+        for place, entry in enumerate(filter(None, getattr(observatory, "clock_files", ()))):
+            name = entry["name"] if isinstance(entry, dict) else entry
+            rows[name, observatory.clock_fmt] |= (sites == site) & (place == 0)
+    files = {name: _text(form, mjd[own], corrections[own]) for (name, form), own in rows.items()}
+    return files | {ORIENTATION: tempo2_orientation(mjd.min())}
+
+
+def _text(form: str, mjd: Array, corrections: Array) -> str:
+    """Return a file that is level around each TOA, and zero at both ends of time."""
+    steps, first = np.unique(np.floor(mjd * _STEPS) + [[0], [1]], return_index=True)
+    dates = [40000.0, *steps / _STEPS, 99998.0, 99999.0]  # PINT drops some files' last rows
+    rows = zip(dates, [0.0, *np.tile(corrections, 2)[first], 0.0, 0.0], strict=True)
+    if form == "tempo2":
+        return "# UTC(site) UTC\n" + "".join(f"{day:.3f} {value:.12f}\n" for day, value in rows)
+    lines = (f"{day:9.3f}{0:12.3f}{1e6 * value:12.4f}\n" for day, value in rows)
+    return "   MJD       EECO-REF    NIST-REF NS\n=========    ========    ======== ==\n" + "".join(lines)

@@ -1,0 +1,68 @@
+"""The file of a bundled array: when, how well and in which bands each pulsar was observed."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from ..pulsars.noise import PulsarNoise, WhiteNoise
+from ..storage.arrays import read_arrays
+from ..storage.output import PathLike, atomic_write
+from .observations import Observations
+from .terms import TimingTerms
+
+
+def write(path: PathLike, pulsars: Sequence[Observations]) -> None:
+    """Write pulsars that have timing terms, without their flags and par files."""
+    facts, columns = [], []
+    for pulsar in pulsars:
+        terms = pulsar.timing
+        assert terms is not None
+        facts.append(
+            {
+                "name": pulsar.name,
+                "position": pulsar.position.tolist(),
+                "white": {name: asdict(own) for name, own in pulsar.noise.white.items()},
+                "processes": pulsar.noise.processes,
+                "polynomials": terms.polynomials,
+                "orbit": terms.orbit,
+                "shape": terms.jumps.shape,
+            }
+        )
+        columns.append(
+            {
+                "mjd": pulsar.mjd.round(5),
+                "errors": pulsar.errors.astype(np.float32),
+                "freqs": pulsar.freqs.astype(np.float32),
+                "backends": pulsar.backends,
+                "sites": terms.sites,
+                "windows": terms.windows,
+                "jumps": terms.jumps @ 2 ** np.arange(terms.jumps.shape[1]),
+            }
+        )
+    arrays = {key: np.concatenate([own[key] for own in columns]) for key in columns[0]}
+    with atomic_write(path, overwrite=True) as partial:
+        np.savez_compressed(partial, facts=json.dumps(facts), **arrays)
+
+
+def read(path: PathLike) -> tuple[Observations, ...]:
+    """Return the pulsars of such a file."""
+    arrays, pulsars, first = read_arrays(path), [], 0
+    for facts in json.loads(str(arrays.pop("facts"))):
+        size, n_jumps = facts["shape"]
+        own = {key: values[first : first + size] for key, values in arrays.items()}
+        first += size
+        jumps = own["jumps"][:, None] >> np.arange(n_jumps) & 1 > 0
+        terms = TimingTerms(
+            own["windows"], jumps, own["sites"], {}, facts["polynomials"], facts["orbit"]
+        )
+        white = {name: WhiteNoise(**levels) for name, levels in facts["white"].items()}
+        mjd, errors, freqs = (own[key].astype(float) for key in ("mjd", "errors", "freqs"))
+        noise, position = PulsarNoise(white, facts["processes"]), np.array(facts["position"])
+        pulsars.append(
+            Observations(
+                facts["name"], position, mjd, errors, freqs, own["backends"], noise, timing=terms
+            )
+        )
+    return tuple(pulsars)
