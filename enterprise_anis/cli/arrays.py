@@ -2,8 +2,10 @@
 
 from ..core.errors import InputError
 from ..files.fits import read_sky
-from ..simulation.dataset import Dataset
+from ..pairs.populations import HolodeckPopulation, SimplePopulation
+from ..simulation.dataset import BUNDLED, Dataset
 from ..simulation.noise import Background
+from ..sky.binaries import Binaries
 from ..sky.model import Sky
 from .reading import noise_and_params, pulsars
 from .run import Run
@@ -23,11 +25,16 @@ def dataset(run: Run, years: float) -> Dataset:
             raise InputError("--new-per-year has no effect with --array ideal")
         given = {"n_pulsars": 50} | run.given("n_pulsars", "cadence", "error")
         return Dataset.uniform(years=years, seed=options.seed, **given)
+    if options.array in BUNDLED and not options.plain:
+        return Dataset.bundled(options.array)
+    if options.array == "ng15":
+        raise InputError("--array ng15 has no --plain form")
     if options.array is not None:
         return Dataset.from_table(options.array)
     noise, params = noise_and_params(run)
     psrs = pulsars(run, options.inputs)
-    real = Dataset.from_pulsars(psrs, noise, params=params, equad=options.equad)
+    given = run.given("equad", "dm_units", "par_dialect")
+    real = Dataset.from_pulsars(psrs, noise, params=params, realistic=not options.plain, **given)
     n_red = sum("red_noise" in pulsar.noise.processes for pulsar in real.pulsars)
     origin = options.params or "their noise files, where it may include the background"
     run.note(f"{n_red} of {len(real.pulsars)} pulsars have red noise, from {origin}")
@@ -37,6 +44,13 @@ def dataset(run: Run, years: float) -> Dataset:
 def background(run: Run) -> Background:
     """Return the background to inject."""
     options, sky = run.options, None
+    library = options.binaries is not None and options.binaries.endswith((".hdf5", ".h5"))
+    if not library:
+        run.refuse(["sample"], "without a holodeck library as --binaries")
+    if options.binaries != "population":
+        run.refuse(["chirp-mass"], "without --binaries population")
+    if library or options.binaries == "population":
+        return _of_population(run, library)
     if options.hotspot is not None:
         run.refuse(["sky"], "with --hotspot")
         ra, dec, fraction = options.hotspot
@@ -44,6 +58,9 @@ def background(run: Run) -> Background:
     elif options.sky is not None:
         sky = read_sky(options.sky)
     given = run.given("amplitude", "alpha", "oversample")
+    if options.binaries is not None:
+        given["binaries"] = Binaries.from_table(options.binaries)
+        run.note(f"{given['binaries'].frequency.size} binaries are added to the background")
     signal = Background(sky=sky, n_frequencies=options.gw_freqs, **given)
     shape = "isotropic" if sky is None else "anisotropic"
     run.note(
@@ -51,3 +68,17 @@ def background(run: Run) -> Background:
         f"{signal.n_frequencies} frequencies, and is {shape}"
     )
     return signal
+
+
+def _of_population(run: Run, library: bool) -> Background:
+    options = run.options
+    run.refuse(["hotspot", "sky", "alpha", *["amplitude"] * library], "with a population")
+    population = (
+        HolodeckPopulation.read(options.binaries, sample=options.sample)
+        if library
+        else SimplePopulation(**run.given("amplitude", "chirp_mass"))
+    )
+    run.note(f"each realisation is a universe of {population!r}, with A = {population.amplitude:.2g}")
+    return Background.from_population(
+        population, n_frequencies=options.gw_freqs, oversample=options.oversample
+    )

@@ -3,6 +3,7 @@
 import shlex
 
 from ..pulsars.children import require_tempo2
+from ..simulation.clocks import CLOCKS
 from ..simulation.simulate import simulate
 from . import arrays
 from .run import Run
@@ -26,3 +27,5 @@ def main(run: Run) -> None:
     words = folders[0], "--params", folders[0] / "truth.json", "--gw-freqs", options.gw_freqs
     print(f"\nWrote {len(folders)} of them to {out}. Search the first with:")
     print(f"  enterprise-anis search {shlex.join(map(str, words))} --out DIR")
+    if (folders[0] / CLOCKS).is_dir():
+        print(f"To read it with PINT, add --clock-dir {shlex.quote(str(folders[0] / CLOCKS))}")

@@ -11,20 +11,26 @@ def array(command: ArgumentParser) -> None:
     """Add the flags that choose an array and a background."""
     add = command.add_argument_group("array and background").add_argument
     add("inputs", type=Path, nargs="*", metavar="INPUT", help="pulsar files or folders")
-    add("--array", metavar="NAME", help="in place of pulsars: ng12, ideal, or a summary table")
+    add("--array", metavar="NAME", help="in place of pulsars: ng12, ng15, ideal, or a table")
     add("--n-pulsars", type=int, metavar="N", help="ideal: its size (default 50)")
     add("--cadence", type=float, metavar="DAYS", help="ideal: days between TOAs (default 14)")
     add("--error", type=float, metavar="SECONDS", help="ideal: TOA error (default 2e-7)")
     add("--average", action="store_true", help="average each session's TOAs")
+    add("--plain", action="store_true",
+        help="leave out DMX, FD, JUMPs, observatories and chromatic noise")
     add("--new-per-year", type=float, default=0, metavar="N", help="pulsars that join each year")
-    add("--amplitude", type=float, default=2e-15, help="strain at 1/yr (default 2e-15)")
-    add("--alpha", type=fraction, default=-2 / 3, help="slope of the strain (default --alpha=-2/3)")
+    add("--amplitude", type=float, help="strain at 1/yr (default 2e-15)")
+    add("--alpha", type=fraction, help="slope of the strain (default --alpha=-2/3)")
     add("--gw-freqs", type=int, default=30, metavar="N", help="its frequencies (default 30)")
     add("--oversample", type=int, default=1, metavar="N",
         help="frequencies in each 1/T (default 1)")
     add("--hotspot", type=float, nargs=3, metavar=("RA", "DEC", "FRACTION"),
         help="put this fraction of the power in a 20-degree patch")
     add("--sky", type=Path, metavar="FITS", help="inject this equatorial HEALPix map")
+    add("--binaries", metavar="FILE",
+        help="a table of binaries to add, a holodeck library (.hdf5), or the word 'population'")
+    add("--sample", type=int, metavar="N", help="holodeck: which sample of the parameters")
+    add("--chirp-mass", type=float, metavar="SUNS", help="population: its binaries' (default 2e9)")
 
 
 def simulate(command: ArgumentParser) -> None:

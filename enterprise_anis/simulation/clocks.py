@@ -18,6 +18,7 @@ from ..pulsars.orientation import ORIENTATION, tempo2_orientation
 #: The folder of clock files in a realisation.
 CLOCKS = "clock"
 _TT_MINUS_TAI = 32.184
+_HEADER = "   MJD       EECO-REF    NIST-REF NS\n=========    ========    ======== ==\n"
 _STEPS = 1000  # to a day: the most that the date column of a tempo clock file holds
 
 
@@ -56,10 +57,9 @@ def clock_files(sites: Array, mjd: Array, corrections: Array) -> dict[str, str]:
 
 def _text(form: str, mjd: Array, corrections: Array) -> str:
     """Return a file that is level around each TOA, and zero at both ends of time."""
-    steps, first = np.unique(np.floor(mjd * _STEPS) + [[0], [1]], return_index=True)
+    steps, first = np.unique(np.add.outer([0, 1], np.floor(mjd * _STEPS)), return_index=True)
     dates = [40000.0, *steps / _STEPS, 99998.0, 99999.0]  # PINT drops some files' last rows
     rows = zip(dates, [0.0, *np.tile(corrections, 2)[first], 0.0, 0.0], strict=True)
     if form == "tempo2":
         return "# UTC(site) UTC\n" + "".join(f"{day:.3f} {value:.12f}\n" for day, value in rows)
-    lines = (f"{day:9.3f}{0:12.3f}{1e6 * value:12.4f}\n" for day, value in rows)
-    return "   MJD       EECO-REF    NIST-REF NS\n=========    ========    ======== ==\n" + "".join(lines)
+    return _HEADER + "".join(f"{day:9.3f}{0:12.3f}{1e6 * value:12.4f}\n" for day, value in rows)

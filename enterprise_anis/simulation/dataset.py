@@ -12,18 +12,17 @@ from ..core.display import Described, Description
 from ..core.errors import InputError, listing, warn
 from ..core.records import Record
 from ..core.seeds import Stream, generator
-from ..pairs.spectra import DAY, YEAR_DAYS
+from ..pairs.spectra import YEAR_DAYS
 from ..pairs.validation import checked_names
-from ..pulsars.noise import PulsarNoise, resolve_noise
-from ..pulsars.pulsar import Pulsar, backends_of
-from ..pulsars.sanity import true_position
+from ..pulsars.noise import resolve_noise
+from ..pulsars.pulsar import Pulsar
 from ..sky.geometry import random_directions
 from ..storage import PathLike, Table
 from ..storage.bundled import bundled
 from . import schedules, summary
 from .observations import Observations, name_from_position
+from .real import observe
 from .subbands import two_subbands
-from .terms import TimingTerms
 
 #: A pulsar needs more sessions than this to say anything beyond its timing model.
 FEWEST_SESSIONS = 12
@@ -50,39 +49,21 @@ class Dataset(Described, Record):
         *,
         params: Mapping[str, Any] | None = None,
         equad: str = "tnequad",
+        dm_units: str = "auto",
+        par_dialect: str = "auto",
         realistic: bool = False,
     ) -> "Dataset":
         """Take the epochs and errors of real pulsars.
 
-        `noise` and `equad` are as for `standard_pta`. `params` gives red noise in place of the
-        noise dictionary's, which is best: a fit that had a common process too keeps the
-        background out of each pulsar's own noise.
+        `noise`, `equad`, `dm_units` and `par_dialect` are as for `standard_pta`. `params` gives red
+        noise in place of the noise dictionary's, which is best: a fit that had a common process
+        too keeps the background out of each pulsar's own noise.
 
         `realistic` keeps the whole timing model with its DMX, FD and JUMP terms, the observatories
         and flags, and DM, chromatic and solar-wind noise. Without it a forecast is too hopeful.
         """
-        pulsars, dropped = [], []
-        for psr, own in zip(psrs, resolve_noise(psrs, noise, equad), strict=True):
-            others = {kind: parts for kind, parts in own.processes.items() if kind != "red_noise"}
-            if not realistic:
-                dropped, others = [*dropped, *(f"{psr.name} {kind}" for kind in others)], {}
-            red = _red_noise(psr.name, own.processes.get("red_noise", {}), params)
-            observations = Observations(
-                psr.name,
-                true_position(psr),
-                np.asarray(getattr(psr, "stoas", psr.toas), dtype=float) / DAY,
-                np.asarray(psr.toaerrs, dtype=float),
-                np.asarray(psr.freqs, dtype=float),
-                backends_of(psr),
-                PulsarNoise(own.white, ({"red_noise": red} if red else {}) | others),
-                getattr(psr, "par_file", None),
-                getattr(psr, "source_files", ()),
-                TimingTerms.of(psr) if realistic else None,
-            )
-            pulsars.append(observations.take(np.arange(len(psr.toas))))
-        if dropped:
-            warn(f"this noise is simulated only with realistic=True: {listing(dropped)}")
-        return cls(tuple(pulsars))
+        resolved = resolve_noise(psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect)
+        return cls(observe(psrs, resolved, params, realistic))
 
     @classmethod
     def bundled(cls, name: str) -> "Dataset":
@@ -206,26 +187,3 @@ class Dataset(Described, Record):
 
 def _is_usable(pulsar: Observations) -> bool:
     return np.unique(pulsar.sessions()).size > FEWEST_SESSIONS
-
-
-def _red_noise(
-    name: str, known: Mapping[str, float], params: Mapping[str, Any] | None
-) -> dict[str, float]:
-    """Return a pulsar's red noise, or nothing if it has none."""
-    red = dict(known)
-    keys = {part: f"{name}_red_noise_{part}" for part in ("log10_A", "gamma")}
-    if params is not None:
-        for part, key in keys.items():
-            if key not in params:
-                raise InputError(f"no value is given for the parameter {key}")
-            red[part] = number(params[key], key)
-    if not red.keys() & keys.keys() or red.get("components") == 0:
-        return {}
-    if missing := [key for part, key in keys.items() if part not in red]:
-        raise InputError(f"the noise gives no value for {missing[0]}")
-    if red["gamma"] < 0:
-        raise InputError(
-            f"{keys['gamma']} is {red['gamma']:.3g}: a negative slope is tempo's RNIDX, which is "
-            "−γ; give the red noise in params (--params)"
-        )
-    return red

@@ -1,6 +1,6 @@
 """Realisations of white noise, red noise and the background: the same for both engines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from types import SimpleNamespace
 
@@ -12,11 +12,13 @@ from ..core.numerics import symmetric_root
 from ..core.records import Array
 from ..core.seeds import Stream, generator
 from ..pairs.populations import Population, Universe, require_binaries
-from ..pairs.spectra import RED_FREQUENCIES, fourier_basis, power_law
+from ..pairs.spectra import DAY, RED_FREQUENCIES, fourier_basis, power_law
+from ..pulsars.processes import Parts, process_basis
 from ..sky.binaries import Binaries
 from ..sky.model import Sky, as_sky
 from ..storage.archive import ADDED
 from .dataset import Dataset
+from .observations import Observations
 from .summary import NO_RED_NOISE
 
 
@@ -71,7 +73,9 @@ class Background:
         """Return a background that is another universe of the population in each realisation."""
         require_kind(population, Population, "a SimplePopulation or HolodeckPopulation")
         amplitude = population.amplitude
-        return cls(amplitude, n_frequencies=n_frequencies, oversample=oversample, binaries=population)
+        return cls(
+            amplitude, n_frequencies=n_frequencies, oversample=oversample, binaries=population
+        )
 
     @property
     def gamma(self) -> float:
@@ -124,11 +128,34 @@ def draw_delays(
         delay += np.sqrt(pulsar.white_variances()) * rng.standard_normal(times.size)
         epochs, levels = pulsar.ecorr_epochs(times)
         delay += (levels * rng.standard_normal(levels.size))[epochs]
-        if red := pulsar.noise.processes.get("red_noise"):
+        processes = dict(pulsar.noise.processes)
+        red = processes.get("red_noise")
+        if red and ("components" in red or "cadence" not in red):  # on the array's frequencies
+            del processes["red_noise"]
             own = np.arange(1, red.get("components", RED_FREQUENCIES) + 1) / span
             scale = np.sqrt(np.repeat(power_law(own, red["gamma"], 10 ** red["log10_A"]), 2))
             delay += fourier_basis(times - start, own) @ (scale * rng.standard_normal(scale.size))
+        if processes:
+            delay += _own_processes(pulsar, times, processes, rng)
         if background.binaries is not None:
-            delay += universe.binaries.delays(times, pulsar.position, distance=universe.distances[a])
+            delay += universe.binaries.delays(
+                times, pulsar.position, distance=universe.distances[a]
+            )
         delays.append(delay)
     return delays
+
+
+def _own_processes(
+    pulsar: Observations, toas: Array, processes: Mapping[str, Parts], rng: np.random.Generator
+) -> Array:
+    """Return the delays of DM, chromatic, solar-wind and band noise, in a search's own bases."""
+    delay = np.zeros(toas.size)
+    psr = SimpleNamespace(
+        name=pulsar.name, pos=pulsar.position, toas=toas, stoas=pulsar.mjd * DAY,
+        freqs=pulsar.freqs, backend_flags=pulsar.backends, flags=pulsar.flags(),
+        telescope=pulsar.timing.sites if pulsar.timing else np.full(toas.size, ""),
+    )  # fmt: skip
+    for name, parts in sorted(processes.items()):
+        basis, variances = process_basis(psr, name, parts)
+        delay += basis @ (np.sqrt(variances) * rng.standard_normal(variances.size))
+    return delay

@@ -40,7 +40,9 @@ class LibstempoEngine:
             return run_in_child(_ideal_toas, files, ephem.upper(), clocked, subject=pulsar.name)
 
         with waiting_threads(None) as threads:
-            self.ideal, self.toas, corrections = zip(*threads.map(idealise, self.texts), strict=True)
+            self.ideal, self.toas, corrections = zip(
+                *threads.map(idealise, self.texts), strict=True
+            )
         dates = np.concatenate(self.ideal).astype(float)
         self.clocks = clock_files(sites, dates, np.concatenate(corrections)) if clocked else {}
 

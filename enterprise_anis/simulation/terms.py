@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import warn
 from ..core.records import Array, Record
 from ..pairs.spectra import DAY
 from ..pulsars.pulsar import Pulsar
@@ -48,10 +48,8 @@ class TimingTerms(Record):
         names, size = list(getattr(psr, "fitpars", ())), len(psr.toas)
         design = np.asarray(psr.Mmat)
         if len(names) != design.shape[1]:
-            raise InputError(
-                f"{psr.name} names {len(names)} of its {design.shape[1]} timing parameters, so its "
-                "DMX, FD and JUMP terms cannot be told; do without realistic=True (use --plain)"
-            )
+            warn(f"{psr.name} does not name its timing parameters, so it gets no DMX, FD or JUMP")
+            names, design = [], design[:, :0]
 
         def covered(pattern: str) -> Array:
             sizes = np.abs(design[:, [bool(re.fullmatch(pattern, name)) for name in names]])

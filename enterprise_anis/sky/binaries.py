@@ -126,5 +126,7 @@ class Binaries(Record):
         # An observation's sub-bands share a second, in which no wave changes.
         times, place = np.unique(np.round(finite_array(toas, "toas")), return_inverse=True)
         blocks = np.array_split(times, 1 + times.size * frequencies.size // 2**20)
-        turns = (2 * np.pi * np.outer(block, frequencies) + np.angle(amplitudes) for block in blocks)
+        turns = (
+            2 * np.pi * np.outer(block, frequencies) + np.angle(amplitudes) for block in blocks
+        )
         return np.concatenate([np.cos(turn) @ np.abs(amplitudes) for turn in turns])[place]

@@ -1,0 +1,73 @@
+"""From real pulsars and their noise to what a simulation keeps of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import number
+from ..core.errors import InputError, warn_grouped
+from ..pairs.spectra import DAY
+from ..pulsars.noise import PulsarNoise
+from ..pulsars.pulsar import Pulsar, backends_of
+from ..pulsars.sanity import true_position
+from .observations import Observations
+from .terms import TimingTerms
+
+_NOT_ASKED = "this noise is simulated only with realistic=True (without --plain)"
+_NOT_SIMULATED = "these noise terms are not simulated"
+
+
+def observe(
+    psrs: Sequence[Pulsar],
+    noise: Sequence[PulsarNoise],
+    params: Mapping[str, Any] | None,
+    realistic: bool,
+) -> tuple[Observations, ...]:
+    """Return each pulsar's observations, with a warning of the noise that is left out."""
+    pulsars, dropped = [], []
+    for psr, own in zip(psrs, noise, strict=True):
+        others = dict(own.processes)
+        red = _red_noise(psr.name, others.pop("red_noise", {}), params)
+        dropped += [(_NOT_SIMULATED, f"{psr.name} {kind}") for kind in (*own.selected, *own.delays)]
+        if not realistic:
+            dropped += [(_NOT_ASKED, f"{psr.name} {kind}") for kind in others]
+            others = {}
+        observations = Observations(
+            psr.name,
+            true_position(psr),
+            np.asarray(getattr(psr, "stoas", psr.toas), dtype=float) / DAY,
+            np.asarray(psr.toaerrs, dtype=float),
+            np.asarray(psr.freqs, dtype=float),
+            backends_of(psr),
+            PulsarNoise(own.white, ({"red_noise": red} if red else {}) | others),
+            getattr(psr, "par_file", None),
+            getattr(psr, "source_files", ()),
+            TimingTerms.of(psr) if realistic else None,
+        )
+        pulsars.append(observations.take(np.arange(len(psr.toas))))
+    warn_grouped(dropped)
+    return tuple(pulsars)
+
+
+def _red_noise(
+    name: str, known: Mapping[str, float], params: Mapping[str, Any] | None
+) -> dict[str, float]:
+    """Return a pulsar's red noise, or nothing if it has none."""
+    red = dict(known)
+    keys = {part: f"{name}_red_noise_{part}" for part in ("log10_A", "gamma")}
+    if params is not None:
+        for part, key in keys.items():
+            if key not in params:
+                raise InputError(f"no value is given for the parameter {key}")
+            red[part] = number(params[key], key)
+    if not red.keys() & keys.keys() or red.get("components") == 0:
+        return {}
+    if missing := [key for part, key in keys.items() if part not in red]:
+        raise InputError(f"the noise gives no value for {missing[0]}")
+    if red["gamma"] < 0:
+        raise InputError(
+            f"{keys['gamma']} is {red['gamma']:.3g}: a negative slope is tempo's RNIDX, which is "
+            "−γ; give the red noise in params (--params)"
+        )
+    return red
