@@ -78,7 +78,9 @@ def _of_population(run: Run, library: bool) -> Background:
         if library
         else SimplePopulation(**run.given("amplitude", "chirp_mass"))
     )
-    run.note(f"each realisation is a universe of {population!r}, with A = {population.amplitude:.2g}")
+    run.note(
+        f"each realisation is a universe of {population!r}, with A = {population.amplitude:.2g}"
+    )
     return Background.from_population(
         population, n_frequencies=options.gw_freqs, oversample=options.oversample
     )

@@ -63,7 +63,7 @@ def _design(observed: Observations, toas: Array) -> tuple[list[str], Array]:
     columns = observed.timing.columns(toas, observed.freqs)
     design = np.column_stack([timing_design(toas), *columns.values()])
     design /= np.linalg.norm(design, axis=0).clip(min=1e-300)
-    kept = np.flatnonzero(np.abs(np.linalg.qr(design, mode="r").diagonal()) > 1e-9)
+    kept = np.flatnonzero(np.abs(np.diagonal(np.linalg.qr(design, mode="r"))) > 1e-9)
     names = [*_FITTED, *columns]
     return [names[i] for i in kept], design[:, kept]
 

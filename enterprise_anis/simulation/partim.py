@@ -48,12 +48,14 @@ class ParTim:
 
     def _jump_lines(self, jumps: Array) -> list[str]:
         """Keep the par file's JUMPs by flag; those by date or frequency get a flag of their own."""
-        lines, found = [], []
+        lines: list[str] = []
+        found: list[Array] = []
         for _, words in self.pulsar.par.lines if self.pulsar.par else ():
             if words[0].upper() == "JUMP" and len(words) > 3 and words[1][1:] in self.flags:
                 mask = self.flags[words[1][1:]] == words[2]
                 if 0 < mask.sum() < mask.size:
-                    lines, found = [*lines, " ".join(words)], [*found, mask]
+                    lines.append(" ".join(words))
+                    found.append(mask)
         for number, mask in enumerate(jumps.T, start=1):
             if 0 < mask.sum() < mask.size and not any(np.all(mask == own) for own in found):
                 self.flags[f"offset{number}"] = np.where(mask, "1", "")
@@ -113,9 +115,9 @@ def _dmx_lines(pulsar: Observations, windows: Array) -> list[str]:
     margins = (np.diff(ends)[::2] / 3).clip(0, _MARGIN)
     for i, (first, last) in enumerate(ranges):
         value = next((value for start, value in reversed(known) if start <= last), "0")
-        edges = {"R1": first - margins[i], "R2": last + margins[i + 1]}
+        sides = {"R1": first - margins[i], "R2": last + margins[i + 1]}
         lines.append(f"DMX_{i + 1:04d} {value} 1")
-        lines += [f"DMX{side}_{i + 1:04d} {day:.6f}" for side, day in edges.items()]
+        lines += [f"DMX{side}_{i + 1:04d} {day:.6f}" for side, day in sides.items()]
     return lines
 
 
@@ -132,9 +134,7 @@ def _made_up_model(pulsar: Observations) -> str:
     if terms:
         text += f"DMEPOCH {epoch}\n" + "".join(f"{name} 0 1\n" for name in fitted if name != "DM")
     if terms and terms.orbit:
-        text += (
-            f"BINARY ELL1\nPB {terms.orbit} 1\nA1 1 1\nTASC {epoch} 1\nEPS1 0 1\nEPS2 1e-6 1\n"
-        )
+        text += f"BINARY ELL1\nPB {terms.orbit} 1\nA1 1 1\nTASC {epoch} 1\nEPS1 0 1\nEPS2 1e-6 1\n"
     return text
 
 

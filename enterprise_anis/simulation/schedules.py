@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,9 @@ def write(path: PathLike, pulsars: Sequence[Observations]) -> None:
                 "jumps": terms.jumps @ 2 ** np.arange(terms.jumps.shape[1]),
             }
         )
-    arrays = {key: np.concatenate([own[key] for own in columns]) for key in columns[0]}
+    arrays: dict[str, Any] = {
+        key: np.concatenate([own[key] for own in columns]) for key in columns[0]
+    }
     with atomic_write(path, overwrite=True) as partial:
         np.savez_compressed(partial, facts=json.dumps(facts), **arrays)
 

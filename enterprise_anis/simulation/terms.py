@@ -75,7 +75,8 @@ class TimingTerms(Record):
     def take(self, rows: Array, shifts: Array) -> "TimingTerms":
         """Return the terms of some TOAs. Those moved by other `shifts` in days get new windows."""
         keys = np.column_stack([np.round(shifts, 2), self.windows[rows]])
-        windows = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        _, first, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        windows = np.argsort(np.argsort(first))[groups.ravel()]  # in the order of the TOAs
         return replace(
             self,
             windows=np.where(self.windows[rows] < 0, -1, windows),

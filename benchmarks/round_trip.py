@@ -1,0 +1,35 @@
+"""Extend real pulsars to 20 years through tempo2, read them with both packages, and search them.
+
+Usage: python benchmarks/round_trip.py FOLDER OUT [--average], where FOLDER holds NANOGrav's
+12.5-yr par/, tim/ and noise files.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import twelve_years
+
+import enterprise_anis as ea
+
+real = twelve_years.read(Path(sys.argv[1]))
+dataset = (real.averaged() if "--average" in sys.argv else real).extended(20)
+print(dataset, flush=True)
+(folder,) = ea.simulate(dataset, sys.argv[2], engine="libstempo", exist_ok=True)
+tempo2 = ea.read_pulsars(folder, timing_package="tempo2")
+pint = ea.read_pulsars(folder, clock_dir=folder / "clock")
+print("pulsar, TOAs, parameters in each package, and rms and largest difference in ns")
+for one, other in zip(tempo2, pint, strict=True):
+    a, b = (np.argsort(psr.toas, kind="stable") for psr in (one, other))
+    difference = 1e9 * (one.residuals[a] - other.residuals[b])
+    difference -= difference.mean()
+    sizes = *one.Mmat.shape, other.Mmat.shape[1]
+    print(one.name, *sizes, f"{difference.std():.1f} {np.abs(difference).max():.1f}", flush=True)
+
+truth, noise = json.loads((folder / "truth.json").read_text()), ea.read_noise(folder / "noise.json")
+for label, psrs in ("built-in", ea.simulate_pulsars(dataset)), ("PINT", pint), ("tempo2", tempo2):
+    correlator = ea.Correlator(psrs, ea.standard_pta(psrs, noise, gw_freqs=30))
+    pairs = correlator.pairs(truth)
+    print(label, f"median σ/A² {np.median(pairs.sigma) / 4e-30:.4f}", pairs.optimal_statistic())
+print(ea.search(correlator.fourier_data(), ea.SqrtHarmonics(4), n_null=1000))
