@@ -48,7 +48,7 @@ def changed(dataset, change):
 
 
 def dmx_alone(terms):
-    return replace(terms, jumps=terms.jumps[:, :0], polynomials=(), orbit=0.0)
+    return replace(terms, jumps=terms.jumps[:, :0], polynomials=(), orbital=())
 
 
 bundled = ea.Dataset.bundled("ng12")

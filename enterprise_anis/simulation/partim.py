@@ -133,8 +133,8 @@ def _made_up_model(pulsar: Observations) -> str:
     )
     if terms:
         text += f"DMEPOCH {epoch}\n" + "".join(f"{name} 0 1\n" for name in fitted if name != "DM")
-    if terms and terms.orbit:
-        text += f"BINARY ELL1\nPB {terms.orbit} 1\nA1 1 1\nTASC {epoch} 1\nEPS1 0 1\nEPS2 1e-6 1\n"
+    if terms and terms.orbital:
+        text += f"BINARY ELL1\nPB {terms.period} 1\nA1 1 1\nTASC {epoch} 1\nEPS1 0 1\nEPS2 1e-6 1\n"
     return text
 
 

@@ -27,7 +27,8 @@ def write(path: PathLike, pulsars: Sequence[Observations]) -> None:
                 "white": {name: asdict(own) for name, own in pulsar.noise.white.items()},
                 "processes": pulsar.noise.processes,
                 "polynomials": terms.polynomials,
-                "orbit": terms.orbit,
+                "orbital": terms.orbital,
+                "period": terms.period,
                 "shape": terms.jumps.shape,
             }
         )
@@ -57,9 +58,8 @@ def read(path: PathLike) -> tuple[Observations, ...]:
         own = {key: values[first : first + size] for key, values in arrays.items()}
         first += size
         jumps = own["jumps"][:, None] >> np.arange(n_jumps) & 1 > 0
-        terms = TimingTerms(
-            own["windows"], jumps, own["sites"], {}, facts["polynomials"], facts["orbit"]
-        )
+        fitted = {key: facts[key] for key in ("polynomials", "orbital", "period")}
+        terms = TimingTerms(own["windows"], jumps, own["sites"], **fitted)
         white = {name: WhiteNoise(**levels) for name, levels in facts["white"].items()}
         mjd, errors, freqs = (own[key].astype(float) for key in ("mjd", "errors", "freqs"))
         noise, position = PulsarNoise(white, facts["processes"]), np.array(facts["position"])

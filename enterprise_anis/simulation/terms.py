@@ -16,11 +16,16 @@ from ..storage.text import parse_number
 _STALE_FLAGS = re.compile(
     r"to|addsat|[pr]add|pn|phase|delta_pulse_number|clkcorr|format|name|info|(tim_|gui_)?jump|pp_dme?"
 )
-_KNOWN = re.compile(
-    r"Offset|PHOFF|F\d+|DM\d*|DMX_\d+|FD\d+|JUMP\d*|(PM)?(RAJ?|DECJ?|ELONG|ELAT|LAMBDA|BETA)|PX"
-    r"|(POS|PX|PM)_\w+|PB(DOT)?|FB\d+|A1(DOT)?|XDOT|E(CC)?|EDOT|T0|TASC|OM(DOT)?|EPS[12](DOT)?"
+_POLYNOMIAL = r"FD\d+|DM\d*|F([2-9]|\d\d)"
+_ORBITAL = (
+    r"PB(DOT)?|FB\d+|A1(DOT)?|XDOT|E(CC)?|EDOT|T0|TASC|OM(DOT)?|EPS[12](DOT)?"
     r"|M2|SINI|H[34]|STIG(MA)?|KIN|KOM|GAMMA|MTOT|SHAPMAX"
 )
+_KNOWN = re.compile(
+    r"Offset|PHOFF|F[01]|DMX_\d+|JUMP\d*|(PM)?(RAJ?|DECJ?|ELONG|ELAT|LAMBDA|BETA)|PX"
+    rf"|(POS|PX|PM)_(SIN|COS)|{_POLYNOMIAL}|{_ORBITAL}"
+)
+_USUAL_PERIOD = 12.3  # days; sessions fall at random phases of any such orbit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +42,9 @@ class TimingTerms(Record):
     flags: Mapping[str, Array] = field(default_factory=dict)
     #: The names of the fitted terms FD1…, DM, DM1… and F2….
     polynomials: tuple[str, ...] = ()
-    #: The orbital period in days, or 0.
-    orbit: float = 0.0
+    #: The names of the orbit's fitted terms, and its period in days.
+    orbital: tuple[str, ...] = ()
+    period: float = _USUAL_PERIOD
     #: Fitted terms that only a timing package can simulate.
     others: tuple[str, ...] = ()
 
@@ -67,7 +73,8 @@ class TimingTerms(Record):
             covered(r"JUMP\d*"),
             np.array(sites.tolist()),
             flags,
-            tuple(name for name in names if re.fullmatch(r"FD\d+|DM\d*|F([2-9]|\d\d)", name)),
+            tuple(name for name in names if re.fullmatch(_POLYNOMIAL, name)),
+            tuple(name for name in names if re.fullmatch(_ORBITAL, name)),
             _orbital_period(psr),
             tuple(name for name in names if not _KNOWN.fullmatch(name)),
         )
@@ -92,13 +99,13 @@ class TimingTerms(Record):
         for name in self.polynomials:
             kind = name.rstrip("0123456789")
             variable = np.log(freqs / 1000) if kind == "FD" else time
-            power = variable ** int(name.removeprefix(kind) or 0)
+            power = variable ** (int(name.removeprefix(kind) or 0) + (kind == "F"))  # F0 is linear
             columns[name] = power * dispersion if kind == "DM" else power
-        if self.orbit:
-            angle = 2 * np.pi * (toas - toas[0]) / (self.orbit * DAY)
-            waves = np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)
-            names = "A1", "TASC", "EPS2", "EPS1", "PB"
-            columns |= dict(zip(names, (*waves, time * waves[1]), strict=True))
+        angle = 2 * np.pi * (toas - toas[0]) / (self.period * DAY)
+        for i, name in enumerate(self.orbital):  # each harmonic, and then a drift of the phase
+            order, place = divmod(i, 3)
+            wave = (np.sin, np.cos)[place % 2]((order + 1) * angle)
+            columns[name] = time ** (order + 1) * np.cos(angle) if place == 2 else wave
         columns |= {f"JUMP{i + 1}": mask * 1.0 for i, mask in enumerate(self.jumps.T)}
         for i, window in enumerate(np.unique(self.windows[self.windows >= 0])):
             columns[f"DMX_{i + 1:04d}"] = dispersion * (self.windows == window)
@@ -112,4 +119,4 @@ def _orbital_period(psr: Pulsar) -> float:
         return parse_number(period, f"{par.path}, PB")
     if par is not None and (frequency := par.get("FB0")):
         return 1 / (DAY * parse_number(frequency, f"{par.path}, FB0"))
-    return 0.0
+    return _USUAL_PERIOD

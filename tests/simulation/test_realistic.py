@@ -35,6 +35,7 @@ def timed_pulsar(name, position, rng, windows=40):
     terms = {"Offset": years**0, "F0": years, "F1": years**2, "JUMP1": 1.0 * (receiver == "L")}
     terms |= {"RAJ": annual[0], "PMRA": years * annual[0], "PX": annual[0] * annual[1]}
     terms |= {"DECJ": annual[1], "PMDEC": years * annual[1], "PX_COS": annual[0] ** 2}
+    terms |= {"F2": years**3, "DM1": years / freqs**2}
     terms |= {f"FD{n}": np.log(freqs / 1000) ** n for n in (1, 2)}
     terms |= {f"DMX_{i + 1:04d}": (window == i) / freqs**2 for i in range(windows)}
     columns = {
@@ -180,7 +181,9 @@ def test_the_bundled_15_year_array_is_as_sensitive_as_the_real_one():
     dataset, background = ea.Dataset(tuple(known)), ea.Background(10**-14.6733018)
     psrs = BuiltinEngine(dataset).pulsars([0 * pulsar.mjd for pulsar in known])
     found = ea.Correlator(psrs, ea.standard_pta(psrs)).pairs(ea.true_params(dataset, background))
-    assert np.median(found.sigma / pairs.sigma) == pytest.approx(1, abs=0.03)
+    ratio = found.sigma / pairs.sigma
+    assert np.median(ratio) == pytest.approx(1, abs=0.03)
+    assert np.median(ratio[np.any(pairs.index == pairs.names.index("J1024-0719"), 1)]) > 0.95  # F2
 
 
 def disagreement(folder):
