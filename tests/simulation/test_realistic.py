@@ -97,10 +97,11 @@ def test_the_builtin_engine_fits_what_the_real_model_fits(timed, real):
     assert set(simulated[0].backend_flags) == {"800_X", "L_X"}
 
 
-def test_two_subbands_tell_as_much_as_all(timed, real):
+def test_two_subbands_are_exact_for_dmx_and_cautious_for_fd(timed, real):
     averaged = ea.simulate_pulsars(real.averaged())
     assert averaged[0].toas.size == timed[0].toas.size / 3 and "chan" not in averaged[0].flags
-    assert np.allclose(sigma(averaged) / sigma(timed), 1, atol=0.02)  # FD terms are no cubics
+    loss = sigma(averaged) / sigma(timed) - 1  # from FD terms, which are no cubics in ν⁻²
+    assert np.all((loss > 0) & (loss < 0.03))
     no_fd = ea.Dataset(
         tuple(replace(p, timing=replace(p.timing, polynomials=())) for p in real.pulsars)
     )
