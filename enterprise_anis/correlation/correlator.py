@@ -64,6 +64,9 @@ class Correlator(PairSource):
                 f"other common processes ({listing(others)}) count as noise that is not "
                 "correlated between pulsars, in σ and in the ensemble null"
             )
+        lacking = [f"{m.name} {entry}" for m in models if m.noise for entry in m.noise.left_out]
+        if lacking:
+            notes.append(f"these noise entries are left out of the model: {listing(lacking, 8)}")
         self.notes = tuple(notes)
 
     def __repr__(self) -> str:

@@ -174,10 +174,12 @@ def _suspects(pulsar: Figures, fitted: Collection[str]) -> list[tuple[float, str
         parts = {
             f"{name} {backend}".strip(): own[place] for backend, own in pulsar.backends.items()
         }
-        worst = max(parts, key=lambda label: parts[label].gain(PART_FACTOR))
+        if place:  # backends may share an ECORR, which then need not be too large for them all
+            parts = {label: part for label, part in parts.items() if part.ratio > 1}
+        worst = max(parts, key=lambda label: parts[label].gain(PART_FACTOR), default=name)
         jointly = whole.gain(PART_FACTOR if place else PULSAR_FACTOR)
         apart = sum(part.gain(PART_FACTOR) for part in parts.values())
-        label, chi2 = (name, whole) if 1.2 * jointly > apart else (worst, parts[worst])
+        label, chi2 = (name, whole) if 1.2 * jointly >= apart else (worst, parts[worst])
         clause = white if not place else high if chi2.ratio > 1 else low
         suspects.append((max(jointly, apart), clause, f"{chi2.ratio:.2f} in {label}"))
     for process, amplitude in pulsar.amplitudes.items():

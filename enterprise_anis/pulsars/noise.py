@@ -76,7 +76,10 @@ class _Reading:
             )
         source = given if given.white else own
         white, selected = self._white(source, from_par=par is not None and source is own)
-        processes = self._processes(own.processes | given.processes, source.like_ppta)
+        processes = dict(own.processes)
+        for name, parts in given.processes.items():  # a count alone amends the file's process
+            processes[name] = parts if "log10_A" in parts else processes.get(name, {}) | parts
+        processes = self._processes(processes, source.like_ppta)
         delays = own.delays | given.delays
         for name, parts in list(delays.items()):
             if missing := missing_parts(name, parts):
@@ -164,7 +167,8 @@ class _Reading:
             if name == "red_noise":  # a search fits it
                 kept[name] = parts
             elif parts.get("components") == 0:
-                self.left_out += [] if missing else [f"{name} (a count of 0)"]
+                if not missing:
+                    self.left_out.append(f"{name} (a count of 0)")
             elif missing:
                 self.left_out.append(f"{name} (no {', '.join(missing)})")
             elif not process_frequencies(self.psr, name, parts).size:

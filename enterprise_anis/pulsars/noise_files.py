@@ -31,6 +31,8 @@ def read_noise(paths: PathLike | Iterable[PathLike]) -> dict[str, Any]:
     origin: dict[str, Path] = {}
     for path in _noise_files(as_paths(paths)):
         entries = _read_nine_year(path) if path.suffix.lower() == ".txt" else read_params(path)
+        if not entries:
+            raise InputError(f"{path} holds no noise values")
         entries.pop("nmodel", None)  # a sampler's
         owners = {found[0] for key in entries if (found := _PULSAR.match(key))}
         if "n_earth" in entries and len(owners) == 1:

@@ -24,6 +24,7 @@ from helpers import (
     build_pta,
     common,
     common_spectrum,
+    dense_model,
     dense_products,
     make_array,
     red,
@@ -32,6 +33,7 @@ from helpers import (
 )
 
 import enterprise_anis as ea
+from enterprise_anis.correlation.check import check_noise
 from enterprise_anis.pulsars.pulsar import copy_pulsar
 
 U, TM = parameter.Uniform, gp_signals.TimingModel
@@ -198,6 +200,12 @@ def test_products_match_the_dense_formula_and_follow_the_parameters(few, name):
     for values in first, second, first:
         expected = dense_products(build_pta(few, MODELS[name]()), values)
         assert_same_products(correlator.products(values), *expected)
+    model = build_pta(few, MODELS[name]()).pulsarmodels[0]
+    G, covariance = dense_model(model, first)
+    r = G.T @ model.get_detres(first)
+    row = check_noise(correlator, first).pulsars.rows()[0]
+    assert row["dof"] == len(r)
+    assert row["chi2_per_dof"] == pytest.approx(r @ np.linalg.solve(covariance, r) / len(r))
 
 
 def test_marginalising_timing_model_gives_the_same(few):

@@ -129,6 +129,7 @@ def test_a_missing_ecorr():
     verdict = checked(psrs).verdict
     assert "an ECORR is probably missing" in verdict and "EFAC" not in verdict
     assert checked(psrs, {"log10_ecorr": np.log10(6e-7)}).verdict == ""
+    assert "is probably too large" in checked(psrs, {"log10_ecorr": -5.7}).verdict
 
 
 def test_red_noise_above_the_last_frequency_is_not_taken_for_an_ecorr():
@@ -168,6 +169,8 @@ def test_what_is_left_out_is_in_the_verdict_the_summary_and_the_report():
     psrs = array(dm_delay)
     check = checked(psrs, dm(-13) | {"gp_sw_gamma": 2, "n_earth": 0})
     assert "leaves out J0000+0000 gp_sw (no log10_A)" in check.verdict
+    pta = ea.standard_pta(psrs, {f"{psrs[0].name}_gp_sw_gamma": 2})
+    assert "J0000+0000 gp_sw" in ea.Correlator(psrs, pta).fourier_data().notes[0]
     summary = json.loads(json.dumps(check.summary(), allow_nan=False))
     assert summary["model"][0] == {
         "pulsar": "J0000+0000", "toas": 400, "white_noise": "2 EFAC", "delays": "n_earth",

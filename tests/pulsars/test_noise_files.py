@@ -91,6 +91,7 @@ def test_one_file_several_and_a_folder_agree(few, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [('{"a": 1,\n "b": }', "line 2: not valid JSON"), ("[1]", "one JSON object"),
+     ("{}", "holds no noise values"), ('{"J0000+0000": {"efac": {}}}', "is not a number"),
      ('{"a": 1, "a": 2}', "a is given twice"), ('{"a": "big"}', "a: 'big' is not a number")],
 )  # fmt: skip
 def test_bad_json_is_named(tmp_path, text, message):

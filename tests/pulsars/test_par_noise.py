@@ -194,6 +194,8 @@ def test_an_amplitude_of_zero_means_no_process(psr, tmp_path):
 def test_a_process_that_a_dictionary_displaces_is_named(psr, tmp_path):
     lines, noise = "TNDMAmp -12\nTNDMGam 2", {f"{psr.name}_efac": 1.0}
     assert read(psr, tmp_path, lines, noise).left_out == ("dm_gp of its own file",)
+    amended = read(psr, tmp_path, lines, {f"{psr.name}_dm_gp_components": 7}).processes["dm_gp"]
+    assert (amended["components"], amended["gamma"]) == (7, 2)
     noise[f"{psr.name}_dm_gp_components"] = 0
     assert not read(psr, tmp_path, lines, noise).left_out
 
