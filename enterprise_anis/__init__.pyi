@@ -4,8 +4,11 @@ from .core.errors import InputError as InputError, LimitError as LimitError
 from .core.errors import MissingDependencyError as MissingDependencyError
 from .core.errors import OutputError as OutputError, UnsupportedModelError as UnsupportedModelError
 from .core.errors import WorkerError as WorkerError
+from .correlation.check import check_noise as check_noise
+from .correlation.checked import NoiseCheck as NoiseCheck
 from .correlation.correlator import Correlator as Correlator
 from .correlation.likelihood import maximum_likelihood as maximum_likelihood
+from .correlation.orf import harmonic_orf as harmonic_orf, sqrt_orf as sqrt_orf
 from .correlation.standard import standard_pta as standard_pta
 from .files.fits import write_map as write_map
 from .files.load import example_data as example_data, example_pairs as example_pairs, load as load
@@ -24,12 +27,16 @@ from .forecasting.ideal import RequiredArray as RequiredArray, Sweep as Sweep
 from .forecasting.ideal import ideal_array as ideal_array, required_array as required_array
 from .forecasting.ideal import sweep as sweep
 from .forecasting.scaling import ScalingLaw as ScalingLaw
+from .likelihood.exact import log_likelihood as log_likelihood
+from .likelihood.posterior import SkyPosterior as SkyPosterior, sky_posterior as sky_posterior
 from .noise.chain import Chain as Chain, read_chain as read_chain
 from .noise.data import FourierData as FourierData
 from .noise.posterior import NoisePosterior as NoisePosterior, noise_posterior as noise_posterior
 from .pairs.frequencies import PerFrequency as PerFrequency
 from .pairs.frequencies import split_by_frequency as split_by_frequency
 from .pairs.pairs import Pairs as Pairs
+from .pairs.populations import HolodeckPopulation as HolodeckPopulation
+from .pairs.populations import SimplePopulation as SimplePopulation
 from .pairs.products import Products as Products
 from .pairs.weighting import MultipleCorrelations as MultipleCorrelations
 from .pairs.weighting import OptimalStatistic as OptimalStatistic
@@ -46,9 +53,12 @@ from .searches.leave_one_out import leave_one_out as leave_one_out
 from .searches.limits import UpperLimits as UpperLimits, upper_limits as upper_limits
 from .searches.search import SearchResult as SearchResult, search as search
 from .searches.significance import Significance as Significance, significance as significance
+from .searches.source import SourceSearch as SourceSearch, search_source as search_source
+from .searches.source_draws import PointSource as PointSource
 from .simulation.dataset import Dataset as Dataset
 from .simulation.noise import Background as Background, true_params as true_params
 from .simulation.simulate import simulate as simulate, simulate_pulsars as simulate_pulsars
+from .sky.binaries import Binaries as Binaries
 from .sky.model import Sky as Sky
 from .storage.table import Table as Table
 

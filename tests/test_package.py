@@ -15,7 +15,7 @@ import enterprise_anis as ea
 
 STAGES = [
     "core", "storage", "running", "sky", "pairs", "noise", "pulsars", "correlation", "fitting",
-    "searches", "simulation", "forecasting", "files", "plot", "report", "cli",
+    "likelihood", "searches", "simulation", "forecasting", "files", "plot", "report", "cli",
 ]  # fmt: skip
 SOURCE = ROOT / "enterprise_anis"
 

@@ -38,11 +38,14 @@ def main(run: Run) -> None:
         dataset, out / "pulsars", background, exist_ok=True, **run.given("seed", "overwrite")
     )
 
-    words = ["search", folder, "--params", folder / "truth.json", "--out", out]
-    words += ["--l-max", "4", "--pair-covariance"]
+    words = ["search", folder, "--out", out, "--l-max", "4", "--pair-covariance"]
     run.options = parser().parse_args(map(str, words))
     vars(run.options).update(vars(options))
-    peak = search.main(run, sky).fit.peak
-    miss = np.degrees(separation(unit_vectors(*HOTSPOT), unit_vectors(*peak)))
+    result, more = search.main(run, sky)
     print(f"The hotspot was put at {in_words(*HOTSPOT)}")
-    print(f"and is found at {in_words(*peak)}, {miss:.1f}° away.")
+    for how, peak in (
+        ("and is found", result.fit.peak),
+        ("A point source fits best", more["source"].peak),
+    ):
+        miss = np.degrees(separation(unit_vectors(*HOTSPOT), unit_vectors(*peak)))
+        print(f"{how} at {in_words(*peak)}, {miss:.1f}° away.")

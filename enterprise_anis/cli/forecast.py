@@ -1,8 +1,11 @@
 """``enterprise-anis forecast``."""
 
 from ..forecasting.forecast import forecast
+from ..searches.source_draws import PointSource
 from . import arrays, inputs, outputs
 from .run import Run
+
+_BINS = {"broadband": None, "any-bin": "any"}
 
 
 def main(run: Run) -> None:
@@ -26,10 +29,13 @@ def main(run: Run) -> None:
         basis=basis,
         n_realisations=options.realisations,
         noise="refit" if options.refit else "known",
+        sources=[PointSource(frequency_bin=_BINS[name]) for name in options.source],
         executor=run.executor,
         checkpoint=run.checkpoint("forecast"),
-        **run.given("new_per_year", "n_null", "level", "seed", "pair_covariance"),
+        **run.given("new_per_year", "n_null", "level", "seed", "pair_covariance", "null"),
     )
     result.table.to_csv(out / "forecast.csv", overwrite=options.overwrite)
     summary = {"verdict": result.verdict, "rows": result.table.rows()}
+    if result.detections is not None:
+        summary["detections"] = result.detections.rows()
     outputs.conclude(run, result, summary)

@@ -8,9 +8,8 @@ from typing import Any
 from ..core.version import versions
 from ..files.fits import write_map
 from ..running.checkpoint import discard
-from ..searches.frequencies import FrequencySearch
+from ..searches.combined import combined_p_value
 from ..searches.search import SearchResult
-from ..storage import Table
 from ..storage.output import write_json
 from .run import Run
 
@@ -18,12 +17,20 @@ SUMMARY, REPORT = "summary.json", "report.html"
 OF_A_SEARCH = (
     SUMMARY, REPORT, "result.npz", "pairs.npz", "pairs.csv", "skymap.fits",
     "params.json", "frequencies.npz", "leave_one_out.csv", "fourier.npz",
+    "source.npz", "source.fits", "posterior.npz", "posterior.fits",
 )  # fmt: skip
 
 
-def write_search(
-    run: Run, result: SearchResult, by_bin: FrequencySearch | None, dropped: Table | None
-) -> None:
+def search_summary(result: SearchResult, more: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the content of ``summary.json``, given the further results by name."""
+    summary = result.summary()
+    searches = [result, *(more[name] for name in ("source", "frequencies") if name in more)]
+    for name in sorted(more.keys() - {"leave_one_out"}):
+        summary["per_frequency" if name == "frequencies" else name] = more[name].summary()
+    return summary | {"combined_p_value": combined_p_value(searches)}
+
+
+def write_search(run: Run, result: SearchResult, more: Mapping[str, Any]) -> None:
     """Write a search's data files, but never over one of its inputs."""
     options, pairs, noise = run.options, result.fit.pairs, result.noise
     params = (
@@ -36,9 +43,12 @@ def write_search(
         "pairs.csv": pairs.to_csv,
         "skymap.fits": partial(write_map, result),
         "params.json": None if params is None else partial(write_json, content=params),
-        "frequencies.npz": None if by_bin is None else by_bin.save,
-        "leave_one_out.csv": None if dropped is None else dropped.to_csv,
+        "leave_one_out.csv": getattr(more.get("leave_one_out"), "to_csv", None),
     }
+    for name in "frequencies", "source", "posterior":
+        writers[f"{name}.npz"] = more[name].save if name in more else None
+    for name in "source", "posterior":
+        writers[f"{name}.fits"] = partial(write_map, more[name]) if name in more else None
     given = [*options.inputs, options.params, options.positions, *(options.noise or [])]
     for name, write in writers.items():
         path = options.out / name
@@ -55,17 +65,23 @@ def conclude(run: Run, result: Any, summary: Mapping[str, Any], **sections: Any)
 
     `sections` are further arguments of `write_report`.
     """
-    from ..report.write import write_report  # loads matplotlib
+    from ..report.write import verdict_of, write_report  # loads matplotlib
 
     out, overwrite = run.options.out, run.options.overwrite
-    notes = list(dict.fromkeys([*run.notes, *result.notes]))
+    shown = [result, *filter(None, map(sections.get, ("source", "frequencies", "posterior")))]
+    notes = list(
+        dict.fromkeys([*run.notes, *(note for own in shown for note in getattr(own, "notes", ()))])
+    )
+    verdict = verdict_of(shown, sections.get("noise_check"))
     provenance = {"notes": notes, "command": run.command, "versions": versions()}
-    write_json(out / SUMMARY, {**summary, **provenance}, overwrite)
+    write_json(out / SUMMARY, {**summary, "verdict": verdict, **provenance}, overwrite)
     write_report(
         result, out / REPORT, notes=run.notes, command=run.command, overwrite=overwrite, **sections
     )
-    for described in filter(None, [result, sections.get("frequencies")]):
+    for described in filter(None, [sections.get("significance"), *shown]):
         run.show(described)
+    if verdict != result.verdict:
+        print(f"\nVerdict: {verdict}")
     for folder in run.checkpoints:
         discard(folder)
         with suppress(OSError):  # it stays if anything is left in it

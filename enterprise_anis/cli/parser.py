@@ -8,6 +8,11 @@ from .reading_flags import model, reading
 from .simulating_flags import array, forecast, simulate
 
 
+def frequency_bin(text: str) -> int | str:
+    """Read the number of a bin, or ``any``."""
+    return text if text == "any" else int(text)
+
+
 def parser() -> ArgumentParser:
     """Return the parser of the whole command line."""
     top = ArgumentParser(
@@ -72,8 +77,14 @@ def _search(command: ArgumentParser) -> None:
     add("--drop", nargs="+", default=[], metavar="NAME", help="pulsars to leave out")
     add("--per-frequency", action="store_true", help="also search each frequency bin")
     add("--leave-one-out", action="store_true", help="also search without each pulsar in turn")
+    add("--no-source", action="store_true", help="skip the point-source search of fitted noise")
+    add("--source-bin", type=frequency_bin, metavar="K",
+        help="seek the source in this frequency bin, from 0, or in 'any' (default: broadband)")
+    add("--source-nside", type=int, metavar="N", help="resolution of its direction (default 4)")
+    add("--posterior", action="store_true", help="also sample the posterior of the sky (minutes)")
 
 
 def _demo(command: ArgumentParser) -> None:
     add = command.add_argument
     add("--n-null", type=int, default=4000, metavar="N", help="null draws (default 4000)")
+    add("--posterior", action="store_true", help="also sample the posterior of the sky (minutes)")

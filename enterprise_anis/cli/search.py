@@ -1,5 +1,10 @@
 """``enterprise-anis search``."""
 
+from typing import Any
+
+from ..fitting.fit import Basis
+from ..likelihood.posterior import sky_posterior
+from ..likelihood.sky_priors import prior_for
 from ..noise.posterior import NoisePosterior
 from ..pairs import Pairs
 from ..pairs.frequencies import split_by_frequency
@@ -8,20 +13,62 @@ from ..searches.frequencies import search_frequencies
 from ..searches.leave_one_out import leave_one_out
 from ..searches.run import checked_draws
 from ..searches.search import SearchResult, search
+from ..searches.significance import significance
+from ..searches.source import search_source
+from ..searches.source_draws import PointSource
 from ..sky.model import Sky
 from . import inputs, outputs
 from .run import Run
-from .searched import searched
+from .searched import Searched, searched
 
 
-def main(run: Run, injected: Sky | None = None) -> SearchResult:
-    """Search the inputs, and write the results."""
+def main(run: Run, injected: Sky | None = None) -> tuple[SearchResult, dict[str, Any]]:
+    """Search the inputs and write the results; return the sky fit, and the others by name."""
     options = run.options
     basis = inputs.basis(run)
     checked_draws(options.n_null, "--n-null", options.seed, basis.l_max)
+    source = _source(run)
+    if options.posterior:
+        prior_for(basis)
     run.claim(outputs.OF_A_SEARCH)
-    data = searched(run)
+    data, check = searched(run)
 
+    fitted = isinstance(data, NoisePosterior) and options.null in ("auto", "refit")
+    if not fitted:
+        reason = "without fitted noise, which needs pulsar files or Fourier data and the refit null"
+        run.refuse(["source-bin", "source-nside"], reason)
+        run.refuse(["posterior"] * (not isinstance(data, NoisePosterior)), reason)
+    result, more = _fits(run, data, basis)
+    if isinstance(data, NoisePosterior):
+        shared = {"seed": options.seed, "executor": run.executor}
+        if fitted:
+            more["significance"] = significance(data, n_null=options.n_null, seed=options.seed)
+        if fitted and source is not None:
+            given = {**vars(source), "n_null": options.n_null, **shared}
+            more["source"] = search_source(data, checkpoint=run.checkpoint("source"), **given)
+        if options.posterior:
+            more["posterior"] = sky_posterior(
+                data, basis, checkpoint=run.checkpoint("posterior"), **shared
+            )
+    if check is not None:
+        more["noise_check"] = check
+    outputs.write_search(run, result, more)
+    outputs.conclude(run, result, outputs.search_summary(result, more), injected=injected, **more)
+    return result, more
+
+
+def _source(run: Run) -> PointSource | None:
+    options = run.options
+    if options.no_source:
+        run.refuse(["source-bin", "source-nside"], "with --no-source")
+        return None
+    nside = 4 if options.source_nside is None else options.source_nside
+    return PointSource(nside, frequency_bin=options.source_bin)
+
+
+def _fits(run: Run, data: Searched, basis: Basis) -> tuple[SearchResult, dict[str, Any]]:
+    """Return the search in the basis, and those by frequency and by pulsar that are asked for."""
+    options, more = run.options, dict[str, Any]()
     shared = run.given("null", "seed", "pair_covariance", "extra")
     shared["executor"] = run.executor
     calibration = run.given("n_null", "level") | shared
@@ -34,15 +81,12 @@ def main(run: Run, injected: Sky | None = None) -> SearchResult:
         data = result.fit.pairs
         if options.leave_one_out:
             run.note("--leave-one-out uses the noise draw with the median anisotropic S/N")
-    summary, by_bin, dropped = result.summary(), None, None
     if options.per_frequency and not isinstance(bins, Pairs):
-        by_bin = search_frequencies(bins, basis, checkpoint=run.checkpoint("bins"), **calibration)
-        summary["per_frequency"] = by_bin.summary()
+        more["frequencies"] = search_frequencies(
+            bins, basis, checkpoint=run.checkpoint("bins"), **calibration
+        )
     if options.leave_one_out:
-        dropped = leave_one_out(data, basis, checkpoint=run.checkpoint("pulsars"), **shared)
-
-    outputs.write_search(run, result, by_bin, dropped)
-    outputs.conclude(
-        run, result, summary, frequencies=by_bin, leave_one_out=dropped, injected=injected
-    )
-    return result
+        more["leave_one_out"] = leave_one_out(
+            data, basis, checkpoint=run.checkpoint("pulsars"), **shared
+        )
+    return result, more

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, listing, warn
+from ..correlation.checked import NoiseCheck
 from ..files.load import load
 from ..files.pair_arrays import read_pair_arrays
 from ..noise.chain import Chain
@@ -22,8 +23,8 @@ from .run import Run
 Searched = Pairs | Sequence[Pairs] | NoisePosterior
 
 
-def searched(run: Run) -> Searched:
-    """Return the data of a search."""
+def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
+    """Return the data of a search and, if they come from pulsar files, the check of their noise."""
     options, paths = run.options, as_paths(run.options.inputs)
     params, chain = options.params and read_params(options.params), reading.chain(run)
     if chain is not None and options.null == "refit":
@@ -32,19 +33,20 @@ def searched(run: Run) -> Searched:
     if len(paths) == 1 and not may_hold_pulsars(paths[0]):
         content = _saved(run, paths[0])
         if isinstance(content, Pairs):
-            return content
+            return content, None
         if refit:
             run.refuse(["params"], "on Fourier data under the refit null")
         if chain is None and params is None:
-            return _posterior(run, content)
-        return _at_given_noise(run, content, params, chain)
+            return _posterior(run, content), None
+        return _at_given_noise(run, content, params, chain), None
 
     run.refuse(["positions"], "on pulsar files")
     run.warm_up()
     correlator = reading.correlator(run)
     if refit:
-        return _posterior(run, correlator.fourier_data(params))
-    if chain is None and params is None:
+        noise = _posterior(run, correlator.fourier_data(params))
+        return noise, reading.noise_check(run, correlator, noise.medians(), fitted=True)
+    if fitted := chain is None and params is None:
         from ..correlation.likelihood import maximum_likelihood  # loads enterprise
 
         params = maximum_likelihood(correlator)
@@ -52,7 +54,9 @@ def searched(run: Run) -> Searched:
             "without --params or --chain, the maximum-likelihood common amplitude "
             f"(log10 A = {params['gw_log10_A']:.2f}) and red noise are used"
         )
-    return _at_given_noise(run, correlator, params, chain)
+    data = _at_given_noise(run, correlator, params, chain)
+    values = (data if isinstance(data, Pairs) else data[0]).settings["params"]
+    return data, reading.noise_check(run, correlator, values, fitted=fitted)
 
 
 def _posterior(run: Run, data: FourierData) -> NoisePosterior:

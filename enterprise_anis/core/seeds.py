@@ -25,6 +25,8 @@ class Stream(IntEnum):
     FOURIER_DATA = 8
     NOISE_SAMPLES = 9
     SIGNIFICANCE = 10
+    SOURCES = 11
+    SKY_POSTERIOR = 12
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -1,54 +1,123 @@
 """Sky maps as HEALPix FITS files."""
 
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
 from ..core.errors import InputError
+from ..core.numerics import symmetric_root
+from ..core.records import Array
 from ..core.version import __version__
 from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
+from ..likelihood.posterior import SkyPosterior
 from ..searches.search import SearchResult, fit_of
+from ..searches.source import SourceSearch
+from ..sky.geometry import pixel_directions
+from ..sky.harmonics import evaluate
 from ..sky.model import Sky
 from ..storage.output import PathLike, atomic_write
 
 
 def write_map(
-    result: Fit | SearchResult, path: PathLike, *, nside: int | None = None, overwrite: bool = False
+    result: Fit | SearchResult | SourceSearch | SkyPosterior,
+    path: PathLike,
+    *,
+    nside: int | None = None,
+    overwrite: bool = False,
 ) -> None:
-    """Write the fitted power for ``healpy.read_map``, with its conventions in the header.
+    """Write a result's maps for ``healpy.read_map``, with their conventions in the header.
 
-    A radiometer map has two more columns, its errors and its excess S/N.
+    A fit has ``POWER``, and a radiometer's also ``ERROR`` and ``EXCESS_SNR``. A source search has
+    ``PROB``, ``CREDIBLE`` and ``LIMIT_95`` at its own nside, and the same with ``_CORR`` for the
+    correlations alone. A sky posterior has ``POWER`` and ``SPREAD``, and the prior's with
+    ``_PRIOR``.
     """
     import healpy
 
-    fit = fit_of(result)
-    columns = {"POWER": fit.coefficients}
-    if isinstance(fit, RadiometerFit):
-        columns |= {"ERROR": fit.errors, "EXCESS_SNR": fit.excess_snr}
-    header = [
+    header: list[tuple[Any, ...]] = [
         ("RADESYS", "ICRS", "equatorial frame"),
         ("DIRECTN", "SOURCE", "a pixel is where the waves come from"),
-        ("POWERISO", 1.0, "POWER of an isotropic sky"),
-        ("AMP2", fit.amplitude2, "unit of POWER, in the units of rho"),
-        ("BASIS", type(fit.basis).__name__),
         ("CREATOR", f"enterprise_anis {__version__}"),
     ]
-    maps = [fit.basis.to_map(values, nside) for values in columns.values()]
+    if isinstance(result, SourceSearch):
+        if nside not in (None, result.source.nside):
+            raise InputError(f"this source search has nside {result.source.nside}, not {nside}")
+        header += [
+            ("LOGBF", result.log_bayes_factor, "against isotropy"),
+            ("PVALUE", result.p_value),
+        ]
+        columns = _source_columns(result)
+    else:
+        header.append(("POWERISO", 1.0, "POWER of an isotropic sky"))
+        if isinstance(result, SkyPosterior):
+            basis, columns = result.basis, _posterior_columns(result, nside or 16)
+        else:
+            fit = fit_of(result)
+            basis, columns = fit.basis, _fit_columns(fit, nside)
+            header.append(("AMP2", fit.amplitude2, "unit of POWER, in the units of rho"))
+        header.append(("BASIS", type(basis).__name__))
+    maps, names = list(columns.values()), list(columns)
     with atomic_write(path, overwrite) as partial:
         healpy.write_map(
-            partial, maps, coord="C", dtype=float, column_names=list(columns), extra_header=header
+            partial, maps, coord="C", dtype=float, column_names=names, extra_header=header
         )
 
 
+def _fit_columns(fit: Fit, nside: int | None) -> dict[str, Array]:
+    columns = {"POWER": fit.coefficients}
+    if isinstance(fit, RadiometerFit):
+        columns |= {"ERROR": fit.errors, "EXCESS_SNR": fit.excess_snr}
+    return {name: fit.basis.to_map(values, nside) for name, values in columns.items()}
+
+
+def _source_columns(found: SourceSearch) -> dict[str, Array]:
+    columns = {
+        "PROB": found.posterior,
+        "CREDIBLE": found.credible_levels,
+        "LIMIT_95": found.upper_limits(),
+    }
+    if found.correlations_only is None:
+        return columns
+    return columns | {f"{k}_CORR": v for k, v in _source_columns(found.correlations_only).items()}
+
+
+def _posterior_columns(posterior: SkyPosterior, nside: int) -> dict[str, Array]:
+    columns = {}
+    for suffix, clm in ("", posterior.clm), ("_PRIOR", posterior.prior_clm):
+        spread = evaluate(symmetric_root(np.cov(clm.T)), pixel_directions(nside))
+        columns[f"POWER{suffix}"] = posterior.skymap(nside, prior=bool(suffix))
+        columns[f"SPREAD{suffix}"] = np.linalg.norm(spread, axis=0)
+    return columns
+
+
 def read_sky(path: PathLike) -> Sky:
-    """Return the sky in an equatorial HEALPix FITS file, scaled to a mean power of 1."""
+    """Return the sky in a whole, equatorial HEALPix FITS map, scaled to a mean power of 1."""
     import healpy
+    from astropy.io import fits
 
     try:
-        power, header = healpy.read_map(path, dtype=float, h=True)
+        header = fits.getheader(Path(path).expanduser(), 1)
+        ordering = str(header.get("ORDERING", "")).strip().upper()
+        known = ordering in ("RING", "NESTED", "NEST")
+        power = healpy.read_map(Path(path).expanduser(), dtype=float) if known else np.empty(0)
     except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
         raise InputError(f"{path} is not a HEALPix FITS map ({error})") from error
-    frame = str(dict(header).get("COORDSYS", "C")).upper()
-    if not frame.startswith(("C", "Q", "EQ")):
+    if not known:
+        has = f"the ORDERING {ordering!r}" if ordering else "no ORDERING"
+        raise InputError(f"{path} has {has}; a HEALPix map in RING or NESTED order is needed")
+    if missing := np.sum(~np.isfinite(power) | healpy.mask_bad(power)):
+        raise InputError(
+            f"{path} is not a whole sky: {missing} of its {power.size} pixels are unset"
+        )
+    frame = str(header.get("COORDSYS", "C")).upper()
+    if not frame.startswith(("C", "Q", "EQ", "ICRS")):
         raise InputError(f"{path} is in the frame {frame!r}; rotate it to equatorial coordinates")
-    sky = Sky.from_map(power)
+    try:
+        sky = Sky.from_map(power)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     if not sky.mean > 0:
         raise InputError(f"{path} has no power")
     return sky * (1 / sky.mean)

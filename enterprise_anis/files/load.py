@@ -14,7 +14,14 @@ from ..storage.text import read_bytes
 from .pair_table import read_pair_table
 
 # Importing a module makes its classes known to the archive.
-_STORED_IN = ("fitting.sqrt", "searches.chains", "searches.frequencies", "searches.significance")
+_STORED_IN = (
+    "fitting.sqrt",
+    "searches.chains",
+    "searches.frequencies",
+    "searches.significance",
+    "searches.source",
+    "likelihood.posterior",
+)
 
 
 def load(path: PathLike) -> Any:

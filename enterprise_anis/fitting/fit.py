@@ -133,6 +133,12 @@ class Fit(Described, Saveable, Record):
         """The right ascension and declination of the brightest direction, in degrees."""
         return brightest(self.skymap())
 
+    @property
+    def has_peak(self) -> bool:
+        """Whether any direction is brighter than another; if not, `peak` means nothing."""
+        power = self.skymap()
+        return bool(self.amplitude2 > 0 and np.ptp(power) > 1e-9 * np.abs(power).max())
+
     def skymap(self, nside: int | None = None) -> Array:
         """Return the power as a HEALPix map in ring order, by direction to the source."""
         return self.basis.to_map(self.coefficients, nside)
@@ -147,8 +153,9 @@ class Fit(Described, Saveable, Record):
             "optimal statistic": str(self.optimal_statistic),
             "S/N": str(self.snr),
             "χ²": f"{self.chi2:.3f} for {self.dof:g} dof, or {self.reduced_chi2:.3f} each",
-            "brightest direction": geometry.in_words(*self.peak),
         }
+        if self.has_peak:
+            facts["brightest direction"] = geometry.in_words(*self.peak)
         return facts | {f"{name} amplitude": f"{value:.4g}" for name, value in self.extra.items()}
 
     def describe(self) -> Description:

@@ -64,6 +64,11 @@ class RadiometerFit(Fit):
         """The right ascension and declination of the highest `excess_snr`, in degrees."""
         return brightest(self.excess_snr)
 
+    @property
+    def has_peak(self) -> bool:
+        """Whether a source anywhere would have positive power."""
+        return bool(self.excess_snr.max() > 0)
+
     def upper_limits(self, level: float = 0.95) -> Array:
         """Return each pixel's upper limit, for a flat prior on positive power, in map units.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import number, one_of, whole_number
+from ..core.checks import number, one_of, require_kind, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
@@ -15,16 +15,19 @@ from ..fitting.snr import SNR_NAMES
 from ..fitting.sqrt import SqrtHarmonics
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..searches.run import NoiseDraw, checked_draws
+from ..searches.source_draws import PointSource
 from ..searches.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
-from ..searches.subject import GAUSSIAN_CAVEAT, NULL_NAMES
+from ..searches.subject import FITTED_CAVEAT, GAUSSIAN_CAVEAT, NULL_NAMES
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background
 from ..storage import Table
 from .calibration import SNR_COLUMNS, Calibration, figures, headline
 from .pipeline import Pipeline, Realisation
+from .refitted import refitted_figures
 from .scaling import ScalingLaw, scaling_law
 
 NULLS = "gaussian", "ensemble"
+_REFITTED = 100
 _OF_EACH = "years", *SNR_COLUMNS
 _OPTIMISM = (
     "the timing model is spin and astrometry alone, and no noise is chromatic; "
@@ -50,6 +53,9 @@ class Forecast(Described, Record):
     dipole_ceiling: float = math.inf
     #: Whether the background was given a sky, to which ``detection_probability`` then refers.
     injected: bool = False
+    #: Under the refit null, a row for each baseline and search: ``years``, ``search``, and the
+    #: ``probability`` that a realisation is found anisotropic, with its binomial ``error``.
+    detections: Table | None = None
 
     def scaling(self, column: str = "median_sigma", null: str = "gaussian") -> ScalingLaw:
         """Fit a column as a power of the baseline."""
@@ -71,19 +77,31 @@ class Forecast(Described, Record):
         return f"{sentence}."
 
     def _when_detected(self) -> str:
-        rows = self.table.where(null="ensemble").rows()
-        sentence = (
-            f"At {rows[-1]['years']:g} years, the injected sky is found anisotropic "
-            f"{rows[-1]['detection_probability']:.0%} of the time under the ensemble null"
+        rows, column, how = (
+            self.table.where(null="ensemble"),
+            "detection_probability",
+            "under the ensemble null",
         )
-        likely = [row["years"] for row in rows[:-1] if row["detection_probability"] >= 0.5]
+        if self.detections is not None:
+            last = self.detections.where(years=self.detections["years"].max())
+            best = last["search"][np.argmax(last["probability"])]
+            rows, column, how = (
+                self.detections.where(search=best),
+                "probability",
+                f"with fitted noise ({best})",
+            )
+        sentence = (
+            f"At {rows['years'][-1]:g} years, the injected sky is found anisotropic "
+            f"{rows[column][-1]:.0%} of the time {how}"
+        )
+        likely = rows["years"][:-1][rows[column][:-1] >= 0.5].tolist()
         return f"{sentence}, and half the time by {likely[0]:g}." if likely else f"{sentence}."
 
     def describe(self) -> Description:
         """Return the verdict and the main columns."""
         first = "years", "null", "n_pulsars", "median_sigma"
         table = headline(self.table, first, ["detection_probability"] if self.injected else [])
-        return Description(self.verdict, {}, (table,), self.notes)
+        return Description(self.verdict, {}, (table, *filter(None, [self.detections])), self.notes)
 
 
 @long_run
@@ -95,6 +113,8 @@ def forecast(
     basis: Basis | None = None,
     n_realisations: int = 0,
     noise: str = "known",
+    null: str | None = None,
+    sources: Sequence[PointSource] = (),
     new_per_year: float = 0,
     n_null: int = 10_000,
     level: float = LEVEL,
@@ -116,6 +136,12 @@ def forecast(
     noise
         For realisations: ``"known"`` uses the injected values, and ``"refit"`` finds each one's
         red noise and common amplitude by `maximum_likelihood`.
+    null
+        ``"refit"`` adds a third row to each baseline, for realisations whose noise is fitted and
+        which have the refit null: the figures that a real analysis would get. Without
+        `n_realisations` it takes 100 of them.
+    sources
+        `PointSource` searches to run on those realisations too, which implies the refit null.
     n_null, level, seed, pair_covariance
         As for `search`. The Gaussian null has the injected amplitude.
     """
@@ -128,13 +154,18 @@ def forecast(
         raise InputError("a forecast needs at least one baseline, and an l_max of at least 1")
     if refit and not n_realisations:
         raise InputError("noise can be refitted only on realisations; set n_realisations")
+    sources = (sources,) if isinstance(sources, PointSource) else tuple(sources)
+    for source in sources:
+        require_kind(source, PointSource, "in sources, a PointSource")
+    with_refit = bool(sources) if null is None else bool(one_of(null, "null", ["refit"]))
     notes = (_OPTIMISM, GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
+    notes += (FITTED_CAVEAT,) * refit
     if baselines[-1] > dataset.baseline:
         dataset = dataset.extended(baselines[-1], new_per_year=new_per_year, seed=seed)
 
     sky = background.sky and background.sky * (1 / background.sky.mean)
     calibration = Calibration(basis, n_null, level, seed, pair_covariance)
-    rows, sigmas, realisations = [], [], []
+    rows, sigmas, realisations, detections = [], [], [], []
     for baseline in baselines:
         runner = Runner(run).part(f"{baseline!r}-years")
         pipeline = Pipeline.of(dataset.cut(baseline), background, seed, refit)
@@ -159,13 +190,29 @@ def forecast(
             "figure_of_merit": len(pairs.names) / median,
             "expected_snr": amplitude2 / error,
         }
-        for null, own in zip(NULLS, found, strict=True):
-            rows.append({"years": baseline, "null": null, **array, **own})
+        for name, own in zip(NULLS, found, strict=True):
+            rows.append({"years": baseline, "null": name, **array, **own})
+        if with_refit:
+            count = n_realisations or _REFITTED
+            own, shares = refitted_figures(
+                pipeline, calibration, sources, count, runner.part("refit")
+            )
+            own["figure_of_merit"] = len(pairs.names) / own["median_sigma"]
+            rows.append({"years": baseline, "null": "refit", **array, **own})
+            detections += [{"years": baseline, **share} for share in shares]
 
     each_one = Table.from_rows(realisations) if realisations else None
     table, ceiling = Table.from_rows(rows), basis.dipole_ceiling
     notes += ceiling_notes(table["c1_threshold"], ceiling)
-    return Forecast(table, tuple(sigmas), each_one, notes, ceiling, background.sky is not None)
+    return Forecast(
+        table,
+        tuple(sigmas),
+        each_one,
+        notes,
+        ceiling,
+        background.sky is not None,
+        Table.from_rows(detections) if detections else None,
+    )
 
 
 def _search_realisations(

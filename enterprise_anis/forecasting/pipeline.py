@@ -6,15 +6,15 @@ from ..core.records import Array
 from ..correlation.correlator import Correlator
 from ..correlation.likelihood import maximum_likelihood
 from ..correlation.standard import standard_pta
+from ..noise.posterior import NoisePosterior, quiet_posterior
 from ..pairs import Pairs
+from ..running.memo import once_per_process
 from ..searches.run import NoiseDraw
 from ..simulation.builtin import BuiltinEngine
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background, draw_delays, true_params
 from ..sky.model import as_sky
 from ..storage import fingerprint
-
-_correlators: dict[str, Correlator] = {}  # the latest one, so that a worker builds it only once
 
 
 @dataclass(frozen=True)
@@ -39,27 +39,32 @@ class Pipeline:
         return self.background.amplitude**2 * as_sky(self.background.sky).mean
 
     def _correlator(self) -> Correlator:
-        correlator = _correlators.get(self.key)
-        if correlator is None:
+        def build() -> Correlator:
             psrs = BuiltinEngine(self.dataset).pulsars([0 * p.mjd for p in self.dataset.pulsars])
             size, gamma = self.background.n_frequencies, self.background.gamma
             correlator = Correlator(psrs, standard_pta(psrs, gw_freqs=size, gamma=gamma))
             correlator.products(true_params(self.dataset, self.background))
-            _correlators.clear()
-            _correlators[self.key] = correlator
-        return correlator
+            return correlator
+
+        return once_per_process("correlator", self.key, build)
 
     def expected(self) -> Pairs:
         """Return the pairs of the true noise model, with ρ = 0."""
         return self._correlator().pairs(true_params(self.dataset, self.background))
 
-    def measured(self, realisation: int) -> Pairs:
-        """Return the pairs of one realisation."""
+    def _simulated(self, realisation: int) -> Correlator:
         toas = BuiltinEngine(self.dataset).toas
         delays = draw_delays(self.dataset, toas, self.background, self.seed, realisation)
-        correlator = self._correlator().with_residuals(delays)
-        truth = true_params(self.dataset, self.background)
+        return self._correlator().with_residuals(delays)
+
+    def measured(self, realisation: int) -> Pairs:
+        """Return the pairs of one realisation."""
+        correlator, truth = self._simulated(realisation), true_params(self.dataset, self.background)
         return correlator.pairs(maximum_likelihood(correlator) if self.refit else truth)
+
+    def fitted(self, realisation: int) -> NoisePosterior:
+        """Return the noise posterior of one realisation."""
+        return quiet_posterior(self._simulated(realisation).fourier_data(), self.background.gamma)
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,14 @@ from ..core.records import Array, Record, freeze
 from ..core.seeds import Stream, generator
 from ..pairs import Products
 from ..pairs.draws import Injection, SkyMixer
+from ..pairs.populations import Population, Universe
 from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES
 from ..pairs.validation import checked_names, require_three, staying
+from ..sky.binaries import Binaries
 from ..sky.geometry import checked_positions
 from ..storage import Saveable, stored
 from . import validation
+from .binaries import binary_TNr
 from .parameters import Parameter, ParameterSet, Values
 from .priors import COMMON_AMPLITUDES, RED_AMPLITUDES, SLOPES, PowerLaw, Prior
 from .pulsar import FourierPulsar, shared_pulsars
@@ -99,8 +102,8 @@ class FourierData(Described, Saveable, Record, PairSource):
         return cls(
             names=names,
             positions=positions,
-            TNT=validation.checked_TNT(TNT, names, 2 * f.size),
-            TNr=validation.checked_TNr(TNr, names, 2 * f.size),
+            TNT=(matrices := validation.checked_TNT(TNT, names, 2 * f.size)),
+            TNr=validation.checked_TNr(TNr, names, matrices),
             common=PowerLaw(amplitude, slope, f[:gw_freqs], bins[:gw_freqs]),
             red=tuple(red(f"{name}_red_noise") for name in names),
         )
@@ -184,18 +187,35 @@ class FourierData(Described, Saveable, Record, PairSource):
         return None if self.free_spectrum in values else prior.value(values)
 
     def draw(
-        self, params: Mapping[str, Any], *, seed: int = 0, sky: Injection = None
+        self,
+        params: Mapping[str, Any],
+        *,
+        seed: int = 0,
+        sky: Injection = None,
+        binaries: Binaries | Population | None = None,
     ) -> "FourierData":
         """Return simulated data of the same array, under the noise `params`.
 
-        `sky` is as for `Pairs.draw`, and by default isotropic.
+        `sky` is as for `Pairs.draw`, and by default isotropic. `binaries` adds coherent waves with
+        Earth and pulsar terms: `Binaries` on top of the common process, or one universe of a
+        population in its place. A wave between two bins is approximated by its Fourier series.
         """
         common, red = self.spectra(self.parameters.complete(params))
-        mixer = SkyMixer.build(sky, self.positions, common.size)
+        mixer, waves = SkyMixer.build(sky, self.positions, common.size), np.zeros_like(self.TNr)
+        if binaries is not None:
+            universe = Universe.draw(
+                binaries, self.common.frequencies, common, len(red), seed, seed
+            )
+            common = universe.variances
+            waves = binary_TNr(universe, self.positions, self.frequencies, self.TNT)
         rng = generator(seed, Stream.FOURIER_DATA, 0)
         with one_blas_thread():
             ys = self.draw_whitened(common[None], red[:, None], mixer, rng)
-        return self.with_TNr([y[0] @ p.R for y, p in zip(ys, self.pulsars, strict=True)])
+        return self.with_TNr(self.with_whitened([y[0] for y in ys]).TNr + waves)
+
+    def with_whitened(self, whitened: Sequence[Array]) -> "FourierData":
+        """Return the same array with other y."""
+        return self.with_TNr([y @ p.R for y, p in zip(whitened, self.pulsars, strict=True)])
 
     def draw_whitened(
         self, common: Array, red: Array, mixer: SkyMixer, rng: np.random.Generator
@@ -215,7 +235,7 @@ class FourierData(Described, Saveable, Record, PairSource):
     def with_TNr(self, TNr: ArrayLike) -> "FourierData":
         """Return the same array with other data. The two share all set-up."""
         twin = copy.copy(self)
-        TNr = freeze(validation.checked_TNr(TNr, self.names, self.TNr.shape[1]))
+        TNr = freeze(validation.checked_TNr(TNr, self.names, self.TNT))
         vars(twin).update(TNr=TNr, pulsars=self.pulsars, parameters=self.parameters)
         return twin
 

@@ -23,7 +23,7 @@ _DEPTH = 12.0  # a cell is left out if its log posterior is this far below the b
 _ROUGHEST = 0.25  # a Gaussian has this roughness when a cell is 1.5 of its standard deviations
 _FINEST = 4
 _REACH = 15.0  # the ladder reaches the amplitudes within this of the highest log-likelihood,
-_HEADROOM = 0.25  # and this much further in log10 A, for a pulsar that faces a source
+_HEADROOM = 0.45  # and this much further in log10 A, for a pulsar that faces a source
 
 
 @stored("red_grid")

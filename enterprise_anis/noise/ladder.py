@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.numerics import compiled
 from ..core.records import Array, Record
 from ..storage import stored
 from .priors import Prior
@@ -47,16 +48,19 @@ class Ladder(Record):
 
     def interpolation(self, power: Array) -> Array:
         """Return the weights, along a new last axis, that take values on the rungs to each A²."""
-        height = self.height(power)[..., None]
-        first = np.clip(height.astype(int) + 1 - _STENCIL // 2, 0, RUNGS - _STENCIL)
-        nodes = np.arange(_STENCIL)
-        lagrange = np.ones((*np.shape(power), _STENCIL))
-        for other in nodes:
-            rest = nodes != other
-            lagrange[..., rest] *= (height - first - other) / (nodes[rest] - other)
-        weights = np.zeros((*np.shape(power), RUNGS))
-        np.put_along_axis(weights, first + nodes, lagrange, axis=-1)
-        return weights
+        return _lagrange(self.height(power).ravel()).reshape(*np.shape(power), RUNGS)
+
+    def beyond(self, power: Array) -> Array:
+        """Return how many steps A² lies above the highest rung."""
+        return (np.log10(1 + power / self._floor) / (2 * _STEP) - (RUNGS - 1)).clip(min=0)
+
+    def coarse_prior(self, per_rung: int) -> tuple[Array, Array]:
+        """Return evenly spaced A² along the ladder, and the log of the prior's mass near each."""
+        heights = self.height(100.0**self.points)
+        cells, weights = np.rint(heights * per_rung).astype(int), self.posterior(np.zeros(RUNGS))
+        mass = np.bincount(cells, weights)
+        powers = np.bincount(cells, weights * 100.0**self.points)
+        return powers[mass > 0] / mass[mass > 0], np.log(mass[mass > 0])
 
     @cached_property
     def points(self) -> Array:
@@ -84,6 +88,20 @@ class Ladder(Record):
         p = self.posterior(total)
         edges = np.r_[self.points[0], (self.points[1:] + self.points[:-1]) / 2, self.points[-1]]
         return np.interp(levels, np.r_[0, np.cumsum(p)], edges)
+
+
+@compiled
+def _lagrange(heights: Array) -> Array:
+    """Return the weights of a polynomial through the rungs around each height."""
+    weights = np.zeros((len(heights), RUNGS))
+    for i, height in enumerate(heights):
+        first = min(max(int(height) + 1 - _STENCIL // 2, 0), RUNGS - _STENCIL)
+        for node in range(first, first + _STENCIL):
+            weights[i, node] = 1
+            for other in range(first, first + _STENCIL):
+                if other != node:
+                    weights[i, node] *= (height - other) / (node - other)
+    return weights
 
 
 def tamed(curves: Array) -> Array:

@@ -39,9 +39,14 @@ class Nodes:
 
     def log_likelihood(self, y: Array, powers: Array) -> Array:
         """Return ln L of each node at each A², up to a constant of the data."""
-        u = self.turns @ y
-        base = _over_modes(self.rows, u, self.columns, self.precisions, self.vectors)
-        return base[:, -1:] + _curves(self.values, base[:, :-1] ** 2, powers)
+        both = _over_modes(self.rows, self.turns @ y, self.columns, self.precisions, self.vectors)
+        return both[:, -1:] + _curves(self.values, both[:, :-1] ** 2, powers)
+
+    def x(self, y: Array) -> Array:
+        """Return x of each node."""
+        return _over_modes(self.rows, self.turns @ y, self.columns, self.precisions, self.vectors)[
+            :, :-1
+        ]
 
     def filters(self, kept: Array) -> Array:
         """Return the rows that take y to the x of some modes, given as a mask like `values`."""

@@ -21,6 +21,7 @@ from ..storage import Saveable, Table, fingerprint, stored
 from .data import FourierData
 from .edges import posterior_notes
 from .grid import NoiseGrid
+from .priors import PowerLaw, Prior
 from .refit import NoiseFits, Refitter
 from .sampling import sample
 from .slopes import fit_slopes, slope_prior
@@ -126,21 +127,35 @@ class NoisePosterior(Described, Saveable, Record):
         """Return the common slope, and the 5%, 50% and 95% points of every free parameter."""
         return {"gamma": self.gamma, **self.quantiles().columns}
 
+    def intervals(self, law: PowerLaw) -> Array:
+        """Return the 5%, 50% and 95% points of a process's log10 A, and below them of its γ."""
+        amplitude, slope = law.priors
+        if law is self.data.common:
+            slope = (
+                slope_prior(self.data) if self.gamma is None else Prior("", self.gamma, self.gamma)
+            )
+        values = (
+            np.array(prior.low) if prior.fixed else self._many[prior.name]
+            for prior in (amplitude, slope)
+        )
+        return np.array([np.quantile(own, [0.05, 0.5, 0.95]) for own in values])
+
     def describe(self) -> Description:
         """Return the common process, and the pulsars whose red noise is detected."""
-        table, data = self.quantiles(), self.data
+        data = self.data
 
-        def interval(name: str) -> str:
-            if name not in table.columns:
-                return "fixed"
-            return "{1:.2f} ({0:.2f} to {2:.2f})".format(*table[name])
+        def in_words(law: PowerLaw) -> dict[str, str]:
+            return {
+                name: f"{middle:.2f} "
+                + ("(fixed)" if low == high else f"({low:.2f} to {high:.2f})")
+                for name, (low, middle, high) in zip(
+                    ("log10 A", "γ"), self.intervals(law), strict=True
+                )
+            }
 
-        slope = (
-            interval(slope_prior(data).name) if self.gamma is None else f"{self.gamma:.4g}, fixed"
-        )
-        facts = {"common log10 A": interval(data.common.amplitude.name), "common γ": slope}
+        facts = {f"common {name}": text for name, text in in_words(data.common).items()}
         rows = [
-            {"pulsar": name, "log10 A": interval(law.amplitude.name), "γ": interval(law.slope.name)}
+            {"pulsar": name, **in_words(law)}
             for name, law, detected in zip(data.names, data.red, self.has_red_noise, strict=True)
             if law is not None and detected
         ]
@@ -177,6 +192,17 @@ def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -
         raise InputError(f"the common spectrum is no power law, so its slope stays {own.low:g}")
     found = quiet_posterior(data, slope)
     return replace(found, notes=(*data.notes, *posterior_notes(data, found.grids, found.best)))
+
+
+def fixed_slope_posterior(data: FourierData | NoisePosterior) -> NoisePosterior:
+    """Return the posterior that a search starts from."""
+    noise = data if isinstance(data, NoisePosterior) else noise_posterior(data)
+    if noise.gamma is None:
+        raise InputError(
+            "a search holds the common slope fixed; pass noise_posterior(data, gamma=...), for "
+            "instance at this posterior's median"
+        )
+    return noise
 
 
 def quiet_posterior(data: FourierData, gamma: float | None) -> NoisePosterior:

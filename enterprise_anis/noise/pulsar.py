@@ -22,6 +22,8 @@ class FourierPulsar:
         values, vectors = np.linalg.eigh(TNT * inverse * inverse[:, None])
         kept = values > max(1e-14 * values[-1], -values[0])  # a negative one shows the rounding
         root, vectors = np.sqrt(values[kept])[:, None], vectors.T[kept]
+        if not kept.any():  # a pulsar without data gets one row of zeros
+            root, vectors = np.ones((1, 1)), np.zeros((1, len(TNT)))
         turn, R = np.linalg.qr(root * vectors * scale)
         #: A row for each direction that the data constrain.
         self.R = np.ascontiguousarray(R)

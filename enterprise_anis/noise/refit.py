@@ -17,7 +17,7 @@ from .lattice import Lattice
 
 #: Draws that are refitted together. Like `pairs.draws.BLOCK`, it is part of what a seed gives.
 REFIT_BLOCK = 20
-_FAINTEST = 0.05  # a mode with less than this λA² at the top of the ladder is left out
+_FAINTEST = 0.1  # a mode with less than this λA² at the top of the ladder is left out
 _LOUDEST = 2e4  # the yᵀy up to which single precision gives log-likelihoods to 0.01
 
 

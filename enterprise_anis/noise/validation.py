@@ -47,7 +47,7 @@ def checked_TNT(TNT: ArrayLike, names: Sequence[str], n_columns: int) -> Array:
         size = np.abs(matrix.diagonal())
         scale = np.sqrt(size.clip(min=1e-16 * size.max()))
         if not matrix.any():
-            raise InputError(f"TNT of {name} is zero: it has no data; leave it out")
+            continue
         if not scale.all() or matrix.diagonal().max() <= 0:
             raise InputError(f"TNT of {name} is not positive semidefinite")
         unit = matrix / scale / scale[:, None]
@@ -61,6 +61,12 @@ def checked_TNT(TNT: ArrayLike, names: Sequence[str], n_columns: int) -> Array:
     return (matrices + matrices.swapaxes(1, 2)) / 2
 
 
-def checked_TNr(TNr: ArrayLike, names: Sequence[str], n_columns: int) -> Array:
+def checked_TNr(TNr: ArrayLike, names: Sequence[str], TNT: Array) -> Array:
     """Return a finite vector for each pulsar."""
-    return _checked(TNr, "TNr", (len(names), n_columns), names)
+    vectors = _checked(TNr, "TNr", TNT.shape[:2], names)
+    stray = ((vectors != 0) & (np.einsum("aii->ai", TNT) == 0)).any(axis=1)
+    if stray.any():
+        raise InputError(
+            f"TNr of {names[int(stray.argmax())]} has data in a column that its TNT lacks"
+        )
+    return vectors

@@ -95,14 +95,19 @@ class EnsembleSampler:
             [1 / template.traces(products.Z, index, template.shape) for template in templates],
         )
 
-    def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
-        """Return `n` draws of ρ for each template."""
+    def sample_X(self, n: int, rng: np.random.Generator) -> Array:
+        """Return `n` draws of X, along the first axis."""
         n_pulsars, _, k = self.mixing.shape
         unit = rng.standard_normal((n_pulsars, n, k))
         waves = self.sky(unit)
         X = waves @ self.mixing[:, :k]
         X += np.matmul(rng.standard_normal(out=unit), self.mixing[:, k:], out=waves)
-        draws = [template.numerators(X.swapaxes(0, 1), self.index) for template in self.templates]
+        return X.swapaxes(0, 1)
+
+    def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
+        """Return `n` draws of ρ for each template."""
+        X = self.sample_X(n, rng)
+        draws = [template.numerators(X, self.index) for template in self.templates]
         for rho, norm in zip(draws, self.norms, strict=True):
             rho *= norm
         return draws

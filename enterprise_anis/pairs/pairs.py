@@ -139,7 +139,8 @@ class Pairs(Described, Saveable, Drawable):
                 parts.append(f"{name} = {value:.4g}")
         if gamma is not None:
             parts.append(f"template γ = {gamma:.4g}")
-        return {"common process": ", ".join(parts)}
+        fitted = {"noise": "the median amplitude and mean red spectra of the posterior"}
+        return {"common process": ", ".join(parts), **(fitted if "noise" in self.settings else {})}
 
     def describe(self) -> Description:
         """Return the size of the array and its optimal statistic."""

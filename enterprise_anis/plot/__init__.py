@@ -4,17 +4,34 @@ None touches pyplot or matplotlib's settings: without axes it makes its own figu
 ``ax.figure`` and shows in Jupyter. For ``pyplot.show``, pass axes that pyplot made.
 """
 
-from .curves import forecast_curve, sweep_curve
+from .curves import detection_curve, forecast_curve, sweep_curve
 from .maps import radiometer_snr, skymap
+from .posteriors import (
+    noise_posterior,
+    posterior_map,
+    posterior_spectrum,
+    source_limits,
+    source_map,
+    source_null,
+)
+from .residuals import whitened_residuals
 from .searches import correlations, frequency_p_values, null_distribution, spectrum
 
 __all__ = [
     "correlations",
+    "detection_curve",
     "forecast_curve",
     "frequency_p_values",
+    "noise_posterior",
     "null_distribution",
+    "posterior_map",
+    "posterior_spectrum",
     "radiometer_snr",
     "skymap",
+    "source_limits",
+    "source_map",
+    "source_null",
     "spectrum",
     "sweep_curve",
+    "whitened_residuals",
 ]

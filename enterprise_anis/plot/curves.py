@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..core.checks import one_of, require_kind
-from ..forecasting.forecast import NULLS, Forecast
+from ..core.errors import InputError
+from ..forecasting.forecast import Forecast
 from ..forecasting.ideal import Sweep
 from ..searches.subject import NULL_NAMES
 from ..storage import Table
@@ -51,16 +52,38 @@ def forecast_curve(
     """Draw a column of a forecast against the baseline, for each null that it depends on."""
     require_kind(result, Forecast, "a forecast")
     ax = axes(ax)
-    tables = [result.table.where(null=null) for null in NULLS]
+    nulls = list(dict.fromkeys(result.table["null"].tolist()))
+    tables = [result.table.where(null=null) for null in nulls]
     one_of(column, "the column", result.table.columns)
-    if np.array_equal(tables[0][column], tables[1][column]):
+    if all(np.array_equal(tables[0][column], table[column]) for table in tables):
         _series(ax, tables[0], "years", column, 0, None)
     else:
-        for place, (null, table) in enumerate(zip(NULLS, tables, strict=True)):
+        for place, (null, table) in enumerate(zip(nulls, tables, strict=True)):
             _series(ax, table, "years", column, place, NULL_NAMES[null])
         legend(ax)
     ax.update_datalim([(result.table["years"][0], 0)])  # the axis reaches zero
     ax.autoscale_view()
+    return ax
+
+
+def detection_curve(result: Forecast, ax: Axes | None = None) -> Axes:
+    """Draw how often each search finds the sky anisotropic, with fitted noise, by baseline."""
+    require_kind(result, Forecast, "a forecast")
+    if result.detections is None:
+        raise InputError("detection curves need a forecast under the refit null")
+    ax = axes(ax)
+    for place, name in enumerate(dict.fromkeys(result.detections["search"].tolist())):
+        own = result.detections.where(search=name).columns
+        _series(
+            ax,
+            Table({**own, "probability_error": own["error"]}),
+            "years",
+            "probability",
+            place,
+            name,
+        )
+    ax.set(ylim=(0, 1), ylabel="Share found anisotropic")
+    legend(ax, columns=1)
     return ax
 
 

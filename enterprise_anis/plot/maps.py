@@ -33,12 +33,12 @@ def skymap(
     fit = fit_of(result)
     power = fit.skymap(64)
     signed = power.min() < -0.01 * power.max()
-    ax = _draw(ax, power, fit, "Power (isotropic sky = 1)", signed)
+    ax = draw_map(ax, power, fit.pairs.positions, "Power (isotropic sky = 1)", signed)
     if label_pulsars:
         for name, x, y in zip(fit.pairs.names, *_projected(fit.pairs.positions), strict=True):
             ax.text(x, y, f"  {name}", size=5, va="center", path_effects=_RIM, parse_math=False)
     if injected is not None:
-        _outline(ax, injected)
+        outline(ax, injected)
     return ax
 
 
@@ -49,12 +49,27 @@ def radiometer_snr(
     fit = fit_of(result)
     if not isinstance(fit, RadiometerFit):
         raise InputError("an S/N map needs a fit in the Radiometer basis")
-    ax = _draw(ax, fit.excess_snr, fit, "S/N of a point source above the background", True)
-    peak = _projected(geometry.unit_vectors(*fit.peak))
-    ax.plot(*peak, "o", markersize=13, markerfacecolor="none", color="black", path_effects=_RIM)
+    ax = draw_map(
+        ax, fit.excess_snr, fit.pairs.positions, "S/N of a point source above the background", True
+    )
+    ring(ax, fit.peak)
     if injected is not None:
-        _outline(ax, injected)
+        outline(ax, injected)
     return ax
+
+
+def ring(ax: Axes, place: tuple[float, float]) -> None:
+    """Mark a right ascension and declination."""
+    x, y = _projected(geometry.unit_vectors(*place))
+    ax.plot(x, y, "o", markersize=13, markerfacecolor="none", color="black", path_effects=_RIM)
+
+
+def border(ax: Axes, pixels: Array, style: str) -> None:
+    """Draw the edge of a mask of HEALPix pixels."""
+    x, y, directions = _grid(240)
+    inside = pixels[geometry.pixel_of(directions, geometry.nside_of(pixels.size) or 0)]
+    if not inside.all():
+        ax.contour(x, y, inside, [0.5], colors="white", linewidths=1.2, linestyles=style)
 
 
 def _projected(directions: Array) -> tuple[Array, Array]:
@@ -80,17 +95,25 @@ def _mollweide(ax: Axes | None) -> Axes:
     return figure.add_subplot(cell, projection="mollweide")
 
 
-def _draw(ax: Axes | None, values: Array, fit: Fit, label: str, signed: bool) -> Axes:
+def draw_map(
+    ax: Axes | None,
+    values: Array,
+    positions: Array,
+    label: str,
+    signed: bool = False,
+    top: float | None = None,
+) -> Axes:
+    """Draw a HEALPix map and the pulsars."""
     ax = _mollweide(ax)
     x, y, directions = _grid(240)
     image = values[geometry.pixel_of(directions, geometry.nside_of(values.size) or 0)]
-    top = np.abs(values).max()
+    top = top or np.abs(values).max()
     colours = {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": "viridis", "vmin": 0}
     edges = np.linspace(x[0], x[-1], x.size + 1), np.linspace(y[0], y[-1], y.size + 1)
     mesh = ax.pcolormesh(*edges, image, vmax=top, rasterized=True, **colours)
     ax.figure.colorbar(mesh, ax=ax, location="bottom", shrink=0.6, aspect=30, pad=0.03, label=label)
 
-    pulsars = _projected(fit.pairs.positions)
+    pulsars = _projected(positions)
     ax.plot(*pulsars, "*", markersize=7, color="white", mec="black", mew=0.5)
     light = {"color": "white", "path_effects": [withStroke(linewidth=1.5, foreground="black")]}
     ink: dict[str, Any] = {"path_effects": _RIM} if signed else light  # viridis is mostly dark
@@ -102,7 +125,7 @@ def _draw(ax: Axes | None, values: Array, fit: Fit, label: str, signed: bool) ->
     return ax
 
 
-def _outline(ax: Axes, injected: SkyLike) -> None:
+def outline(ax: Axes, injected: SkyLike) -> None:
     """Draw a few point sources as crosses, and all else as contours at the resolution of a fit."""
     sky = as_sky(injected)
     clm = sky.smooth

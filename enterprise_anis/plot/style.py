@@ -39,12 +39,12 @@ def axes(ax: Axes | None, projection: str | None = None) -> Axes:
     return ax
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, columns: int = 3) -> None:
     """Put the legend above the axes, where it hides no data."""
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=3,
+        ncols=columns,
         frameon=False,
         fontsize="small",
         columnspacing=1,

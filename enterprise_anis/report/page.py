@@ -22,19 +22,17 @@ class Section:
     plots: Sequence[tuple[Axes, str]] = ()
 
 
-def page(title: str, sections: Sequence[Section], notes: Iterable[str], command: str | None) -> str:
-    """Return the page. The title of the first section's description is the verdict."""
-    parts = [
-        f"<h1>{escape(title)}</h1>",
-        f'<p id="verdict">{escape(sections[0].description.title)}</p>',
-    ]
+def page(
+    title: str, verdict: str, sections: Sequence[Section], notes: Iterable[str], command: str | None
+) -> str:
+    """Return the page."""
+    parts = [f"<h1>{escape(title)}</h1>", f'<p id="verdict">{escape(verdict)}</p>']
     for section in sections:
         described = section.description
-        if section is not sections[0]:
-            parts += [f"<h2>{escape(section.heading)}</h2>", f"<p>{escape(described.title)}</p>"]
+        parts.append(f"<h2>{escape(section.heading)}</h2>")
+        if described.title != verdict:
+            parts.append(f"<p>{escape(described.title)}</p>")
         parts += ['<div class="figures">', *(_figure(*plot) for plot in section.plots), "</div>"]
-        if section is sections[0]:
-            parts.append(f"<h2>{escape(section.heading)}</h2>")
         tables = [facts_html(described.facts), *(table._repr_html_() for table in described.tables)]
         parts += [f'<div class="table">{table}</div>' for table in tables if table]
     every = dict.fromkeys([*notes, *(note for s in sections for note in s.description.notes)])

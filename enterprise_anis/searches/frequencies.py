@@ -23,7 +23,7 @@ from ..storage import Saveable, Table, stored
 from . import statistics
 from .chains import ChainSearch, chain_result
 from .run import Fitted, NoiseDraw, Trials, checked_draws
-from .search import SearchResult, result_fields, verdict
+from .search import SearchResult, result_fields, stated_peak, verdict
 from .statistics import LEVEL
 from .subject import Subject
 
@@ -83,7 +83,7 @@ class FrequencySearch(Described, Saveable, Record):
                 "isotropic_snr": result.fit.snr.isotropic,
                 "anisotropic_snr": result.fit.snr.anisotropic,
                 "p_value": result.p_value,
-                **dict(zip(("peak_ra_deg", "peak_dec_deg"), result.fit.peak, strict=True)),
+                **dict(zip(("peak_ra_deg", "peak_dec_deg"), stated_peak(result.fit), strict=True)),
             }
             for k, (frequency, result) in enumerate(zip(self.frequencies, self.bins, strict=True))
         ]

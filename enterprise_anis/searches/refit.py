@@ -20,10 +20,16 @@ def draw_like(
     noise: NoisePosterior, sky: SkyMixer, n: int, rng: np.random.Generator
 ) -> list[Array]:
     """Return each pulsar's y for `n` datasets of a sky, each with its noise from the posterior."""
-    grid, data = noise.best, noise.data
-    powers = 100.0 ** grid.ladder.quantiles(grid.total, rng.random(n))
-    red = grid.draw_red(np.tile(powers, (len(data.names), 1)), rng, data.TNr.shape[1] // 2)
-    return data.draw_whitened(noise.common_spectra(powers), red, sky, rng)
+    powers = 100.0 ** noise.best.ladder.quantiles(noise.best.total, rng.random(n))
+    return draw_given(noise, np.tile(powers, (len(noise.data.names), 1)), powers, sky, rng)
+
+
+def draw_given(
+    noise: NoisePosterior, each: Array, powers: Array, sky: SkyMixer, rng: np.random.Generator
+) -> list[Array]:
+    """The same for skies of A² `powers`, with the red noise that goes with `each` pulsar's A²."""
+    red = noise.best.draw_red(each, rng, noise.data.TNr.shape[1] // 2)
+    return noise.data.draw_whitened(noise.common_spectra(powers), red, sky, rng)
 
 
 def refitted_products(noise: NoisePosterior, whitened: Sequence[Array]) -> list[Products]:

@@ -25,8 +25,9 @@ from .subject import Subject
 class Draws(Protocol):
     """A source of simulated data, and the statistics that a search makes of them."""
 
-    #: How many draws share a random stream.
-    block: ClassVar[int]
+    @property
+    def block(self) -> int:
+        """How many draws share a random stream."""
 
     def statistics(self, n: int, rng: np.random.Generator) -> Array:
         """Return the statistics of `n` draws, along the first axis."""

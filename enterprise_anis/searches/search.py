@@ -29,9 +29,9 @@ _TOO_LOUD = (
 )
 
 
-def verdict(p_value: float, n_null: int, level: float, null: str) -> str:
+def verdict(p_value: float, n_null: int, level: float, null: str, remark: str = "") -> str:
     """Return what a p-value means, in a sentence."""
-    share = statistics.p_in_words(p_value, n_null)
+    share = statistics.p_in_words(p_value, n_null) + remark
     if p_value > max(level, 1.5 / (n_null + 1)):
         return f"The data are consistent with an isotropic background ({share})."
     if p_value > level:
@@ -130,7 +130,7 @@ class SearchResult(Described, Saveable, Record):
             "certified": getattr(fit, "certified", None),
             "amplitude2": fit.amplitude2,
             "extra": fit.extra,
-            "peak": dict(zip(("ra_deg", "dec_deg"), fit.peak, strict=True)),
+            "peak": dict(zip(("ra_deg", "dec_deg"), stated_peak(fit), strict=True)),
             "null": self.null,
             "n_null": self.n_null,
             "seed": self.seed,
@@ -216,6 +216,11 @@ def result_fields(
     notes += statistics.ceiling_notes(dipole, fit.basis.dipole_ceiling)
     found = {"null_snr": draws[:, ANISOTROPIC], "null_cl": null_cl, "level": level, "seed": seed}
     return {"fit": fit, "null": null, "notes": fit.pairs.notes + notes, **found}
+
+
+def stated_peak(fit: Fit) -> tuple[float, float]:
+    """Return the brightest direction, or NaN if there is none."""
+    return fit.peak if fit.has_peak else (np.nan, np.nan)
 
 
 def fit_of(result: Fit | SearchResult) -> Fit:

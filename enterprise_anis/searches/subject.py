@@ -6,7 +6,7 @@ from typing import Any
 from ..core.checks import one_of
 from ..core.errors import InputError, warn
 from ..noise.data import FourierData
-from ..noise.posterior import NoisePosterior, noise_posterior
+from ..noise.posterior import NoisePosterior, fixed_slope_posterior
 from ..pairs import Pairs
 
 Searchable = Pairs | FourierData | NoisePosterior
@@ -65,14 +65,3 @@ class Subject:
     def identity(self) -> Any:
         """What decides the null draws beyond the pairs, for a checkpoint."""
         return self.null if self.noise is None else (self.null, self.noise.data, self.noise.gamma)
-
-
-def fixed_slope_posterior(data: FourierData | NoisePosterior) -> NoisePosterior:
-    """Return the posterior that null draws come from."""
-    noise = data if isinstance(data, NoisePosterior) else noise_posterior(data)
-    if noise.gamma is None:
-        raise InputError(
-            "a search holds the common slope fixed; pass noise_posterior(data, gamma=...), for "
-            "instance at this posterior's median"
-        )
-    return noise

@@ -95,6 +95,20 @@ def gaunt(l_max: int, L_max: int) -> Array:
     return freeze(tensor)
 
 
+def squared(blm: Array) -> Array:
+    """Return the c_lm of (Σ b_LM Y_LM)² at a mean power of 1, along the last axis."""
+    L_max = l_max_of(blm)
+    products = (blm[..., None] * blm[..., None, :]).reshape(*blm.shape[:-1], -1)
+    clm = products @ gaunt(2 * L_max, L_max).reshape(-1, products.shape[-1]).T
+    return clm * (ISOTROPIC_C00 / clm[..., :1])
+
+
+def resized(clm: Array, size: int) -> Array:
+    """Return coefficients, along the last axis, cut or filled up with zeros."""
+    padding = [(0, 0)] * (clm.ndim - 1) + [(0, max(size - clm.shape[-1], 0))]
+    return np.pad(clm[..., :size], padding)
+
+
 def angular_power(clm: ArrayLike) -> Array:
     """Return C_l = Σ_m c_lm² / (2l + 1) along the last axis (Pol et al. 2022, section 2.1.2)."""
     clm = np.asarray(clm, dtype=float)

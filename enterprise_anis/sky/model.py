@@ -13,7 +13,7 @@ from ..core.seeds import Stream, generator
 from ..storage import stored
 from . import geometry, harmonics
 from .correlations import hellings_downs
-from .harmonics import ISOTROPIC_C00
+from .harmonics import ISOTROPIC_C00, resized
 from .response import antenna_patterns, harmonic_response
 
 
@@ -110,7 +110,7 @@ class Sky(Record):
             return NotImplemented
         size = max(self.smooth.size, other.smooth.size)
         return Sky(
-            _resized(self.smooth, size) + _resized(other.smooth, size),
+            resized(self.smooth, size) + resized(other.smooth, size),
             np.vstack([self.directions, other.directions]),
             np.concatenate([self.powers, other.powers]),
         )
@@ -134,7 +134,7 @@ class Sky(Record):
     def clm(self, l_max: int) -> Array:
         """Return the harmonic coefficients up to `l_max`."""
         points = 4 * np.pi * self.powers @ harmonics.real_harmonics(l_max, self.directions)
-        return _resized(self.smooth, (l_max + 1) ** 2) + points
+        return resized(self.smooth, (l_max + 1) ** 2) + points
 
     def cl(self, l_max: int) -> Array:
         """Return the angular power spectrum up to `l_max`."""
@@ -173,10 +173,6 @@ def as_sky(sky: SkyLike | None) -> Sky:
         return sky
     values = finite_array(sky, "sky")  # 12 nside² is never a square, so the size decides
     return Sky.from_map(values) if geometry.nside_of(values.size) else Sky.from_clm(values)
-
-
-def _resized(clm: Array, size: int) -> Array:
-    return np.pad(clm[:size], (0, max(size - clm.size, 0)))
 
 
 def _require_positive(power: Array, directions: Array) -> None:

@@ -8,7 +8,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -114,7 +114,10 @@ def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str
 
 def _is_unused(record: Any, name: str) -> bool:
     field, value = record.__dataclass_fields__[name], getattr(record, name)
-    return field.metadata == ADDED and type(value) is type(field.default) and value == field.default
+    if field.metadata != ADDED:
+        return False
+    default = field.default_factory() if field.default is MISSING else field.default
+    return isinstance(value, type(default)) and value == default
 
 
 def _decode(node: Any, archive: zipfile.ZipFile, arrays: dict[str, Array]) -> Any:

@@ -1,0 +1,182 @@
+"""How often a point source is found at 5% false alarms, with the noise fitted.
+
+Each sky is ranked among its own 39 null draws. The cases:
+
+broadband  detection rates, isotropic p-values, the bound for known noise, and what variants gain
+bin        a source in one frequency bin of the 15-yr array
+bent       isotropic skies in which the best pulsar's red noise is no power law
+coverage   credible regions and upper limits, over sources from the prior, on a small array
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import skies
+from scipy.ndimage import gaussian_filter
+
+import enterprise_anis as ea
+from enterprise_anis.likelihood.scans import Broadband, FittedBroadband
+from enterprise_anis.likelihood.strengths import log_mean_exp
+from enterprise_anis.noise.lattice import log_prior
+from enterprise_anis.searches.run import in_one_stream
+from enterprise_anis.searches.source_draws import SourceDraws, over_bins, statistics_of
+from enterprise_anis.searches.subject import Subject
+
+FRACTIONS = {"15yr": 0.8, "20yr": 0.5}
+VARIANTS = (
+    "as searched", "own power alone", "noise not refitted under the source",
+    "exact joint likelihood", "nside 8", "fraction known to ±0.1", "red-noise prior from the array",
+)  # fmt: skip
+N_WITH_VARIANTS, CLOSE_PIXELS = 100, 16
+
+
+def p_values(data, number, **options):
+    """Return what `search_source` gives as p, with the own power and without, sparing its maps."""
+    draws = SourceDraws(Subject.of(data, "refit"), ea.PointSource(**options))
+    null = over_bins(in_one_stream(draws, 39, np.random.default_rng([3, number])))
+    return (1 + np.sum(null >= over_bins(statistics_of(draws.scans.observed)), axis=0)) / 40
+
+
+def known_noise(data, truth, fraction):
+    """Return the likelihood ratio of a source of the true strength: no search can do better."""
+    products = data.pairs(truth).products
+    scan = Broadband(data.positions, products, 4).closely(products, CLOSE_PIXELS)
+    return log_mean_exp(scan.log_ratio(True)[np.searchsorted(scan.strengths.edges, fraction) - 1])
+
+
+class IsotropicNoise(FittedBroadband):
+    def expected_powers(self, strengths, own, powers):
+        return np.full(len(self.weights), powers[0, 0])
+
+
+def with_learnt_prior(noise):
+    """Give each pulsar the smoothed mean of the others' red-noise posteriors as its prior."""
+    grid = noise.best
+    shape = log_prior(grid.pulsars[0].red, 1).shape
+    posteriors = [own.over_cells(own.p @ grid.weights) for own in grid.pulsars]
+    coarse = np.array(
+        [p.reshape(shape[0], -1, shape[1], len(p) // shape[0]).sum((1, 3)) for p in posteriors]
+    )
+    pulsars = []
+    for own, mine in zip(grid.pulsars, coarse, strict=True):
+        learnt = gaussian_filter(coarse.sum(axis=0) - mine, 1.5, mode="nearest") + 1e-3
+        learnt = np.kron(learnt / learnt.mean(), np.ones((len(own.node) // shape[0],) * 2))
+        log_p = (
+            own.log_p + np.log(np.r_[learnt[own.node == 0].mean(), learnt[own.node > 0]])[:, None]
+        )
+        change = np.logaddexp.reduce(log_p, axis=0)
+        pulsars.append(replace(own, log_p=log_p - change, curve=own.curve + change))
+    return replace(noise, grids=(replace(grid, pulsars=tuple(pulsars)),))
+
+
+def variants(data, fraction):
+    noise = ea.noise_posterior(data)
+    products = noise.pairs().products
+
+    def quick(kind=FittedBroadband, noise=noise, nside=4):
+        return kind(noise, products, nside).refitted(data.whitened, noise.fit)[0]
+
+    scan = quick()
+    near = np.abs(scan.strengths.middles - fraction) < 0.1
+    ratios = (
+        scan.log_ratio(True),
+        scan.strengths.log_ratio(scan.own),
+        quick(IsotropicNoise).log_ratio(True),
+        FittedBroadband(noise, products, 4).closely(products, CLOSE_PIXELS).log_ratio(True),
+        quick(nside=8).log_ratio(True),
+        scan.log_ratio(True)[near],
+        quick(noise=with_learnt_prior(noise)).log_ratio(True),
+    )
+    return [log_mean_exp(ratio) for ratio in ratios]
+
+
+def broadband_sky(name, injected, path, number):
+    array, fraction = skies.array(name, path), FRACTIONS[name]
+    data = array.draw(number, fraction * injected)
+    found = [*p_values(data, number), known_noise(data, array.truth(number), fraction)]
+    others = variants(data, fraction) if number < N_WITH_VARIANTS else [np.nan] * len(VARIANTS)
+    return np.array(found + others)
+
+
+def broadband(options):
+    for name, fraction in FRACTIONS.items():
+        source, isotropic = (
+            skies.each_sky(
+                partial(broadband_sky, name, injected, options.arrays),
+                f"power-{name}-{injected}",
+                options,
+            )
+            for injected in (True, False)
+        )
+        print(f"{name}, a source with {fraction:.0%} of the power")
+        for k, label in enumerate(["all evidence", "correlations only"]):
+            p = isotropic[:, k]
+            print(f"  {label:<20} found {skies.rate(source[:, k] <= 0.05)}   {skies.uniformity(p)}")
+        found = source[:, 2:] > np.nanquantile(isotropic[:, 2:], 0.95, axis=0)
+        print(f"  {'known noise (bound)':<20} found {skies.rate(found[:, 0])}")
+        print("  variants, at a threshold from isotropic skies with the true noise:")
+        found = found[:N_WITH_VARIANTS, 1:].T.astype(float)
+        for label, own in zip(VARIANTS, found, strict=True):
+            gain = own - found[0]
+            error = gain.std() / np.sqrt(len(gain))
+            print(
+                f"    {label:<38} {own.mean():.3f}   gain {gain.mean():+.3f} ± {error:.3f}",
+                flush=True,
+            )
+
+
+def bin_sky(path, number):
+    array = skies.array("15yr", path)
+    source, isotropic = array.draw(number, 0.8, only_bin=2), array.draw(number)
+    cases = (source, 2), (source, "any"), (isotropic, "any")
+    return np.array([p_values(data, number, frequency_bin=k, nside=2) for data, k in cases])
+
+
+def one_bin(options):
+    p = skies.each_sky(partial(bin_sky, options.arrays), "power-bin", options)
+    print("15yr, a source with 80% of the power of the third bin, at nside 2")
+    for k, label in enumerate(["all evidence", "correlations only"]):
+        that, every = (skies.rate(p[:, case, k] <= 0.05) for case in (0, 1))
+        print(
+            f"  {label:<20} in that bin {that}   in any {every}   {skies.uniformity(p[:, 2, k])}",
+            flush=True,
+        )
+
+
+def bent_sky(path, number):
+    array = skies.array("15yr", path)
+    best = np.argmax(array.data.TNT[:, 10, 10])
+
+    def bump(red, common, rng):
+        red[best, 1:5] += 3 * common[1:5] * rng.exponential(size=4)
+
+    return p_values(array.draw(number, change=bump), number)
+
+
+def bent(options):
+    p = skies.each_sky(partial(bent_sky, options.arrays), "power-bent", options)
+    print("15yr, isotropic, with a bump of thrice the background in four bins of the best pulsar")
+    for k, label in enumerate(["all evidence", "correlations only"]):
+        print(f"  {label:<20} {skies.uniformity(p[:, k])}", flush=True)
+
+
+def covered(number):
+    array, rng = skies.array("small"), np.random.default_rng([4, number])
+    fraction, pixel = rng.random(), ea.sky.geometry.pixel_of(skies.direction(number), 2)
+    found = ea.search_source(array.draw(number, fraction), nside=2, n_null=1)
+    regions = [found.credible_region(level)[pixel] for level in (0.5, 0.9)]
+    interval = found.fraction_quantile(0.05) < fraction < found.fraction_quantile(0.95)
+    return np.array([*regions, interval, fraction < found.upper_limits()[pixel]])
+
+
+def coverage(options):
+    labels = "50% region", "90% region", "90% interval of the fraction", "95% upper limit"
+    for label, hits in zip(labels, skies.each_sky(covered, "coverage", options).T, strict=True):
+        print(f"{label:<30} holds the truth {skies.rate(hits)}", flush=True)
+
+
+CASES = {"broadband": broadband, "bin": one_bin, "bent": bent, "coverage": coverage}
+options = skies.arguments(__doc__, *CASES)
+for case in options.cases:
+    CASES[case](options)

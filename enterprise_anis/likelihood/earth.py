@@ -1,0 +1,184 @@
+"""A quick form of what the correlations say of a point source, in every pixel at once.
+
+In each Fourier mode the Earth term of a source has rank 2, and that of the isotropic background is
+close to low rank: its five quadrupole modes carry 94% of the Hellings–Downs pattern. In modes that
+are independent of each other, the likelihood of both is then a small update of that of the pulsar
+terms and the noise. Taking away what the same Earth terms would add to each pulsar on its own
+leaves the part that is due to correlations.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.numerics import compiled
+from ..core.records import Array
+from ..sky.geometry import pixel_directions
+from ..sky.model import Sky
+from ..sky.response import antenna_patterns
+
+_MISSED = 0.01  # the share of the weighted Hellings–Downs pattern that the low rank may leave out
+_HIGHEST_RANK = 12
+
+
+@dataclass(frozen=True)
+class EarthTerms:
+    """The correlations of an array, as factors with a row for each pulsar."""
+
+    #: The isotropic Earth term, and U with U Uᵀ close to it.
+    whole: Array
+    isotropic: Array
+    #: F, shape (2, n_pulsars, n_pixels), with F Fᵀ the Earth term of a source of the sky's power.
+    source: Array
+    #: The diagonal of F Fᵀ in each pixel, which the pulsar term equals.
+    source_power: Array
+
+    @classmethod
+    def build(cls, positions: Array, weights: Array, nside: int) -> "EarthTerms":
+        """Factor the correlations, most closely among the pulsars of most weight."""
+        earth = Sky.isotropic().correlations(positions) - np.eye(len(positions)) / 2
+        root = np.sqrt(weights / weights.max()).clip(min=1e-3)
+        values, vectors = np.linalg.eigh(earth * root * root[:, None])
+        U = (vectors * np.sqrt(values.clip(min=0)))[:, ::-1] / root[:, None]
+        pairs, rank = np.triu(np.outer(root, root) ** 2, 1), 1
+        allowed = _MISSED * np.sum(pairs * earth**2)
+        while (
+            rank < _HIGHEST_RANK
+            and np.sum(pairs * (earth - U[:, :rank] @ U[:, :rank].T) ** 2) > allowed
+        ):
+            rank += 1
+        F = math.sqrt(1.5) * np.array(antenna_patterns(positions, pixel_directions(nside)))
+        return cls(
+            earth, *(part.astype(np.float32) for part in (U[:, :rank], F, (F**2).sum(axis=0)))
+        )
+
+    def correlations(self, background: float, source: float, pixel: int) -> Array:
+        """Return Γ of an isotropic background and a source, pulsar terms included."""
+        F = self.source[..., pixel]
+        earth = background * self.whole + source * (F.T @ F)
+        return earth + np.diag(earth.diagonal())
+
+    def log_factor(
+        self, x: Array, z: Array, present: Array | None, background: Array, source: Array
+    ) -> Array:
+        """Return the log-likelihood of correlated pulsars less that of uncorrelated ones.
+
+        Parameters
+        ----------
+        x, z
+            X and the diagonal of Z, shape (n_modes, n_pulsars), in units of some spectrum.
+        present
+            The common power that they count among each pulsar's noise, which a hypothesis replaces
+            by its own. With None every pulsar's power stays as it is, so that the result is the
+            likelihood of the correlations alone; an Earth term is then cut to half of that power.
+        background, source
+            The power of each, shape (n_strengths, n_pixels). The first strength has no source.
+        """
+        U, (n, q) = self.isotropic, self.isotropic.shape
+        rows, columns = np.tril_indices(q)
+        products, earth = (U[:, rows] * U[:, columns]).T, (U**2).sum(axis=1)
+        given = x, z, () if present is None else present, background, source
+        x, z, present, background, source = (np.ascontiguousarray(v, np.float32) for v in given)
+        F, total = self.source, np.zeros(source.shape)
+        for alpha, s, out in zip(background, source, total, strict=True):
+            pixels = len(s) if s.any() else 1
+            # A pulsar's z and x under each hypothesis, and z times either polarisation.
+            seen, sums = np.empty((4, n, pixels), np.float32), np.empty((5, pixels), np.float32)
+            for xs, zs in zip(x, z, strict=True):
+                _weigh(xs, zs, present, earth, F, alpha, s[:pixels], seen, sums, out)
+                _add_update(products @ seen[0], U.T @ seen[1:], sums, alpha, s[:pixels], out)
+            out[pixels:] = out[0]
+        return total
+
+
+@compiled
+def _weigh(
+    x: Array, z: Array, present: Array, earth: Array, F: Array, alpha: Array, s: Array,
+    seen: Array, sums: Array, out: Array,
+) -> None:  # fmt: skip
+    """Put each hypothesis's pulsar terms into one mode's noise, and take away its own Earth terms.
+
+    `sums` gets the source's Fisher matrix and its two projections of x.
+    """
+    one, half, least = np.float32(1), np.float32(0.5), np.float32(1e-4)
+    sums[:] = 0
+    fit, product = np.zeros(len(s), np.float32), np.ones(len(s))
+    terms = np.empty(len(s), np.float32)
+    for a in range(len(x)):
+        plus, cross, xa, za, shared = F[0, a], F[1, a], x[a], z[a], earth[a]
+        zs, xs, z_plus, z_cross = seen[0, a], seen[1, a], seen[2, a], seen[3, a]
+        for p in range(len(s)):
+            terms[p] = alpha[p] * shared + s[p] * (plus[p] * plus[p] + cross[p] * cross[p])
+        if len(present):
+            own, there = one - shared - shared, present[a]
+            for p in range(len(s)):
+                gain = one / max(one + za * (alpha[p] * own + terms[p] - there), least)
+                zs[p], xs[p] = za * gain, xa * gain
+        else:
+            for p in range(len(s)):
+                cut = half / max(za * terms[p], half)
+                gain = one / (one - za * terms[p] * cut)
+                zs[p], xs[p] = za * gain * cut, xa * gain * np.sqrt(cut)
+        for p in range(len(s)):
+            growth = one + zs[p] * terms[p]
+            fit[p] += xs[p] * xs[p] * terms[p] / growth
+            product[p] *= growth
+        for p in range(len(s)):
+            z_plus[p], z_cross[p] = zs[p] * plus[p], zs[p] * cross[p]
+        _accumulate(sums[0], z_plus, plus)
+        _accumulate(sums[1], z_plus, cross)
+        _accumulate(sums[2], z_cross, cross)
+        _accumulate(sums[3], xs, plus)
+        _accumulate(sums[4], xs, cross)
+        if a % 256 == 255 or a == len(x) - 1:
+            for p in range(len(s)):
+                out[p], product[p] = out[p] + math.log(product[p]) / 2, 1.0
+    for p in range(len(s)):
+        out[p] -= fit[p] / 2
+
+
+@compiled
+def _accumulate(total: Array, left: Array, right: Array) -> None:
+    for p in range(len(total)):
+        total[p] += left[p] * right[p]
+
+
+@compiled
+def _add_update(uu: Array, mixed: Array, sums: Array, alpha: Array, s: Array, out: Array) -> None:
+    """Add ½ bᵀ (1 + G)⁻¹ b − ½ ln |1 + G| for the isotropic modes and the two polarisations.
+
+    It is a Cholesky factorisation with b as a last row, whose inner loops run over the pixels.
+    """
+    q, width, one = mixed.shape[1], len(s), np.float32(1)
+    G, roots = np.empty((q + 3, q + 2, width), np.float32), np.ones((3, width), np.float32)
+    for p in range(width):
+        roots[0, p], roots[1, p] = np.sqrt(alpha[p]), np.sqrt(s[p])
+    product = np.ones(width)
+    for i in range(q + 3):
+        for k in range(min(i + 1, q + 2)):
+            if i < q:
+                given = uu[i * (i + 1) // 2 + k]
+            elif k < q:
+                given = mixed[(i - q + 1) % 3, k]
+            else:
+                given = sums[i + k - 2 * q + (i == q + 2)]
+            entry, left, right = G[i, k], roots[(i >= q) + (i == q + 2)], roots[int(k >= q)]
+            for p in range(width):
+                entry[p] = given[p] * left[p] * right[p]
+            for j in range(k):
+                left, right = G[i, j], G[k, j]
+                for p in range(width):
+                    entry[p] -= left[p] * right[p]
+            if i == k:  # the diagonal is stored inverted
+                for p in range(width):
+                    entry[p] = one / np.sqrt(max(entry[p] + one, one))
+                    product[p] *= entry[p]
+                continue
+            pivot = G[k, k]
+            for p in range(width):
+                entry[p] *= pivot[p]
+            for p in range(width if i == q + 2 else 0):
+                out[p] += entry[p] ** 2 / 2
+    for p in range(width):
+        out[p] += math.log(product[p])

@@ -1,0 +1,228 @@
+"""`sky_posterior`: samples of the sky, beside samples of its prior."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.stats import ks_2samp
+
+from ..core.checks import number, require_kind, whole_number
+from ..core.display import Described, Description
+from ..core.errors import MissingDependencyError, listing, warn
+from ..core.records import Array, Record
+from ..core.seeds import Stream, generator
+from ..fitting.fit import Basis
+from ..noise.data import FourierData
+from ..noise.posterior import NoisePosterior, fixed_slope_posterior
+from ..running import Runner, RunOptions, Unpack, long_run
+from ..sky.geometry import pixel_directions
+from ..sky.harmonics import ISOTROPIC_C0, angular_power, evaluate, resized
+from ..storage import Saveable, Table, stored
+from .sky_priors import prior_for
+from .walkers import STEPS, Round, diagnostics
+
+_ENSEMBLES, _PRIOR_SAMPLES, _MOST_R_HAT = 2, 10_000, 1.1
+
+
+@stored("sky_posterior")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SkyPosterior(Described, Saveable, Record):
+    """Samples of a sky of mean 1, with the noise marginalised, and samples of its prior."""
+
+    #: The basis.
+    basis: Basis
+    #: The pulsars.
+    names: tuple[str, ...]
+    positions: Array
+    #: The c_lm of each sample, one chain after another, shape (n_samples, (l_max + 1)²).
+    clm: Array
+    #: The log10 A of each sample's mean power.
+    log10_A: Array
+    #: The number of chains, which are the walkers of two independent ensembles.
+    n_chains: int
+    #: The c_lm of independent samples of the prior, and that prior in words.
+    prior_clm: Array
+    prior: str
+    #: The seed of the sampler.
+    seed: int = 0
+    #: Assumptions and warnings.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cl(self) -> Array:
+        """The C_l of each sample, shape (n_samples, l_max + 1)."""
+        return angular_power(self.clm)
+
+    @property
+    def prior_cl(self) -> Array:
+        """The same for the prior's samples."""
+        return angular_power(self.prior_clm)
+
+    @cached_property
+    def _diagnostics(self) -> Array:
+        columns = np.vstack([self.log10_A, self.cl.T[1:]])
+        return np.array([diagnostics(own.reshape(self.n_chains, -1)) for own in columns]).T
+
+    @property
+    def effective_samples(self) -> Array:
+        """The effective sample size of each C_l, indexed by l; for l = 0, of the amplitude."""
+        return self._diagnostics[0]
+
+    @property
+    def r_hat(self) -> Array:
+        """The Gelman–Rubin statistic across the chains, likewise."""
+        return self._diagnostics[1]
+
+    @property
+    def informed(self) -> Array:
+        """For each l, whether the posterior differs from the prior.
+
+        That is when their distribution functions are further apart than 0.15, and than sampling
+        noise could make them.
+        """
+        pairs = zip(self.cl.T[1:], self.prior_cl.T[1:], strict=True)
+        distances = np.array([0, *(ks_2samp(*pair, method="asymp").statistic for pair in pairs)])
+        return distances > np.maximum(0.15, 2 / np.sqrt(self.effective_samples))
+
+    def upper_limits(self, level: float = 0.95) -> tuple[Array, Array]:
+        """Return the limits on C_l, indexed by l: the posterior's, and the prior's alone."""
+        level = number(level, "level", 0, 1)
+        return np.quantile(self.cl, level, axis=0), np.quantile(self.prior_cl, level, axis=0)
+
+    def skymap(self, nside: int = 32, *, prior: bool = False) -> Array:
+        """Return the mean power as a HEALPix map in ring order, of the posterior or the prior."""
+        clm = self.prior_clm if prior else self.clm
+        return evaluate(clm.mean(axis=0), pixel_directions(nside))
+
+    def skymaps(self, nside: int = 8, *, prior: bool = False) -> Array:
+        """Return the map of each sample, shape (n_samples, n_pixels)."""
+        return evaluate(self.prior_clm if prior else self.clm, pixel_directions(nside))
+
+    @property
+    def samples(self) -> dict[str, Array]:
+        """``cl``, ``clm`` and ``log10_A``, with leading axes (chain, draw) as in ArviZ."""
+        named = {"cl": self.cl, "clm": self.clm, "log10_A": self.log10_A}
+        return {key: v.reshape(self.n_chains, -1, *v.shape[1:]) for key, v in named.items()}
+
+    def to_arviz(self) -> Any:
+        """Return the posterior and the prior as ArviZ's own data."""
+        try:
+            import arviz
+        except ImportError:
+            raise MissingDependencyError("this needs ArviZ: pip install arviz") from None
+        prior = {"cl": self.prior_cl[None], "clm": self.prior_clm[None]}
+        groups: Any = {"posterior": self.samples, "prior": prior}
+        dims = {"cl": ["l"], "clm": ["lm"]}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, dims=dims)
+        return arviz.from_dict(groups, dims=dims)
+
+    @property
+    def verdict(self) -> str:
+        """What the data add to the prior, in a sentence."""
+        informed = np.flatnonzero(self.informed)
+        if not informed.size:
+            return "The data add nothing to the prior: every limit on C_l restates it."
+        rest = "; the other limits restate it" * (informed.size < self.basis.l_max)
+        return f"The data move C_l away from its prior at l = {listing(informed, 12)}{rest}."
+
+    def table(self) -> Table:
+        """Return C_l/C_0 of the posterior beside that of the prior."""
+        (median, prior_median), (limit, prior_limit) = self.upper_limits(0.5), self.upper_limits()
+        spectra = {
+            "median": median,
+            "prior_median": prior_median,
+            "limit_95": limit,
+            "prior_limit_95": prior_limit,
+        }
+        columns = {
+            "l": np.arange(limit.size),
+            **{name: values / ISOTROPIC_C0 for name, values in spectra.items()},
+            "informed": self.informed,
+            "effective_samples": self.effective_samples.astype(int),
+            "r_hat": self.r_hat,
+        }
+        return Table({name: values[1:] for name, values in columns.items()})
+
+    def summary(self) -> dict[str, Any]:
+        """Return the verdict and the table."""
+        return {"verdict": self.verdict, "prior": self.prior, "multipoles": self.table().rows()}
+
+    def describe(self) -> Description:
+        """Return the verdict, and C_l/C_0 beside its prior."""
+        amplitude = np.quantile(self.log10_A, [0.5, 0.05, 0.95])
+        facts = {
+            "basis": repr(self.basis),
+            "prior": self.prior,
+            "log10 A": "{:.2f} ({:.2f} to {:.2f})".format(*amplitude),
+            "samples": f"{len(self.clm)} in {self.n_chains} chains, seed {self.seed}",
+        }
+        return Description(self.verdict, facts, (self.table(),), self.notes)
+
+
+@long_run
+def sky_posterior(
+    data: FourierData | NoisePosterior,
+    basis: Basis,
+    *,
+    seed: int = 0,
+    n_effective: int = 200,
+    max_steps: int = 10_000,
+    **run: Unpack[RunOptions],
+) -> SkyPosterior:
+    """Sample the sky under the exact likelihood, with red noise and amplitude marginalised.
+
+    Parameters
+    ----------
+    data
+        Fourier data, or its noise posterior at a chosen slope.
+    basis
+        `SqrtHarmonics`, or `Harmonics`, which the prior then keeps positive.
+    seed
+        The seed of the two ensembles of emcee's walkers.
+    n_effective, max_steps
+        Sampling ends once every C_l has this many effective samples and the chains agree; or, with
+        a warning, after this many steps. The first third of them is left out.
+    """
+    require_kind(
+        data, FourierData | NoisePosterior, "FourierData, as from Correlator.fourier_data,"
+    )
+    prior, wanted = prior_for(basis), whole_number(n_effective, "n_effective", 1)
+    n_rounds = max(whole_number(max_steps, "max_steps", 1) // STEPS, 1)
+    prior_clm = prior.clm(
+        prior.draw(_PRIOR_SAMPLES, generator(seed, Stream.SKY_POSTERIOR, _ENSEMBLES))
+    )
+    noise, size = fixed_slope_posterior(data), (basis.l_max + 1) ** 2
+    amplitudes, skies = [], []
+    items: list[tuple[int, Array | None]] = [(k, None) for k in range(_ENSEMBLES)]
+    for count in range(n_rounds):
+        work, runner = Round(noise, prior, seed, count), Runner(run).part(f"round-{count}")
+        inputs = noise.data, noise.gamma, prior, seed
+        points = runner.map(work, items, label=f"sky posterior, round {count + 1}", inputs=inputs)
+        items = list(enumerate(points[:, -1]))
+        chains = points.swapaxes(1, 2).reshape(-1, points.shape[1], points.shape[3])
+        clm = prior.clm(chains[..., : prior.size])
+        skies.append(resized(clm, size))
+        amplitudes.append(work.target.log10_A(chains, clm))
+        kept = slice(len(skies) * clm.shape[1] // 3, None)
+        found = SkyPosterior(
+            basis=basis,
+            names=noise.data.names,
+            positions=noise.data.positions,
+            clm=np.hstack(skies)[:, kept].reshape(-1, size),
+            log10_A=np.hstack(amplitudes)[:, kept].ravel(),
+            n_chains=len(chains),
+            prior_clm=resized(prior_clm, size),
+            prior=prior.words,
+            seed=seed,
+            notes=noise.notes,
+        )
+        fewest, worst = found.effective_samples.min(), found.r_hat.max()
+        if fewest >= wanted and worst <= _MOST_R_HAT:
+            return found
+    text = (
+        f"the sky posterior has not converged in {n_rounds * STEPS} steps: it has {fewest:.0f} "
+        f"effective samples and R̂ = {worst:.2f}; allow more steps, or lower l_max"
+    )
+    return replace(found, notes=(*found.notes, warn(text)))

@@ -1,0 +1,263 @@
+"""The likelihood of a point source in every pixel, at every strength.
+
+It is the product of what the pulsars' own power says and what their correlations say. The second
+has a quick form, for the statistic that data and null draws are ranked by, and a close one for the
+data's Bayes factor and maps.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.records import Array
+from ..noise.posterior import NoisePosterior
+from ..noise.refit import NoiseFits
+from ..pairs import Products
+from .earth import EarthTerms
+from .exact import Modes
+from .own_power import OwnPower, at_known_noise
+from .strengths import Strengths, log_mean_exp, normalised
+
+_INFORMATION = 0.95  # of the correlations, which the modes of the quick form must hold
+_QUICK_KNOTS, _CLOSE_KNOTS = 5, 7
+_DEPTH = 6.0  # the close form is skipped where the quick one is this far below a pixel's best
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Log-likelihoods of shape (n_knots, n_pixels), whose first knot is no source."""
+
+    strengths: Strengths
+    #: That of the pulsars' own power, and the factor that the correlations add to it.
+    own: Array
+    factor: Array
+    #: That of the correlations alone, with every pulsar's own power left as it is.
+    alone: Array
+    #: The power of the isotropic background and of the source, in the scanner's unit.
+    background: Array
+    source: Array
+
+    def log_ratio(self, own_power: bool) -> Array:
+        """Return the log-likelihood over that of no source, on the fine grid of strengths."""
+        return self.strengths.log_ratio(self.own + self.factor if own_power else self.alone)
+
+    def log_bayes_factors(self) -> Array:
+        """Return the log Bayes factor with the own power, and that without."""
+        return np.array([log_mean_exp(self.log_ratio(own)) for own in (True, False)])
+
+
+class Scanner:
+    """A source in some Fourier columns, at the noise that X and Z were taken with."""
+
+    quick: Strengths
+    close: Strengths
+    #: The prior of the strength, in words.
+    prior: str
+
+    def __init__(
+        self, positions: Array, products: Products, nside: int, bins: slice, unit: Array
+    ) -> None:
+        self.unit, self._columns = unit, slice(2 * bins.start, 2 * bins.stop)
+        #: The model's background, in units of the spectrum `unit`.
+        self._present = float(products.spectrum[bins][0] / unit[0]) if unit[0] else 1.0
+        Z = self._scaled(products.X, products.Z)[1]
+        weights = self.weights = np.einsum("aii->a", Z).clip(min=1e-300)
+        self.earth = EarthTerms.build(positions, weights, nside)
+        # The pulsars that matter share a time span, and so nearly share their eigenmodes.
+        axes = np.linalg.eigh(np.tensordot(weights / weights.max(), Z, 1))[1][:, ::-1]
+        z = np.einsum("ik,aik->ak", axes, Z @ axes) / weights.max()
+        held = np.cumsum(z.sum(axis=0) ** 2 - (z**2).sum(axis=0))
+        self._axes = axes[:, : max(1 + int(np.argmax(held >= _INFORMATION * held[-1])), 2)].copy()
+
+    def _scaled(self, X: Array, Z: Array) -> tuple[Array, Array]:
+        root, own = np.sqrt(np.repeat(self.unit, 2)), self._columns
+        return X[:, own] * root, Z[:, own, own] * root * root[:, None]
+
+    def _modes(self, X: Array, Z: Array) -> Modes:
+        return Modes.of(X[..., self._columns], Z[..., self._columns, self._columns], self.unit)
+
+    def _powers(self, knots: Array) -> tuple[Array, Array]:
+        """Return the power of the background and of the source at each strength."""
+        raise NotImplementedError
+
+    def fractions(self, strengths: Array) -> Array:
+        """Return the source's share of the power at its frequencies."""
+        background, source = self._powers(strengths)
+        return source / (background + source)
+
+    def _with_correlations(
+        self, strengths: Strengths, own: Array, X: Array, Z: Array, present: Array, scale: Array
+    ) -> Scan:
+        background, source = (part[:, None] * scale for part in self._powers(strengths.knots))
+        X, Z = self._scaled(X, Z)
+        x, z = (X @ self._axes).T, np.einsum("ik,aik->ka", self._axes, Z @ self._axes)
+        factor = self.earth.log_factor(x, z, present, background, source)
+        unscaled = (part / scale * scale.flat[0] for part in (background, source))
+        return Scan(
+            strengths, own, factor, self.earth.log_factor(x, z, None, *unscaled), background, source
+        )
+
+    def at_known_noise(self, X: Array, Z: Array, strengths: Strengths | None = None) -> list[Scan]:
+        """Return the quick scans of some X, along the first axis, that share their Z."""
+        strengths, modes = strengths or self.quick, self._modes(X, Z)
+        background, source = (
+            part[:, None].astype(np.float32) for part in self._powers(strengths.knots)
+        )
+        changes = background - self._present + 2 * source * self.earth.source_power[:, None]
+        present, shape = np.full(len(Z), self._present), changes.shape[1:]
+        owns = (at_known_noise(modes.values, x, changes.reshape(len(Z), -1)) for x in modes.x)
+        return [
+            self._with_correlations(strengths, own.reshape(shape), x, Z, present, np.ones(shape[1]))
+            for own, x in zip(owns, X, strict=True)
+        ]
+
+    def closely(self, products: Products, n_pixels: int | None = None) -> Scan:
+        """Return the data's scan, close in all pixels or in the most probable `n_pixels`."""
+        modes = self._modes(products.X, products.Z)
+        (scan,) = self.at_known_noise(products.X[None], products.Z, self.close)
+        return self._closer(scan, lambda matrix: modes.log_factor(matrix, self._present), n_pixels)
+
+    def _closer(
+        self, scan: Scan, log_factor: Callable[[Array], float], n_pixels: int | None
+    ) -> Scan:
+        """Replace the quick form of the correlations wherever the posterior of a pixel lies."""
+
+        def at(k: int, pixel: int) -> float:
+            powers = float(scan.background[k, pixel]), float(scan.source[k, pixel])
+            return log_factor(self.earth.correlations(*powers, pixel))
+
+        both = scan.own + scan.factor
+        changes = np.full(both.shape, at(0, 0) - scan.factor[0, 0])
+        pixels = np.argsort(-both[1:].max(axis=0))[:n_pixels]
+        depths = (both.max(axis=0) - both)[:, pixels]
+        for k in range(1, len(both)):
+            changes[k] = changes[k - 1]
+            for pixel in pixels[depths[k:].min(axis=0) < _DEPTH].tolist():
+                changes[k, pixel] = at(k, pixel) - scan.factor[k, pixel]
+        return replace(scan, factor=scan.factor + changes)
+
+
+class OneBin(Scanner):
+    """A source in one frequency bin, on top of that bin's background.
+
+    The unit of its power is the noise of the third best pulsar in that bin.
+    """
+
+    quick, close = Strengths.ratios(7), Strengths.ratios(10)
+    prior = "power log-uniform from 0.1 to 1000 times the noise of the third best pulsar in its bin"
+
+    def __init__(self, positions: Array, products: Products, nside: int, place: int) -> None:
+        precisions = np.einsum("aii->ai", products.Z)[:, 2 * place : 2 * place + 2].mean(axis=1)
+        unit = 1 / np.sort(precisions)[-3:-2]
+        super().__init__(positions, products, nside, slice(place, place + 1), unit)
+        self.place = place
+
+    def _powers(self, knots: Array) -> tuple[Array, Array]:
+        return np.full(knots.size, self._present), knots
+
+    def under(self, spectrum: Array) -> "OneBin":
+        """Return the scanner for X and Z that were taken with another common spectrum."""
+        twin = copy.copy(self)
+        twin._present = float(spectrum[self.place] / self.unit[0])
+        return twin
+
+
+class Broadband(Scanner):
+    """A source with the background's spectrum, that holds a fraction of its power."""
+
+    quick, close = Strengths.fractions(_QUICK_KNOTS), Strengths.fractions(_CLOSE_KNOTS)
+    prior = "fraction of the power uniform from 0 to 1"
+
+    def __init__(self, positions: Array, products: Products, nside: int) -> None:
+        super().__init__(
+            positions, products, nside, slice(0, products.spectrum.size), products.spectrum
+        )
+
+    def _powers(self, knots: Array) -> tuple[Array, Array]:
+        return 1 - knots, knots
+
+
+class FittedBroadband(Broadband):
+    """The same, with the red noise and the common amplitude marginalised.
+
+    The correlations are taken at the amplitude and the mean red noise that the own power implies.
+    """
+
+    def __init__(self, noise: NoisePosterior, products: Products, nside: int) -> None:
+        super().__init__(noise.data.positions, products, nside)
+        self.noise, self._power = noise, float(noise.fit.median_power()[0])
+        self._own_power = self._own_power_at(self.quick)
+
+    def _own_power_at(self, strengths: Strengths) -> OwnPower:
+        return OwnPower(self.noise.best.ladder, strengths.knots, self.earth.source_power)
+
+    def expected_powers(self, strengths: Strengths, own: Array, powers: Array) -> Array:
+        """Return each pulsar's common A², averaged over sources and their absence."""
+        weighted, f = strengths.at_even_odds(own) * powers, strengths.knots[:, None]
+        return np.sum(weighted * (1 - f)) + 2 * self.earth.source_power @ (weighted * f).sum(axis=0)
+
+    def refitted(
+        self, whitened: Sequence[Array], fits: NoiseFits, used: Array | float = 1.0
+    ) -> list[Scan]:
+        """Return the quick scans of some datasets. `used` is 0 for a pulsar to leave out."""
+        return self._scans(whitened, fits, self.quick, self._own_power, used)
+
+    def _scans(
+        self,
+        whitened: Sequence[Array],
+        fits: NoiseFits,
+        strengths: Strengths,
+        own_power: OwnPower,
+        used: Array | float = 1.0,
+    ) -> list[Scan]:
+        mask = np.broadcast_to(used, (fits.curves.shape[1], len(whitened)))[..., None]
+        owns = [own_power(curves) for curves in fits.curves.swapaxes(0, 1) * mask]
+        present = np.array([self.expected_powers(strengths, *own) for own in owns]).T
+        X, Z, _ = self.noise.data.solve(
+            whitened, self.noise.common_spectra(present), fits.red(present)
+        )
+        return [
+            self._with_correlations(
+                strengths, own, x, z * m[..., None], there / self._power, powers / self._power
+            )
+            for (own, powers), x, z, m, there in zip(
+                owns, X * mask, Z, mask, present.T, strict=True
+            )
+        ]
+
+    def closely(self, products: Products, n_pixels: int | None = None) -> Scan:
+        """Return the close scan of the data, in which each hypothesis has its own red noise."""
+        noise, ladder = self.noise, self.noise.best.ladder
+        whitened, rungs = noise.data.whitened, ladder.powers
+        (scan,) = self._scans(whitened, noise.fit, self.close, self._own_power_at(self.close))
+        # Three steps between rungs keep the jumps in the red noise from one to the next small.
+        powers = np.interp(np.arange(3 * len(rungs) - 2) / 3, np.arange(len(rungs)), rungs)
+        red = np.concatenate([noise.fit.red(power) for power in powers], axis=1)
+        repeated = [np.tile(y, (len(powers), 1)) for y in whitened]
+        table = self._modes(*noise.data.solve(repeated, noise.common_spectra(powers), red)[:2])
+
+        def log_factor(matrix: Array) -> float:
+            steps = np.rint(3 * ladder.height(matrix.diagonal() * self._power)).astype(int)
+            return table[steps, np.arange(len(steps))].log_factor(
+                matrix, powers[steps] / self._power
+            )
+
+        return self._closer(scan, log_factor, n_pixels)
+
+    def host_posterior(self, scan: Scan) -> Array:
+        """Return the data's posterior over (fraction, A², pixel), allowing for no source too."""
+        joint = self._own_power.joint(self.noise.best.curves).astype(float)
+        joint -= np.logaddexp.reduce(joint, axis=1, keepdims=True)
+        return normalised(joint + np.log(self.quick.at_even_odds(scan.own + scan.factor))[:, None])
+
+    def draw_powers(
+        self, posterior: Array, n: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return draws of each pulsar's common A² from that posterior, and the array's mean."""
+        chosen = np.searchsorted(np.cumsum(posterior.ravel()[:-1]), rng.random(n))
+        knot, power, pixel = np.unravel_index(chosen, posterior.shape)
+        f = self.quick.knots[knot]
+        each = self._own_power.powers[power] * (1 - f + 2 * f * self.earth.source_power[:, pixel])
+        return each, np.exp(np.average(np.log(each), axis=0, weights=self.weights))

@@ -1,0 +1,98 @@
+"""Priors of skies in the harmonic bases, each a function of standard normal numbers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtr
+
+from ..core.errors import InputError
+from ..core.records import Array
+from ..fitting.fit import Basis
+from ..fitting.harmonics import Harmonics
+from ..fitting.sqrt import SqrtHarmonics
+from ..sky.harmonics import ISOTROPIC_C00, quadrature, real_harmonics, squared
+
+
+@dataclass(frozen=True)
+class SqrtPrior:
+    """Roots whose b_LM are uniform on the sphere, with b_00 ≥ 0."""
+
+    L_max: int
+    words = "the b_LM of the root of the power are uniform on their sphere"
+
+    @property
+    def size(self) -> int:
+        """The number of normal numbers."""
+        return (self.L_max + 1) ** 2
+
+    @property
+    def l_max(self) -> int:
+        """The highest multipole of the sky, none of which is cut off."""
+        return 2 * self.L_max
+
+    def allows(self, z: Array) -> bool:
+        """Tell whether a point is in the half that is sampled; the other has the same skies."""
+        return bool(z[0] >= 0)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Return `n` points."""
+        z = rng.standard_normal((n, self.size))
+        return z * np.sign(z[:, :1])
+
+    def clm(self, z: Array) -> Array:
+        """Return the c_lm of points that lie along the last axis."""
+        return squared(z)
+
+
+@dataclass(frozen=True)
+class LinearPrior:
+    """Positive skies: any pattern of c_lm, at a uniform fraction of the most it can have."""
+
+    l_max: int
+    words = (
+        "the pattern of the c_lm is uniform on their sphere, and its size is uniform from isotropy "
+        "to where the power first reaches zero"
+    )
+
+    @property
+    def size(self) -> int:
+        """The number of normal numbers."""
+        return (self.l_max + 1) ** 2 - 1
+
+    @cached_property
+    def _on_grid(self) -> Array:
+        return real_harmonics(self.l_max, quadrature(max(12 * self.l_max, 48))[0])[:, 1:].T
+
+    def allows(self, z: Array) -> bool:
+        """Tell whether a point is sampled, which all are."""
+        return True
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Return `n` points."""
+        return rng.standard_normal((n, self.size))
+
+    def clm(self, z: Array) -> Array:
+        """Return the c_lm of points that lie along the last axis."""
+        rows = z.reshape(-1, self.size)
+        parts = np.array_split(rows, 1 + len(rows) // 1000)
+        # A trough between the grid's points is at most a few percent deeper than they show.
+        deepest = -1.03 * np.concatenate([(part @ self._on_grid).min(axis=1) for part in parts])
+        scale = chdtr(self.size, (rows**2).sum(axis=1)) / deepest
+        clm = np.column_stack([np.full(len(rows), ISOTROPIC_C00), rows * scale[:, None]])
+        return clm.reshape(*z.shape[:-1], -1)
+
+
+SkyPrior = SqrtPrior | LinearPrior
+
+
+def prior_for(basis: Basis) -> SkyPrior:
+    """Return the prior of a basis."""
+    if isinstance(basis, SqrtHarmonics) and basis.L_max:
+        return SqrtPrior(basis.L_max)
+    if isinstance(basis, Harmonics) and basis.l_max and not (basis.cutoff or basis.ridge):
+        return LinearPrior(basis.l_max)
+    raise InputError(
+        "a sky posterior needs SqrtHarmonics with l_max ≥ 2, or Harmonics with l_max ≥ 1 and no "
+        f"regularisation, not {basis!r}"
+    )

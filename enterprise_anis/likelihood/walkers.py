@@ -1,0 +1,112 @@
+"""Sampling a `Target` with emcee's ensembles, and judging the chains."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import emcee
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from ..core.records import Array
+from ..core.seeds import Stream, generator
+from ..noise.posterior import NoisePosterior
+from ..running.memo import once_per_process
+from ..storage import fingerprint
+from .sky_priors import SkyPrior
+from .target import Target
+
+#: The steps of one round, and how many of them make one sample.
+STEPS, THINNING = 200, 10
+_SETTLING_STAGES = 5
+
+
+class _SkyStep(emcee.moves.DEMove):
+    """Differential evolution in the sky and its amplitude, which leaves the red noise's numbers."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(sigma=0.4, gamma0=1.2 / np.sqrt(size), live_dangerously=True)
+        self._size = size
+
+    def get_proposal(self, s: Array, c: Any, random: Any) -> tuple[Array, Array]:
+        proposed, factors = super().get_proposal(s, c, random)
+        proposed[:, self._size :] = s[:, self._size :]
+        return proposed, factors
+
+
+def _towards_prior(size: int, points: Array, random: Any) -> tuple[Array, Array]:
+    """Mix the sky with a draw from its prior (a Crank–Nicolson step), by any amount up to all."""
+    proposed, z = points.copy(), points[:, :size]
+    amount = 10 ** random.uniform(-1.3, 0.2, (len(z), 1)).clip(max=0)
+    proposed[:, :size] = np.sqrt(1 - amount**2) * z + amount * random.standard_normal(z.shape)
+    return proposed, ((proposed[:, :size] ** 2).sum(axis=1) - (z**2).sum(axis=1)) / 2
+
+
+def _new_noise(size: int, points: Array, random: Any) -> tuple[Array, Array]:
+    """Draw the red noise of some pulsars anew, and nudge the amplitude."""
+    proposed = points.copy()
+    chosen = proposed[:, size + 1 :]
+    anew = random.random(chosen.shape) < random.uniform(0.1, 0.6, (len(points), 1))
+    chosen[anew] = random.random(anew.sum())
+    proposed[:, size] += 0.005 * random.standard_normal(len(points))
+    return proposed, np.zeros(len(points))
+
+
+@dataclass(frozen=True)
+class Round:
+    """Some steps of one ensemble."""
+
+    noise: NoisePosterior
+    prior: SkyPrior
+    seed: int
+    number: int
+
+    @property
+    def target(self) -> Target:
+        """The density, whose tables are too large to send with each task."""
+        key = fingerprint(self.noise.data, self.noise.gamma, self.prior)
+        return once_per_process("sky target", key, partial(Target, self.noise, self.prior))
+
+    def __call__(self, item: tuple[int, Array | None]) -> Array:
+        """Return samples of shape (n, n_walkers, size), going on from the given walkers."""
+        (ensemble, walkers), size, target = item, self.prior.size, self.target
+        rng = generator(self.seed, Stream.SKY_POSTERIOR, ensemble, self.number)
+        points = target.starts(2 * (size // 2 + 4), rng) if walkers is None else walkers
+        moves = [
+            (_SkyStep(size + 1), 0.45),
+            (emcee.moves.MHMove(partial(_towards_prior, size)), 0.35),
+            (emcee.moves.MHMove(partial(_new_noise, size)), 0.2),
+        ]
+        sampler = emcee.EnsembleSampler(*points.shape, target, moves=moves)
+        sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+        run = partial(sampler.run_mcmc, skip_initial_state_check=True)
+        for _ in range(_SETTLING_STAGES if walkers is None else 0):
+            # A walker that is far behind would stay in a poor mode, so it joins one of the others.
+            state = run(points, STEPS // _SETTLING_STAGES, store=False)
+            lost = state.log_prob < np.median(state.log_prob) - 2 * np.sqrt(size) - 3
+            points = state.coords.copy()
+            points[lost] = points[rng.choice(np.flatnonzero(~lost), lost.sum())]
+        run(points, STEPS // THINNING, thin_by=THINNING)
+        return sampler.get_chain()
+
+
+def diagnostics(chains: Array) -> tuple[float, float]:
+    """Return the effective sample size and R̂ of one quantity, of shape (n_chains, n_samples).
+
+    They are those of ranks in chains that are split in two (Vehtari et al., arXiv:1903.08008).
+    """
+    half = chains.shape[1] // 2
+    halves = np.vstack([chains[:, :half], chains[:, -half:]])
+    if not np.ptp(halves):
+        return float(halves.size), 1.0
+    scores = ndtri((rankdata(halves).reshape(halves.shape) - 3 / 8) / (halves.size + 1 / 4))
+    means = scores.mean(axis=1, keepdims=True)
+    power = np.abs(np.fft.rfft(scores - means, 2 * half)) ** 2
+    covariance = np.fft.irfft(power.mean(axis=0))[:half] / half
+    within = max(covariance[0] * half / (half - 1), 1e-12)
+    variance = covariance[0] + means.var(ddof=1)
+    correlation = np.r_[1, 1 - (within - covariance[1:]) / variance]
+    sums = np.minimum.accumulate(correlation[: half // 2 * 2].reshape(-1, 2).sum(axis=1))
+    time = max(2 * sums[sums > 0].sum() - 1, 1)
+    return float(halves.size / time), float(np.sqrt(variance / within))

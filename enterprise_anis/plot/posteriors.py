@@ -1,0 +1,135 @@
+"""Posteriors: of the noise, of a point source, and of the sky."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..core.checks import require_kind
+from ..core.records import Array
+from ..likelihood.posterior import SkyPosterior
+from ..noise.posterior import NoisePosterior
+from ..searches.source import SourceSearch
+from ..searches.subject import NULL_NAMES
+from ..sky.harmonics import ISOTROPIC_C0
+from ..sky.model import SkyLike
+from .maps import border, draw_map, outline, ring
+from .style import BLUE, VERMILION, axes, legend
+
+
+def noise_posterior(result: NoisePosterior, ax: Axes | None = None) -> Axes:
+    """Draw the medians and 90% intervals of the common process, and of detected red noise."""
+    require_kind(result, NoisePosterior, "a noise posterior")
+    ax, data = axes(ax), result.data
+    style: dict[str, Any] = {
+        "fmt": "o",
+        "markersize": 4,
+        "elinewidth": 0.7,
+        "color": BLUE,
+        "label": "red noise",
+    }
+    for name, law, detected in zip(data.names, data.red, result.has_red_noise, strict=True):
+        if law is not None and detected:
+            x, y = _cross(ax, result.intervals(law), style)
+            ax.annotate(name, (x, y), (3, 3), textcoords="offset points", size=6, parse_math=False)
+            style.pop("label", None)
+    common = {"fmt": "s", "color": VERMILION, "capsize": 3, "label": "common process"}
+    _cross(ax, result.intervals(data.common), common)
+    ax.update_datalim([(0, ax.dataLim.y0 - 0.2), (7, ax.dataLim.y1 + 0.2)])
+    ax.autoscale_view()
+    ax.set(xlabel=r"Slope $\gamma$", ylabel=r"$\log_{10} A$")
+    legend(ax)
+    return ax
+
+
+def _cross(ax: Axes, intervals: Array, style: dict[str, Any]) -> tuple[float, float]:
+    (y_low, y, y_high), (x_low, x, x_high) = intervals
+    ax.errorbar([x], [y], [[y - y_low], [y_high - y]], [[x - x_low], [x_high - x]], **style)
+    return x, y
+
+
+def source_map(
+    result: SourceSearch, ax: Axes | None = None, *, injected: SkyLike | None = None
+) -> Axes:
+    """Draw where a source would be, with its 50% (solid) and 90% (dashed) credible regions."""
+    require_kind(result, SourceSearch, "the result of search_source")
+    p = result.posterior
+    ax = draw_map(
+        ax, p * p.size, result.positions, "Probability of the source's direction (prior = 1)"
+    )
+    for level, style in (0.5, "solid"), (0.9, "dashed"):
+        border(ax, result.credible_region(level), style)
+    ring(ax, result.peak)
+    if injected is not None:
+        outline(ax, injected)
+    return ax
+
+
+def source_limits(result: SourceSearch, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+    """Draw the upper limit on the share of the power in a source, by direction."""
+    require_kind(result, SourceSearch, "the result of search_source")
+    label = f"{level:.0%} upper limit on a source's share of the power"
+    return draw_map(ax, result.upper_limits(level), result.positions, label, top=1)
+
+
+def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
+    """Draw the statistic of the null draws and of the data, with the own power and without."""
+    require_kind(result, SourceSearch, "the result of search_source")
+    ax, both = axes(ax), [own for own in (result, result.correlations_only) if own]
+    bins = np.histogram_bin_edges(
+        np.concatenate([own.null_statistics for own in both]), 40
+    ).tolist()
+    for own, colour in zip(both, (BLUE, VERMILION), strict=False):
+        name = "all evidence" if own.source.own_power else "correlations only"
+        ax.hist(
+            own.null_statistics,
+            bins,
+            histtype="step",
+            color=colour,
+            label=f"{name}: {NULL_NAMES[own.null]}",
+        )
+        ax.axvline(
+            own.statistic, color=colour, linestyle="--", label=f"data, p = {own.p_value:.2g}"
+        )
+    ax.set(xlabel="Log Bayes factor (quick form)", ylabel="Null draws", yscale="log")
+    legend(ax, columns=2)
+    return ax
+
+
+def posterior_spectrum(result: SkyPosterior, ax: Axes | None = None) -> Axes:
+    """Draw the posterior of each C_l/C_0 beside its prior, with their 95% upper limits."""
+    require_kind(result, SkyPosterior, "the result of sky_posterior")
+    ax, l = axes(ax), np.arange(1, result.basis.l_max + 1)
+    for cl, shift, colour, name in (
+        (result.prior_cl, -0.17, "grey", "prior"),
+        (result.cl, 0.17, BLUE, "posterior"),
+    ):
+        lowest, low, middle, high, limit = np.quantile(
+            cl[:, 1:] / ISOTROPIC_C0, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0
+        )
+        ax.vlines(l + shift, lowest, limit, color=colour, linewidth=1)
+        ax.vlines(l + shift, low, high, color=colour, linewidth=7, label=f"{name}: 50% and 90%")
+        ax.plot(l + shift, middle, "_", color="white", markersize=7)
+        ax.plot(l + shift, limit, "v", color=colour, markersize=4)
+    ax.set(xlabel=r"Multipole $\ell$", ylabel=r"$C_\ell\,/\,C_0$", xticks=l, yscale="log")
+    legend(ax)
+    return ax
+
+
+def posterior_map(
+    result: SkyPosterior, ax: Axes | None = None, *, injected: SkyLike | None = None
+) -> Axes:
+    """Draw how far the posterior mean of the power is from the prior's, which is isotropic."""
+    require_kind(result, SkyPosterior, "the result of sky_posterior")
+    change = result.skymap(64) - 1
+    ax = draw_map(
+        ax,
+        change,
+        result.positions,
+        "Posterior mean power, less the prior's (which is 1)",
+        True,
+        max(np.abs(change).max(), 0.5),
+    )
+    if injected is not None:
+        outline(ax, injected)
+    return ax

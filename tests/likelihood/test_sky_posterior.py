@@ -1,0 +1,102 @@
+"""The sky posterior, against its prior and against importance sampling of the dense likelihood."""
+
+from dataclasses import replace
+
+import healpy
+import numpy as np
+import pytest
+from fourier import dataset, dense_log_likelihood, empty_array, source_matrix
+
+import enterprise_anis as ea
+from enterprise_anis.likelihood.walkers import diagnostics
+
+
+@pytest.fixture(scope="module")
+def data():
+    array = empty_array(5)
+    data = dataset(array, 0, source_matrix(array.positions, array.positions[1] * [1, 1, -1], 0.9))
+    narrow = replace(data.common.amplitude, low=-14.8, high=-13.8)
+    red = [
+        replace(law, amplitude=replace(law.amplitude, low=-16.0, high=-13.5)) for law in data.red
+    ]
+    return replace(data, common=replace(data.common, amplitude=narrow), red=tuple(red))
+
+
+@pytest.fixture(scope="module")
+def posterior(data):
+    return ea.sky_posterior(data, ea.SqrtHarmonics(2), n_effective=600)
+
+
+def test_it_agrees_with_importance_sampling_of_the_dense_likelihood(data, posterior):
+    rng, n = np.random.default_rng(0), 20_000
+    points = rng.normal(size=(60, 3))
+    power = (rng.normal(size=(n, 4)) @ ea.sky.real_harmonics(1, points).T) ** 2
+    clm = power @ np.linalg.pinv(ea.sky.real_harmonics(2, points)).T
+    clm *= np.sqrt(4 * np.pi) / clm[:, :1]
+    response = np.array([ea.Sky(unit).correlations(data.positions) for unit in np.eye(9)])
+    priors = [prior for law in (data.common, *data.red) for prior in law.priors if not prior.fixed]
+    noise = [{prior.name: rng.uniform(prior.low, prior.high) for prior in priors} for _ in range(n)]
+    log_l = np.array(
+        [
+            dense_log_likelihood(data, *own)
+            for own in zip(noise, np.tensordot(clm, response, 1), strict=True)
+        ]
+    )
+    weights = np.exp(log_l - log_l.max())
+    weights /= weights.sum()
+    theirs = np.column_stack([clm[:, 1:], [values["gw_log10_A"] for values in noise]])
+    ours = np.column_stack([posterior.clm[:, 1:], posterior.log10_A])
+    sizes = np.array([diagnostics(own.reshape(posterior.n_chains, -1))[0] for own in ours.T])
+    error = ours.std(axis=0) * np.sqrt(1 / sizes + weights @ weights)
+    assert np.all(np.abs(ours.mean(axis=0) - weights @ theirs) < 4 * error)
+    assert np.abs(ours.mean(axis=0)[:-1] / error[:-1]).max() > 8  # the data do move it
+
+
+@pytest.mark.parametrize("basis", [ea.SqrtHarmonics(2), ea.Harmonics(1)], ids=repr)
+def test_empty_data_return_the_prior_and_say_so(basis):
+    array = empty_array(3)
+    empty = ea.FourierData.from_arrays(
+        array.positions, array.frequencies, 0 * array.TNT, array.TNr, gw_freqs=4
+    )
+    found = ea.sky_posterior(empty, basis)
+    for level in 0.2, 0.8:
+        below = np.mean(found.cl <= np.quantile(found.prior_cl, level, axis=0), axis=0)
+        assert np.all(np.abs(below - level)[1:] < 4 * np.sqrt(0.16 / found.effective_samples[1:]))
+    assert (
+        "add nothing to the prior" in found.verdict and found.skymaps(8, prior=True).min() >= -1e-9
+    )
+
+
+def test_arviz_reads_it_and_agrees_on_the_diagnostics(posterior):
+    arviz = pytest.importorskip("arviz")
+    inference = posterior.to_arviz()
+    assert inference.prior["cl"].shape[-1] == 3
+    sizes = arviz.ess(inference, var_names=["cl"])["cl"].to_numpy()
+    assert np.allclose(posterior.effective_samples[1:], sizes[1:], rtol=0.15)
+    assert posterior.effective_samples.min() >= 600 and posterior.r_hat.max() <= 1.1
+
+
+def test_a_short_run_warns_and_goes_on_from_its_checkpoint(data, tmp_path):
+    options = {"n_effective": 10_000, "max_steps": 200, "checkpoint": tmp_path}
+    with pytest.warns(ea.AnisWarning, match="has not converged in 200 steps"):
+        first = ea.sky_posterior(data, ea.SqrtHarmonics(2), **options)
+    next(tmp_path.rglob("items-*1.npz")).unlink()
+    assert np.array_equal(ea.sky_posterior(data, ea.SqrtHarmonics(2), **options).clm, first.clm)
+
+
+def test_the_prior_stands_beside_it_everywhere(posterior, tmp_path):
+    posterior.save(tmp_path / "posterior.npz")
+    assert str(ea.load(tmp_path / "posterior.npz")) == str(posterior)
+    assert posterior.table()["prior_limit_95"][0] == pytest.approx(
+        np.quantile(posterior.prior_cl[:, 1], 0.95) / (4 * np.pi)
+    )
+    labels = ea.plot.posterior_spectrum(posterior).get_legend_handles_labels()[1]
+    assert [label.split(":")[0] for label in labels] == ["prior", "posterior"]
+    ea.write_map(posterior, tmp_path / "map.fits", nside=2)
+    maps = healpy.read_map(tmp_path / "map.fits", field=None)
+    assert np.allclose(maps[3], posterior.skymaps(2, prior=True).std(axis=0), rtol=1e-3)
+
+
+def test_other_bases_are_refused(data):
+    with pytest.raises(ea.InputError, match="needs SqrtHarmonics"):
+        ea.sky_posterior(data, ea.Radiometer(2))

@@ -1,0 +1,157 @@
+"""The noise posterior, against enterprise's likelihood and against brute force."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from enterprise.signals import gp_signals, parameter
+from fourier import dataset, drawn, empty_array, random_noise, variances
+from helpers import N_FREQS, SPAN, build_pta, common, common_spectrum, power_law, white
+
+import enterprise_anis as ea
+from enterprise_anis.noise.refit import NoiseFits
+
+BASE = gp_signals.TimingModel() + white()
+
+
+def metropolis(pta, start, n, seed):
+    """Differential evolution on enterprise's own likelihood, with jumps to the prior."""
+    rng, history = np.random.default_rng(seed), np.empty((n, len(start)))
+    low, high = np.array([[p.prior._defaults[k] for p in pta.params] for k in ("pmin", "pmax")])
+
+    def density(x):
+        inside = np.all((low < x) & (x < high))
+        return pta.get_lnlikelihood(x) + pta.get_lnprior(x) if inside else -np.inf
+
+    x, current = start, density(start)
+    for i in range(n):
+        moved = np.isin(np.arange(len(x)) // 2, rng.integers(len(x) // 2))
+        step = (
+            np.subtract(*history[rng.integers(i, size=2)]) * rng.random()
+            if i > 200
+            else 0.1 * rng.normal(size=len(x))
+        )
+        trial = np.where(moved, rng.uniform(low, high) if rng.random() < 0.25 else x + step, x)
+        if np.log(rng.random()) < (new := density(trial)) - current:
+            x, current = trial, new
+        history[i] = x
+    return history[n // 10 :]
+
+
+@pytest.mark.parametrize("free_slope", [False, True])
+def test_it_agrees_with_a_chain_of_enterprises_likelihood(psrs, free_slope):
+    own = gp_signals.FourierBasisGP(
+        power_law(parameter.Uniform(-17, -12)), components=N_FREQS, Tspan=SPAN
+    )
+    spectrum = common_spectrum(free_slope=True) if free_slope else None
+    model = lambda a: (
+        BASE + common(spectrum=spectrum) + own if a < 2 else BASE + common(spectrum=spectrum)
+    )
+    pta = build_pta(psrs[:3], model)
+    data = ea.Correlator(psrs[:3], build_pta(psrs[:3], model)).fourier_data()
+    samples = ea.noise_posterior(data, gamma=None if free_slope else 13 / 3).sample(20_000)
+    assert set(samples) == set(pta.param_names)
+    start = np.array([np.median(samples[name]) for name in pta.param_names])
+    chain = metropolis(pta, np.r_[start], 24_000, 0)
+    for name, column in zip(pta.param_names, chain.T, strict=True):
+        for level in 0.1, 0.5, 0.9:
+            below = (column < np.quantile(samples[name], level)).reshape(20, -1).mean(axis=1)
+            assert abs(below.mean() - level) < 4 * below.std(ddof=1) / np.sqrt(20), (name, level)
+
+
+def test_a_narrow_posterior_is_resolved_and_follows_its_prior():
+    f = np.arange(1, 31) / SPAN
+    rng, TNT = np.random.default_rng(1), np.tile(np.eye(60) * 1e18, (3, 1, 1))
+    shape = variances(0, 0)[0] * (f * 365.25 * 86400) ** -np.linspace(0, 7, 141)[:, None]
+    squares = (1e-26 * shape[60] + 1e-18) * rng.chisquare(2, 30)
+    TNr = np.tile(np.repeat(np.sqrt(squares / 2), 2) * 1e18, (3, 1))
+    data = ea.FourierData.from_arrays(np.eye(3), f, TNT, TNr, gw_freqs=1)
+    amplitudes = np.linspace(-13.6, -12.4, 241)
+    linear = replace(data.red[0].amplitude, table=np.log(10) * data.red[0].amplitude.middles(500))
+    silent = replace(data.common, amplitude=replace(data.common.amplitude, low=-20.0, high=-20.0))
+    data = replace(data, red=(replace(data.red[0], amplitude=linear), *data.red[1:]), common=silent)
+    total = 100 ** amplitudes[:, None, None] * shape + 1e-18
+    log_p = -(squares / total / 2 + np.log(total)).sum(axis=-1) + np.log(10) * amplitudes[:, None]
+    p = np.exp(log_p - log_p.max())
+    samples = ea.noise_posterior(data).sample(40_000)
+    for name, axis, points in ("log10_A", 1, amplitudes), ("gamma", 0, np.linspace(0, 7, 141)):
+        weights, found = p.sum(axis=axis) / p.sum(), samples[f"P000_red_noise_{name}"]
+        spread = np.sqrt(weights @ (points - weights @ points) ** 2)
+        assert abs(found.mean() - weights @ points) < 0.03 * spread
+        assert found.std() == pytest.approx(spread, rel=0.03)
+
+
+@pytest.mark.parametrize("prior", [parameter.Normal(-16, 0.5), parameter.LinearExp(-18, -15)])
+def test_without_information_it_is_the_ptas_prior(psrs, prior):
+    own = gp_signals.FourierBasisGP(
+        power_law(prior, parameter.Constant(0.0)), components=N_FREQS, Tspan=SPAN
+    )
+    data = ea.Correlator(psrs[:3], build_pta(psrs[:3], BASE + own + common())).fourier_data()
+    found = ea.noise_posterior(data).quantiles([0.16, 0.84])[f"{psrs[0].name}_red_noise_log10_A"]
+    assert np.allclose(found, prior("x").get_ppf(np.array([0.16, 0.84])), atol=0.03)
+
+
+def test_null_draws_are_fitted_as_the_data_are():
+    noise = ea.noise_posterior(dataset(empty_array(10), 0))
+    direct, quick = NoiseFits.of(noise.best, 6), noise.refit([y[None] for y in noise.data.whitened])
+    assert np.allclose(quick.median_power(), direct.median_power(), rtol=0.01, atol=0)
+    power = direct.median_power()
+    assert np.allclose(quick.red(power), direct.red(power), rtol=0.03, atol=0)
+
+
+def test_no_common_process_is_ordinary(recwarn):
+    data = dataset(empty_array(8), 1, log10_A=-19)
+    result = ea.search(data, ea.SqrtHarmonics(2), n_null=40, level=0.5)
+    assert "no common process is detected" in result.notes[0] and not recwarn.list
+    assert np.isfinite(result.null_snr).all() and result.noise.medians()["gw_log10_A"] < -15
+
+
+@pytest.mark.parametrize("bounds", [(-18.0, -15.0), (-13.5, -11.0)])
+def test_leaning_on_the_common_prior_is_warned_of(bounds):
+    data = dataset(empty_array(8), 2)
+    prior = replace(data.common.amplitude, low=bounds[0], high=bounds[1])
+    data = replace(data, common=replace(data.common, amplitude=prior), red=(None,) * 8)
+    with pytest.warns(ea.AnisWarning, match="gw_log10_A leans on the edge of its prior, -1[53]"):
+        ea.noise_posterior(data)
+
+
+def test_red_noise_beyond_its_prior_is_warned_of():
+    data, rng = empty_array(4), np.random.default_rng(0)
+    values = random_noise(data, rng) | {"P002_red_noise_log10_A": -10, "P002_red_noise_gamma": 1}
+    with pytest.warns(ea.AnisWarning, match="edge of its prior in P002"):
+        ea.noise_posterior(drawn(data, values, rng))
+
+
+def test_a_loud_background_without_red_noise_is_found_to_its_precision():
+    data = replace(empty_array(40, error=1e-10), red=(None,) * 40)
+    rng = np.random.default_rng(0)
+    silent = {key: -30 if "_A" in key else 0 for key in random_noise(data, rng)} | {
+        "gw_log10_A": -14
+    }
+    found = ea.noise_posterior(drawn(data, silent, rng, np.eye(40))).sample(4000)["gw_log10_A"]
+    spread = np.sqrt(2 / 320) / np.log(100)
+    assert found.std() == pytest.approx(spread, rel=0.1) and abs(found.mean() + 14) < 4 * spread
+
+
+def test_a_free_slope_is_saved_sampled_and_not_searched(tmp_path):
+    ea.noise_posterior(dataset(empty_array(4), 3), gamma=None).save(tmp_path / "noise.npz")
+    noise = ea.load(tmp_path / "noise.npz")
+    assert noise.gamma is None and "common γ" in str(noise)
+    samples = noise.sample(5)
+    pairs = noise.data.over_chain(samples, n_draws=5)[0]
+    assert pairs.settings["gamma"] in samples["gw_gamma"]
+    with pytest.raises(ea.InputError, match="holds the common slope fixed"):
+        ea.search(noise, ea.Harmonics(1))
+
+
+def test_maximum_likelihood_learns_a_free_slope(psrs):
+    model = BASE + common(spectrum=common_spectrum(free_slope=True))
+    found = ea.maximum_likelihood(ea.Correlator(psrs, build_pta(psrs, model)))
+    best = build_pta(psrs, model).get_lnlikelihood(found)
+    for amplitude, slope in (0.03, 0), (0, 0.1), (0.05, -0.1):
+        for sign in -1, 1:
+            moved = {
+                "gw_log10_A": found["gw_log10_A"] + sign * amplitude,
+                "gw_gamma": found["gw_gamma"] + sign * slope,
+            }
+            assert build_pta(psrs, model).get_lnlikelihood(moved) < best
