@@ -70,6 +70,8 @@ def match_par_tim(
     tims = [TimFile.read(path) for path in tim_paths]
     included = {path for tim in tims for path in tim.included}
     tims = [tim for tim in tims if tim.path.resolve() not in included]
+    if empty := [tim.path for tim in tims if not tim.toas]:
+        raise InputError(f"{listing(empty)} holds no TOAs, or its commands delete them all")
     by_pulsar: dict[str, list[ParFile]] = {}
     for par in map(ParFile.read, par_paths):
         by_pulsar.setdefault(par.names[0].lstrip("BJ"), []).append(par)
@@ -107,10 +109,11 @@ def _labels(path: Path, *names: str) -> set[str]:
 
 
 def _choose(pars: list[ParFile], tim: TimFile, package: str) -> ParFile:
-    """Of several par files, take the one for the timing package, or the one named like the tim."""
+    """Of several par files, take the one for the timing package, or else the tim's neighbour."""
     suited = [par for par in pars if (".t2." in par.path.name) == (package == "tempo2")] or pars
     if len({par.lines for par in suited}) > 1:
-        suited = [par for par in suited if par.path.stem == tim.path.stem]
+        named = [par for par in suited if par.path.stem == tim.path.stem]
+        suited = named or [par for par in suited if par.path.parent == tim.path.parent]
     if len({par.lines for par in suited}) != 1:
         paths = listing(par.path for par in pars)
         raise InputError(f"{pars[0].names[0]} has several par files ({paths}); pass only one")

@@ -53,6 +53,17 @@ def backends_of(psr: Pulsar) -> Array:
         return np.full(len(psr.toas), "")
 
 
+def flagged(psr: Pulsar, flag: str, value: str) -> Array:
+    """Tell which TOAs have this value of a flag, also among several or in another case."""
+    flags = psr.flags
+    names = [name for name in flags if name.split("#")[0] == flag]
+    names = names or [name for name in flags if name.split("#")[0].lower() == flag.lower()]
+    chosen = np.zeros(len(psr.toas), dtype=bool)
+    for name in names:
+        chosen |= flags[name] == value
+    return chosen
+
+
 def make_pulsar(
     name: str, pos: Array, columns: Mapping[str, Array], flags: Mapping[str, Array], **extra: Any
 ) -> Pulsar:

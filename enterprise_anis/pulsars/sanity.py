@@ -8,6 +8,7 @@ import numpy as np
 from ..core.errors import InputError, listing
 from ..core.records import Array
 from ..sky.geometry import separation
+from .model import TimingModel
 from .pulsar import Pulsar
 
 _ARCMINUTE = np.radians(1 / 60)
@@ -61,6 +62,27 @@ def refuse_bad_toas(psr: Pulsar) -> None:
         raise InputError(f"{psr.name} has non-finite {listing(bad)}")
     if len(psr.toas) == 0 or np.any(psr.toaerrs <= 0):
         raise InputError(f"{psr.name} has no TOAs, or a TOA error that is not positive")
+
+
+def frozen_notes(model: TimingModel) -> list[str]:
+    """Name what every timing fit takes out of the data, but this par file does not marginalise."""
+    spin_and_position = (
+        "F0",
+        "F1",
+        *(("ELONG", "ELAT") if "ELONG" in model.values else ("RAJ", "DECJ")),
+    )
+    frozen = [keyword for keyword in spin_and_position if not model.fitted(keyword)]
+    ranges = [keyword for keyword in model.values if keyword.startswith("DMX_")]
+    if sum(not model.fitted(key) and model.number(key) != 0 for key in ranges) > len(ranges) / 2:
+        frozen.append("DMX")
+    if "DMMODEL" in model.values and not model.fitted("DMMODEL"):
+        frozen.append("DMMODEL")
+    if not frozen:
+        return []
+    return [
+        f"the timing model marginalises too little, with no fit flag on {listing(frozen)}; unless "
+        "other data fixed the values, σ comes out far too small: set the flags to 1 in the par file"
+    ]
 
 
 def residual_notes(psr: Pulsar) -> list[str]:

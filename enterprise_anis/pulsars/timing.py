@@ -3,9 +3,9 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,14 +16,20 @@ from ..running.pool import process_pool
 from ..running.runs import progress_bar
 from ..storage import fingerprint
 from ..storage.output import prepare_folder, write_json
-from ..storage.text import read_bytes, read_json
+from ..storage.text import parse_number, read_bytes, read_json
 from . import with_pint, with_tempo2
 from .children import run_in_child, waiting_threads
 from .discovery import visible
+from .model import read_model
 from .par import ParFile
-from .pulsar import Pulsar, read_feather, set_position, write_feather
-from .sanity import true_position
-from .tim import TimFile
+from .pulsar import Pulsar, backend_labels, read_feather, set_position, write_feather
+from .sanity import frozen_notes, true_position
+from .staging import ROW, stage
+from .terms import add_terms
+from .tim import MAIN, TimFile
+from .toa import flag_columns
+
+_DISTRIBUTIONS = {"pint": "pint-pulsar", "tempo2": "libstempo"}
 
 
 @dataclass(frozen=True)
@@ -50,9 +56,8 @@ class TimingSetup:
             hashes |= {
                 str(p): str(p.stat().st_mtime) for p in sorted(Path(runtime).glob("clock/*"))
             }
-        unused = "libstempo" if self.package == "pint" else "pint-pulsar"
-        libraries = {name: version for name, version in versions().items() if name != unused}
-        return fingerprint(self.package, hashes, libraries)
+        used = "enterprise_anis", "enterprise-pulsar", _DISTRIBUTIONS[self.package]
+        return fingerprint(self.package, hashes, {name: versions().get(name) for name in used})
 
 
 def cache_folder() -> Path:
@@ -84,30 +89,52 @@ def load_par_tim(
             jobs = threads.map(lambda match: load(*match), matches)
             loaded = list(progress_bar("par/tim files", len(matches), progress, iterable=jobs))
 
-    affected = []
-    for (par, _), (psr, notes) in zip(matches, loaded, strict=True):
-        psr.par_file = par
-        affected += [(note, psr.name) for note in [*_substitutions(par, setup), *notes]]
-    warn_grouped(affected)
+    warn_grouped((note, psr.name) for psr, notes in loaded for note in notes)
     return [psr for psr, _ in loaded]
 
 
 def _load_one(
     par: ParFile, tim: TimFile, setup: TimingSetup, shared: str, folder: Path, pool: Executor | None
 ) -> tuple[Pulsar, list[str]]:
-    ephem = setup.ephemeris(par)
-    if setup.package == "pint":
-        model, load = with_pint.par_text(par), partial(with_pint.load, setup.clock_dir, ephem)
-    else:
-        model, load = par.timing_model(), partial(with_tempo2.load, ephem)
-    files = {"model.par": model, **tim.texts}
-    entry = folder / f"{fingerprint(shared, Path(ephem).name, files)[:32]}.feather"
+    ephem, model = setup.ephemeris(par), read_model(par)
+    subject = f"{par.names[0]} ({par.path}, {tim.path})"
+    with _about(subject):
+        staged = stage(model, tim, setup.package)
+        if setup.package == "pint":
+            text, changed = with_pint.par_text(model, staged)
+            load = partial(with_pint.load, setup.clock_dir, ephem, model.from_tempo2)
+        else:
+            text, changed = with_tempo2.par_text(model, staged)
+            load = partial(with_tempo2.load, setup.clock_dir, ephem)
+    files = {"model.par": text, MAIN: staged.tim}
+    key = fingerprint(shared, Path(ephem).name, model.from_tempo2, files)
+    entry = folder / f"{key[:32]}.feather"
     try:
-        return _read_entry(entry)
+        psr, said = _read_entry(entry)
     except InputError:  # not there yet, or damaged
-        subject = f"{par.names[0]} ({par.path}, {tim.path})"
         run_in_child(_write_entry, files, load, entry, subject=subject, pool=pool)
-        return _read_entry(entry)
+        psr, said = _read_entry(entry)
+
+    rows = psr.flags[ROW].astype(int)
+    psr.flags = {flag: column[rows] for flag, column in flag_columns(tim.toas).items()}
+    psr.backend_flags = backend_labels(psr.flags, len(rows))
+    psr.par_file, psr.errors_scaled = par, tim.errors_scaled
+    with _about(subject):
+        index = parse_number(par.get("TNCHROMIDX") or "4", "TNCHROMIDX")
+        add_terms(psr, model, staged.offsets, rows, index, wrap="TRACK" not in staged.values)
+    notes = [*tim.notes, *model.notes, *staged.notes, *frozen_notes(model), *changed, *said]
+    own, used = par.get("EPHEM"), Path(ephem).stem.upper()
+    if own is not None and own.upper() != used:
+        notes.append(f"the ephemeris {used} is used in place of the par file's {own}")
+    return psr, list(dict.fromkeys(notes))
+
+
+@contextmanager
+def _about(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def _write_entry(load: Callable[[], tuple[Pulsar, list[str]]], entry: Path) -> None:
@@ -120,21 +147,3 @@ def _write_entry(load: Callable[[], tuple[Pulsar, list[str]]], entry: Path) -> N
 def _read_entry(entry: Path) -> tuple[Pulsar, list[str]]:
     notes = read_json(entry.with_suffix(".json")).get("notes", [])
     return read_feather(entry), notes
-
-
-def _substitutions(par: ParFile, setup: TimingSetup) -> list[str]:
-    notes = []
-    own, used = par.get("EPHEM"), Path(setup.ephemeris(par)).stem.upper()
-    if own is not None and own.upper() != used:
-        notes.append(f"the ephemeris {used} is used in place of the par file's {own}")
-    if par.get("UNITS") is None:
-        notes.append(f"a par file without UNITS is read as {'TCB' if par.in_tcb else 'TDB'}")
-    if setup.package == "pint":
-        if (par.get("CLK") or par.get("CLOCK") or "TT(BIPM)").upper() == "TT(BIPM)":
-            notes.append("the par file names no year of TT(BIPM), so PINT's default is used")
-        if par.in_tcb:
-            notes.append(
-                "PINT converts TCB to TDB approximately, and its troposphere delay differs from "
-                "tempo2's; prefer tempo2 for these files"
-            )
-    return notes

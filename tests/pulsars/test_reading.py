@@ -10,7 +10,7 @@ from helpers import make_array
 import enterprise_anis as ea
 from enterprise_anis.pulsars.discovery import find_files, match_par_tim
 from enterprise_anis.pulsars.pulsar import copy_pulsar, write_feather
-from enterprise_anis.pulsars.tim import MAIN, TimFile
+from enterprise_anis.pulsars.tim import TimFile
 
 TOA = "obs.ar 1400.0 55000.5 1.0 ao -f L"
 
@@ -124,12 +124,37 @@ def test_tim_files_are_tidied_and_their_faults_located(tmp_path):
         f"FORMAT 1\r\nC {TOA}\r\nC{TOA}\r\n#{TOA}\r\n"
         f"SKIP\r\njunk\r\nNOSKIP\r\n  {TOA}\r\n C{TOA}\r\n"
     )
-    assert TimFile.read(path).texts[MAIN].split() == f"FORMAT 1 {TOA} toa_C{TOA}".split()
+    tim = TimFile.read(path)
+    assert [toa.label for toa in tim.toas] == ["obs.ar", "Cobs.ar"]
+    assert tim.notes == ("a TOA whose line starts with C is a comment, as in tempo2",)
     for line, message in (
         ("INCLUDE gone.tim", "'gone.tim' does not exist"),
         ("INCLUDE a.tim", "includes itself"),
         ("obs.ar 1400,0 55000,5 1,0 ao", "expected a label"),
+        ("EFAK 2", "or a tim command, but found 'EFAK 2'"),
+        ("EFAC", "EFAC needs a number"),
+        ("TIME nan", "TIME needs a number"),
+        ("obs.ar 55000.5 1400 1 ao", "no TOA"),
+        ("obs.ar 1400 55000.5 0 ao", "not positive"),
+        (f"{TOA} -addsat one", "not a number"),
     ):
         path.write_text(f"FORMAT 1\n{line}\n")
         with pytest.raises(ea.InputError, match=rf"a\.tim, line 2: .*{message}"):
             TimFile.read(path)
+
+
+@pytest.mark.parametrize("text", ["\n", "FORMAT 1\nMODE 1\n", f"FORMAT 1\nEMAX 0.5\n{TOA}\n"])
+def test_a_tim_file_without_toas_is_refused_by_name_unless_it_is_included(tmp_path, text):
+    with pytest.raises(ea.InputError, match=r"empty\.tim holds no TOAs"):
+        matched(tmp_path, {"a.par": "PSR J0030+0451", "empty.tim": text})
+    whole = {"all.tim": f"FORMAT 1\nINCLUDE empty.tim\n{TOA}"}
+    assert matched(tmp_path, whole) == [("a.par", "all.tim")]
+
+
+def test_the_par_file_beside_the_tim_file_is_preferred(tmp_path):
+    files = {
+        "J0030+0451/J0030+0451.DMX.par": "PSRJ J0030+0451\nDMX_0001 1",
+        "J0030+0451/J0030+0451_all.tim": "",
+        "others.par/J0030+0451.par": "DM_SERIES TAYLORPSRJ J0030+0451",
+    }
+    assert matched(tmp_path, files) == [("J0030+0451.DMX.par", "J0030+0451_all.tim")]
