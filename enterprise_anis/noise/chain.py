@@ -1,23 +1,23 @@
 """Posterior samples of the noise, in the forms that samplers leave them."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..core.checks import number, real_array, whole_number
 from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array, Record
-from ..storage.arrays import read_arrays
-from ..storage.text import before_comment, content_lines, is_comment, parse_number, read_text
+from ..storage import PathLike
+from .chain_files import read_chain_file, read_names
 
 _PTMCMC_EXTRAS = 4  # log-posterior, log-likelihood and two acceptance rates end each row
-_CHAIN_FILES = ("chain_1.txt", "chain_1.0.txt", "chain_1.npz", "chain_1.npy")
-_NAME_FILES = ("pars.txt", "params.txt")
+_ELEMENT = re.compile(r"(?:\(\d+\))?\[(\d+)\]$")
+#: discovery's words, and enterprise's for the same.
+_SYNONYMS = (("_rednoise_", "_red_noise_"), ("^cu?rn_", "gw_"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,11 +34,24 @@ class Chain(Record):
     def __repr__(self) -> str:
         return f"Chain of {len(self.samples)} samples of {len(self.names)} parameters"
 
+    def named_for(self, known: Collection[str]) -> "Chain":
+        """Return the chain with discovery's names replaced where a model has only enterprise's."""
+        names = []
+        for name in self.names:
+            other = name
+            for theirs, ours in _SYNONYMS:
+                other = re.sub(theirs, ours, other)
+            fits = name not in known and other in known and other not in self.names
+            names.append(other if fits else name)
+        common = [f"{a} as {b}" for a, b in zip(self.names, names, strict=True) if a[:2] != b[:2]]
+        notes = [f"the chain's common process is read with {listing(common, 2)}"] if common else []
+        return replace(self, names=tuple(names), notes=(*self.notes, *notes))
+
 
 def read_chain(
     source: Any,
     *,
-    names: Sequence[str] | None = None,
+    names: Sequence[str] | PathLike | None = None,
     burn: float | None = None,
     nmodel: int | None = None,
 ) -> Chain:
@@ -47,23 +60,25 @@ def read_chain(
     Parameters
     ----------
     source
-        A PTMCMC folder or chain file, a la_forge core or its HDF5 file, a DataFrame, a mapping
-        of names to columns, a structured array, or an array with `names`.
+        A PTMCMC folder or chain file, discovery's Feather file, a la_forge core or its HDF5 file,
+        a DataFrame, a mapping of names to columns, a structured array, or an array with `names`.
     names
-        The columns' names, where the source has none.
+        The columns' names, or a text or ``.npy`` file of them, where the source has none.
+        The element ``name[i]`` of a vector becomes ``name_i``.
     burn
         Rows to drop from the start: a count, or a fraction below 1. By default a quarter of
-        PTMCMC's files, a core's own setting, and nothing of samples in memory.
+        PTMCMC's files, a core's own setting, and nothing of a Feather file or samples in memory.
     nmodel
         The model to keep of a hypermodel chain. By default the most visited one.
     """
     if isinstance(source, Chain) and burn is None and nmodel is None:
         return source
+    given = read_names(names) if isinstance(names, str | os.PathLike) else names
     if isinstance(source, str | os.PathLike):
-        found, samples, default_burn = _from_disk(Path(source).expanduser(), names)
+        found, samples, default_burn = read_chain_file(source, given)
     else:
-        found, samples, default_burn = _from_memory(source, names)
-    labels = tuple(str(name) for name in found)
+        found, samples, default_burn = _from_memory(source, given)
+    labels = tuple(_ELEMENT.sub(r"_\1", str(name)) for name in found)
     samples = np.atleast_2d(real_array(samples, "the chain"))
     if samples.ndim != 2 or samples.shape[1] - len(labels) not in (0, _PTMCMC_EXTRAS):
         raise InputError(f"the chain has shape {samples.shape}, but {len(labels)} names")
@@ -125,52 +140,3 @@ def _from_memory(source: Any, names: Sequence[str] | None) -> tuple[Sequence[str
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError("the chain's columns differ in length")
     return list(columns), np.column_stack(list(columns.values())), 0
-
-
-def _from_disk(path: Path, names: Sequence[str] | None) -> tuple[Sequence[str], Array, float]:
-    if not path.exists():
-        raise InputError(f"no such chain: {path}")
-    file = _first_present(path, _CHAIN_FILES) if path.is_dir() else path
-    if h5py.is_hdf5(file):
-        try:
-            with h5py.File(file, "r") as core:
-                labels = core["params"][()].astype(str)
-                return labels, core["chain"][()], int(core["metadata/burn"][()])
-        except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-            raise InputError(f"{file} is not a whole la_forge core ({error})") from error
-    if names is None:
-        names = [line for _, line in content_lines(_first_present(file.parent, _NAME_FILES))]
-    if file.suffix not in (".npy", ".npz"):
-        return names, _read_rows(file), 0.25
-    arrays = read_arrays(file)
-    if len(arrays) != 1:
-        raise InputError(f"{file} must hold one array of samples, not {len(arrays)}")
-    return names, next(iter(arrays.values())), 0.25
-
-
-def _first_present(folder: Path, names: Sequence[str]) -> Path:
-    for name in names:
-        if (folder / name).is_file():
-            return folder / name
-    raise InputError(f"{folder} holds none of {', '.join(names)}")
-
-
-def _read_rows(path: Path) -> Array:
-    """Read a text chain, whose last line the sampler may not have finished."""
-    lines = read_text(path).split("\n")
-    rows = [(n, before_comment(line)) for n, line in enumerate(lines, 1) if not is_comment(line)]
-    rows = [(n, line) for n, line in rows if line.strip()]
-    if not rows:
-        raise InputError(f"{path} holds no samples")
-    width = len(rows[0][1].split())
-    if len(rows) > 1 and (rows[-1][0] == len(lines) or len(rows[-1][1].split()) < width):
-        warn(f"{path}, line {rows.pop()[0]}: the last line is unfinished, and is left out")
-    try:
-        return np.loadtxt([line for _, line in rows], ndmin=2, comments=None)
-    except ValueError:  # go line by line, to read decimal commas or to name the fault
-        samples = np.empty((len(rows), width))
-        for sample, (n, line) in zip(samples, rows, strict=True):
-            if len(line.split()) != width:
-                raise InputError(f"{path}, line {n}: expected {width} columns") from None
-            sample[:] = [parse_number(word, f"{path}, line {n}") for word in line.split()]
-        return samples

@@ -85,6 +85,44 @@ def test_a_half_written_last_line_is_left_out(chain, tmp_path, cut):
         assert np.array_equal(ea.read_chain(tmp_path, burn=4).samples, chain[1][4:39])
 
 
+def test_a_whole_last_line_needs_no_newline(chain, tmp_path, recwarn):
+    file = write_folder(tmp_path, *chain) / "chain_1.txt"
+    file.write_bytes(file.read_bytes()[:-1])
+    assert np.array_equal(ea.read_chain(tmp_path, burn=0).samples, chain[1])
+    file.write_text("1 2.25\n3 4.5")
+    assert ea.read_chain(file, names=["a", "b"], burn=0).samples[-1].tolist() == [3, 4.5]
+    assert not recwarn.list
+
+
+def test_names_come_from_a_numpy_file_or_from_a_file_that_is_named(chain, tmp_path):
+    names, samples = chain
+    (write_folder(tmp_path, names, samples) / "pars.txt").rename(tmp_path / "column.txt")
+    with pytest.raises(ea.InputError, match=r"pars\.npy.*--chain-names"):
+        ea.read_chain(tmp_path)
+    (tmp_path / "row.csv").write_text(", ".join(f'"{name}"' for name in names))
+    np.save(tmp_path / "pars.npy", names)
+    for given in None, tmp_path / "column.txt", str(tmp_path / "row.csv"):
+        assert ea.read_chain(tmp_path, names=given).names == tuple(names)
+    assert ea.read_chain(samples, names=tmp_path / "pars.npy").names == tuple(names)
+    np.save(tmp_path / "pars.npy", samples[0])
+    with pytest.raises(ea.InputError, match="must hold a list of names"):
+        ea.read_chain(tmp_path)
+
+
+def test_a_feather_chain_with_discoverys_names(chain, tmp_path):
+    names, samples = chain
+    theirs = [name.replace("red_noise", "rednoise").replace("gw_", "crn_") for name in names]
+    frame = pd.DataFrame(samples, columns=theirs).assign(**{"fs_log10_rho[10]": -7.0})
+    frame.iloc[[0, 1, 5]].to_feather(tmp_path / "run.feather")
+    found = ea.read_chain(tmp_path / "run.feather")
+    assert np.array_equal(found.samples[:, :-1], samples[[0, 1, 5]])
+    assert found.named_for(names).names == (*names, "fs_log10_rho_10")
+    assert found.named_for([*names, *theirs]).names[:-1] == tuple(theirs)
+    (tmp_path / "run.feather").write_bytes((tmp_path / "run.feather").read_bytes()[:-50])
+    with pytest.raises(ea.InputError, match="not a whole Feather table"):
+        ea.read_chain(tmp_path / "run.feather")
+
+
 def test_a_broken_line_is_named(chain, tmp_path):
     file = write_folder(tmp_path, *chain) / "chain_1.txt"
     lines = file.read_text().splitlines(keepends=True)
