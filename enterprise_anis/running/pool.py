@@ -4,11 +4,15 @@ import os
 import signal
 import threading
 import time
-from concurrent.futures import Executor
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor, Future
+from typing import Any, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
 
 from ..core.checks import whole_number
+
+T = TypeVar("T")
 
 
 def worker_count(workers: int | None, name: str = "workers") -> int:
@@ -19,11 +23,38 @@ def worker_count(workers: int | None, name: str = "workers") -> int:
 def process_pool(workers: int | None = None) -> Executor:
     """Return an executor of local processes, one for each core unless `workers` is given.
 
-    Unlike the standard library's, it needs no ``if __name__ == "__main__"`` guard in a script.
+    Unlike the standard library's, it needs no ``if __name__ == "__main__"`` guard in a script,
+    and a long run on it goes on when a worker is lost.
     """
-    return ProcessPoolExecutor(
-        worker_count(workers), initializer=_end_with_parent, initargs=(os.getpid(),)
-    )
+    return LocalPool(worker_count(workers))
+
+
+class LocalPool(Executor):
+    """Worker processes. Losing one fails the tasks under way; later tasks get new workers."""
+
+    def __init__(self, workers: int) -> None:
+        self._max_workers = workers
+        self._lock = threading.Lock()
+        self._pool = self._start()
+
+    def _start(self) -> Any:
+        return ProcessPoolExecutor(
+            self._max_workers, initializer=_end_with_parent, initargs=(os.getpid(),)
+        )
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> "Future[T]":
+        """Have a worker call a function."""
+        with self._lock:
+            try:
+                return self._pool.submit(fn, *args, **kwargs)
+            except BrokenExecutor:
+                self._pool.shutdown()
+                self._pool = self._start()
+                return self._pool.submit(fn, *args, **kwargs)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False, **options: Any) -> None:
+        """End the workers: when their tasks are done, or with `cancel_futures` at once."""
+        self._pool.shutdown(wait, **{"kill_workers": cancel_futures, **options})
 
 
 def _end_with_parent(parent: int) -> None:

@@ -13,12 +13,13 @@ import numpy as np
 from tqdm import TqdmWarning
 
 from ..core.checks import whole_number
-from ..core.errors import WorkerError
+from ..core.errors import WorkerError, warn
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
 from ..storage import fingerprint
 from .checkpoint import Checkpoint
 from .options import RunOptions
+from .pool import LocalPool
 
 with warnings.catch_warnings():  # in a notebook without widgets it complains, and then uses text
     warnings.simplefilter("ignore", TqdmWarning)
@@ -29,6 +30,7 @@ Work = Callable[[Any], Array]
 Parts = Generator[tuple[int, Array], None, None]
 _TASKS_IN_FLIGHT = 256
 _LARGEST_CHUNK = 64
+_REPLACEMENTS = 2  # of local workers for one task, before the task itself gets the blame
 
 
 def progress_bar(label: str, total: int, wanted: bool | None, **options: Any) -> tqdm:
@@ -116,21 +118,39 @@ def _work_through(work: Work, batch: list[Any]) -> Array:
 def _submit(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]) -> Parts:
     """Yield the tasks' results in order, with a bounded number of them under way."""
     window = min(4 * getattr(executor, "_max_workers", _TASKS_IN_FLIGHT), _TASKS_IN_FLIGHT)
-    pending: deque[tuple[int, Any]] = deque()
+    pending: deque[tuple[int, list[Any], Any]] = deque()
+
+    def oldest() -> tuple[int, Array]:
+        for _ in range(_REPLACEMENTS if isinstance(executor, LocalPool) else 0):
+            if not _is_lost(pending[0][2].exception()):
+                break
+            warn("a worker process was lost (killed, or out of memory), and has been replaced")
+            for place, (first, batch, future) in enumerate(list(pending)):
+                if _is_lost(future.exception()):
+                    pending[place] = first, batch, executor.submit(_work_through, work, batch)
+        first, _, future = pending.popleft()
+        return first, future.result()
+
     try:
         for first, batch in tasks:
-            pending.append((first, executor.submit(_work_through, work, batch)))
-            while pending and (len(pending) >= window or pending[0][1].done()):
-                first, future = pending.popleft()
-                yield first, future.result()
+            pending.append((first, batch, executor.submit(_work_through, work, batch)))
+            while pending and (len(pending) >= window or pending[0][2].done()):
+                yield oldest()
         while pending:
-            first, future = pending.popleft()
-            yield first, future.result()
-    except BrokenExecutor as error:
+            yield oldest()
+    except Exception as error:
+        if not _is_lost(error):
+            raise
         raise WorkerError(
-            "a worker process was lost (killed, or out of memory); "
+            f"worker processes were lost at one task ({type(error).__name__}): killed, out of "
+            "memory, or out of a cluster's time. Give each more memory, or use fewer; "
             "a run with a checkpoint goes on from there when it is started again"
         ) from error
     finally:
-        for _, future in pending:
+        for *_, future in pending:
             future.cancel()
+
+
+def _is_lost(error: BaseException | None) -> bool:
+    """Tell a worker's death from an error of its task. Dask need not be installed."""
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"

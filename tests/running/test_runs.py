@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import enterprise_anis as ea
+from enterprise_anis.running.runs import Runner
 
 BASIS = ea.SqrtHarmonics(4)
 
@@ -120,16 +121,10 @@ def start(saved, out, *more):
     return process, words
 
 
-@pytest.mark.parametrize("fate", ["ctrl-c", "kill", "lost worker"])
+@pytest.mark.parametrize("fate", ["ctrl-c", "kill"])
 def test_a_broken_run_goes_on_to_the_same_result(saved, tmp_path, fate):
     process, words = start(saved, tmp_path, "--workers", "2")
-    if fate == "lost worker":
-        busiest = max(
-            psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss
-        )
-        busiest.kill()
-    else:
-        process.send_signal(signal.SIGINT if fate == "ctrl-c" else signal.SIGKILL)
+    process.send_signal(signal.SIGINT if fate == "ctrl-c" else signal.SIGKILL)
     message = process.communicate(timeout=120)[1]  # this also waits for the workers to end
     assert process.returncode != 0 and not (tmp_path / "summary.json").exists()
     if fate != "kill":
@@ -137,6 +132,35 @@ def test_a_broken_run_goes_on_to_the_same_result(saved, tmp_path, fate):
     subprocess.run([*words[:-1], "1"], check=True, capture_output=True)
     assert np.array_equal(ea.load(tmp_path / "result.npz").null_snr, saved[1])
     assert not (tmp_path / "checkpoint").exists()
+
+
+def test_a_lost_local_worker_is_replaced(saved, tmp_path):
+    process, _ = start(saved, tmp_path, "--workers", "2")
+    max(psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss).kill()
+    message = process.communicate(timeout=300)[1]
+    assert process.returncode == 0 and "has been replaced" in message, message
+    assert np.array_equal(ea.load(tmp_path / "result.npz").null_snr, saved[1])
+
+
+def test_a_task_that_ends_every_local_worker_is_given_up():
+    with ea.process_pool(1) as pool:
+        runner = Runner({"executor": pool})
+        with pytest.raises(ea.WorkerError, match=r"out of memory.*checkpoint"):
+            runner.map(os._exit, [1], label="", inputs=None)
+        assert runner.map(np.sqrt, [4, 9], label="", inputs=None).tolist() == [2, 3]
+
+
+def test_a_task_that_dask_gives_up_becomes_our_own_error():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None}
+    options["worker_dashboard_address"] = "127.0.0.1:0"
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as fragile,
+        fragile.get_client() as client,
+        pytest.raises(ea.WorkerError, match=r"KilledWorker.*memory.*checkpoint"),
+    ):
+        Runner({"executor": client.get_executor()}).map(os._exit, [1], label="", inputs=None)
 
 
 def test_dask_makes_up_for_a_lost_worker(saved, cluster, tmp_path):
