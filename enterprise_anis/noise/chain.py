@@ -34,18 +34,19 @@ class Chain(Record):
     def __repr__(self) -> str:
         return f"Chain of {len(self.samples)} samples of {len(self.names)} parameters"
 
-    def named_for(self, known: Collection[str]) -> "Chain":
-        """Return the chain with discovery's names replaced where a model has only enterprise's."""
-        names = []
-        for name in self.names:
-            other = name
-            for theirs, ours in _SYNONYMS:
-                other = re.sub(theirs, ours, other)
-            fits = name not in known and other in known and other not in self.names
-            names.append(other if fits else name)
-        common = [f"{a} as {b}" for a, b in zip(self.names, names, strict=True) if a[:2] != b[:2]]
-        notes = [f"the chain's common process is read with {listing(common, 2)}"] if common else []
-        return replace(self, names=tuple(names), notes=(*self.notes, *notes))
+
+def named_for(chain: Chain, known: Collection[str]) -> Chain:
+    """Return the chain with discovery's names replaced where a model has only enterprise's."""
+    names = []
+    for name in chain.names:
+        other = name
+        for theirs, ours in _SYNONYMS:
+            other = re.sub(theirs, ours, other)
+        fits = name not in known and other in known and other not in chain.names
+        names.append(other if fits else name)
+    common = [f"{a} as {b}" for a, b in zip(chain.names, names, strict=True) if a[:2] != b[:2]]
+    notes = [f"the chain's common process is read with {listing(common, 2)}"] if common else []
+    return replace(chain, names=tuple(names), notes=(*chain.notes, *notes))
 
 
 def read_chain(

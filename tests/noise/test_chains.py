@@ -6,6 +6,7 @@ from enterprise_extensions import blocks
 from helpers import SPAN, build_pta, white
 
 import enterprise_anis as ea
+from enterprise_anis.noise.chain import named_for
 
 
 @pytest.fixture(scope="module")
@@ -116,8 +117,8 @@ def test_a_feather_chain_with_discoverys_names(chain, tmp_path):
     frame.iloc[[0, 1, 5]].to_feather(tmp_path / "run.feather")
     found = ea.read_chain(tmp_path / "run.feather")
     assert np.array_equal(found.samples[:, :-1], samples[[0, 1, 5]])
-    assert found.named_for(names).names == (*names, "fs_log10_rho_10")
-    assert found.named_for([*names, *theirs]).names[:-1] == tuple(theirs)
+    assert named_for(found, names).names == (*names, "fs_log10_rho_10")
+    assert named_for(found, [*names, *theirs]).names[:-1] == tuple(theirs)
     (tmp_path / "run.feather").write_bytes((tmp_path / "run.feather").read_bytes()[:-50])
     with pytest.raises(ea.InputError, match="not a whole Feather table"):
         ea.read_chain(tmp_path / "run.feather")
