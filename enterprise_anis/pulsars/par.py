@@ -6,8 +6,9 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..storage.text import before_comment, is_comment, read_text
+from . import with_tempo2
 from .keywords import ALIASES
-from .model import as_text, read_model
+from .model import read_model
 from .par_noise import is_noise
 
 
@@ -63,9 +64,10 @@ class ParFile:
         return [line for line in self.lines if not is_noise(line[1][0].upper())]
 
     def timing_model(self, without: str = "") -> str:
-        """Return the timing model for tempo2, without keywords that match a pattern."""
+        """Return what tempo2 itself knows of the model, without keywords that match a pattern."""
         model = read_model(self)
         dropped = {words[0].upper() for _, words in self.lines} | set(model.values)
         dropped = {ALIASES.get(key, key) for key in dropped if re.fullmatch(without, key)}
         values = {key: words for key, words in model.values.items() if key not in dropped}
-        return as_text(values, [words for _, words in model.repeated if words[0] not in dropped])
+        jumps = [words for _, words in model.repeated if words[0] in {"JUMP"} - dropped]
+        return with_tempo2.par_text(model, values, jumps)[0] + "EPHVER 5\n"

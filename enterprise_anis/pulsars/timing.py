@@ -101,10 +101,10 @@ def _load_one(
     with _about(subject):
         staged = stage(model, tim, setup.package)
         if setup.package == "pint":
-            text, changed = with_pint.par_text(model, staged)
+            text, changed = with_pint.par_text(model, staged.values, staged.lines)
             load = partial(with_pint.load, setup.clock_dir, ephem, model.from_tempo2)
         else:
-            text, changed = with_tempo2.par_text(model, staged)
+            text, changed = with_tempo2.par_text(model, staged.values, staged.lines)
             load = partial(with_tempo2.load, setup.clock_dir, ephem)
     files = {"model.par": text, MAIN: staged.tim}
     key = fingerprint(shared, Path(ephem).name, model.from_tempo2, files)

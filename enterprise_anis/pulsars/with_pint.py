@@ -4,6 +4,7 @@ import importlib.util
 import os
 import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -14,7 +15,6 @@ from ..core.errors import InputError, listing
 from .model import TimingModel, Words, as_text
 from .orientation import use_orientation
 from .pulsar import Pulsar, copy_pulsar
-from .staging import Staged
 from .tim import MAIN
 from .toa import exact
 
@@ -28,9 +28,11 @@ _CHATTER = re.compile(
 )
 
 
-def par_text(model: TimingModel, staged: Staged) -> tuple[str, list[str]]:
+def par_text(
+    model: TimingModel, given: Mapping[str, Words], lines: list[Words]
+) -> tuple[str, list[str]]:
     """Return the timing model in PINT's words, and notes on where that changes its meaning."""
-    values = {_SPELLINGS.get(keyword, keyword): words for keyword, words in staged.values.items()}
+    values = {_SPELLINGS.get(keyword, keyword): words for keyword, words in given.items()}
     notes = _orbit(values, model.from_tempo2)
     for keyword in list(values):  # PINT allows no gap in a series
         if series := re.fullmatch(r"(F|DM|FD|FB)(\d+)", keyword):
@@ -52,7 +54,7 @@ def par_text(model: TimingModel, staged: Staged) -> tuple[str, list[str]]:
         notes.append("PINT corrects the observatory's clock in spite of CLK UNCORR")
     if model.number("SWM", 0) and model.from_tempo2:
         notes.append("SWM selects another model of the solar wind in PINT than in tempo2")
-    return as_text(values, staged.lines), notes
+    return as_text(values, lines), notes
 
 
 def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:

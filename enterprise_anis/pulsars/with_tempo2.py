@@ -5,6 +5,7 @@ import importlib.util
 import math
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,6 @@ from . import keywords as known
 from .children import LOG
 from .model import TimingModel, Words, as_text
 from .pulsar import Pulsar, copy_pulsar
-from .staging import Staged
 from .tim import MAIN
 from .toa import exact
 
@@ -24,9 +24,11 @@ _MESSAGE = re.compile(r"(?m)^(?:\[\S+:\d+\] *)?(?:Warning:|WARNING:?|ERROR!?:?|(
 _CHATTER = re.compile(r"\[(DUP1|CLK[89]|PAR[12])\]|UTC\(coe\)|must be sorted|pulsar distance")
 
 
-def par_text(model: TimingModel, staged: Staged) -> tuple[str, list[str]]:
+def par_text(
+    model: TimingModel, given: Mapping[str, Words], lines: list[Words]
+) -> tuple[str, list[str]]:
     """Return the part of the timing model that tempo2 knows, and notes on the rest."""
-    values = dict(staged.values)
+    values = dict(given)
     if f"DMX_{_MOST_DMX + 1:04d}" in values:
         raise InputError(f"tempo2 takes at most {_MOST_DMX} DMX ranges; use PINT for this pulsar")
     notes = []
@@ -37,11 +39,11 @@ def par_text(model: TimingModel, staged: Staged) -> tuple[str, list[str]]:
     if values.get("ECL") == ("IERS2003",) or "ELONG" not in values:
         values.pop("ECL", None)
     ignored = _orbit(values, model.from_tempo2)
-    ignored += [key for key in [*values, *(w[0] for w in staged.lines)] if not _is_known(key)]
+    ignored += [key for key in [*values, *(w[0] for w in lines)] if not _is_known(key)]
     if ignored:
         notes.append(f"tempo2 ignores the par file's {listing(dict.fromkeys(ignored), 12)}")
     values = {key: words for key, words in values.items() if key not in ignored}
-    lines = [words for words in staged.lines if words[0] not in ignored]
+    lines = [words for words in lines if words[0] not in ignored]
     return as_text(values | {"DM_SERIES": ("TAYLOR",)}, lines), notes
 
 
