@@ -36,9 +36,9 @@ def chain(run: Run) -> Chain | None:
     """Return the content of --chain."""
     options = run.options
     if options.chain is None:
-        run.refuse(["n-draws", "burn", "nmodel"], "without --chain")
+        run.refuse(["chain-names", "n-draws", "burn", "nmodel"], "without --chain")
         return None
-    return read_chain(options.chain, burn=options.burn, nmodel=options.nmodel)
+    return read_chain(options.chain, names=options.chain_names, **run.given("burn", "nmodel"))
 
 
 def correlator(run: Run) -> "Correlator":

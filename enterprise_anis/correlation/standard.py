@@ -42,7 +42,7 @@ def standard_pta(
     gw_freqs, red_freqs
         The number of frequencies k/T, with T the array's time span. A count in the noise
         dictionary replaces `red_freqs` for its pulsar. The default is 30, or with PPTA's keys
-        what its scripts use.
+        what its scripts use; 0 means no red noise.
     gamma
         The common slope, or None to make it the parameter ``gw_gamma``.
     equad
@@ -66,7 +66,7 @@ def standard_pta(
         logmax=-11,
     )
     if red_freqs is not None:
-        red_freqs = whole_number(red_freqs, "red_freqs", 1)
+        red_freqs = whole_number(red_freqs, "red_freqs")
     resolved = resolve_noise(psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect)
     models = []
     for psr, own in zip(psrs, resolved, strict=True):
@@ -82,7 +82,7 @@ def standard_pta(
 
 
 def _red_noise(psr: Pulsar, parts: Parts, span: float, wanted: int | None) -> list[Any]:
-    count = int(parts.get("components", wanted or RED_FREQUENCIES))
+    count = int(parts.get("components", RED_FREQUENCIES if wanted is None else wanted))
     if "cadence" in parts and "components" not in parts and wanted is None:
         count = max(process_frequencies(psr, "red_noise", parts).size, 1)
         span = psr.toas.max() - psr.toas.min()

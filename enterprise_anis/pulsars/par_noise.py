@@ -7,7 +7,6 @@ another spelling of ``EQUAD``.
 
 import math
 import re
-from collections.abc import Collection
 from pathlib import Path
 from typing import Protocol
 
@@ -55,10 +54,8 @@ class ParLines(Protocol):
     def get(self, keyword: str) -> str | None: ...
 
 
-def is_noise(keyword: str, keywords: Collection[str] = ()) -> bool:
-    """Tell whether a line is to be kept from the timing package, in a file with these keywords."""
-    if keyword == "TNCHROMIDX":  # it is also the index of PINT's chromatic delays
-        return not any(re.fullmatch(r"CM\d*|CMX_\d+|CMWX.*", other) for other in keywords)
+def is_noise(keyword: str) -> bool:
+    """Tell the lines that no timing package may see: it would scale the errors a second time."""
     return keyword in _WHITE or keyword in _KEYWORDS or bool(_OTHER_NOISE.fullmatch(keyword))
 
 

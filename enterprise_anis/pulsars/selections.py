@@ -8,7 +8,7 @@ import scipy.sparse
 from ..core.errors import InputError
 from ..core.records import Array
 from ..pairs.spectra import DAY
-from .pulsar import Pulsar, backends_of
+from .pulsar import Pulsar, backends_of, flagged
 
 #: PPTA's bands in MHz, under the names of its ECORRs and of its band noise.
 BANDS = {
@@ -43,7 +43,7 @@ def select(psr: Pulsar, label: str) -> Array:
 
 def _by_column(psr: Pulsar, column: str, value: str) -> Array:
     if column.startswith("-"):
-        return _flagged(psr, column[1:], value)
+        return flagged(psr, column[1:], value)
     if column == "tel":
         return _at_telescope(psr, value)
     ends = re.fullmatch(r"([\d.e+-]+):([\d.e+-]+)", value)
@@ -53,11 +53,6 @@ def _by_column(psr: Pulsar, column: str, value: str) -> Array:
     margin = {"mjd": 0.0, "freq": _DOPPLER, "band": -_DOPPLER}[column]
     values = psr.stoas / DAY if column == "mjd" else psr.freqs
     return (values >= low * (1 - margin)) & (values <= high * (1 + margin))
-
-
-def _flagged(psr: Pulsar, flag: str, value: str) -> Array:
-    values = psr.flags.get(flag, psr.flags.get(flag.lower(), np.full(len(psr.toas), "")))
-    return np.asarray(values) == value
 
 
 def _at_telescope(psr: Pulsar, site: str) -> Array:

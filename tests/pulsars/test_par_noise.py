@@ -185,6 +185,12 @@ def test_meerkat_s_lines(psr, tmp_path):
     assert np.abs(process_basis(psr, "gp_sw", pint)[0] - linear).max() < 1e-14
 
 
+def test_a_toa_with_a_flag_given_twice_takes_both_lines(psr, tmp_path):
+    psr.flags["f#2"] = np.where(psr.flags["f"] == "a", "b", "")
+    factors = toa_variances(psr, read(psr, tmp_path, "EFAC -f a 2\nEFAC -f b 3")) / psr.toaerrs**2
+    assert np.allclose(factors[:2], [36, 9])
+
+
 def test_an_amplitude_of_zero_means_no_process(psr, tmp_path):
     lines = "TNRedAmp 0\nTNRedGam 0\nTNRedC 0\nTNDMAmp 0\nTNDMGam 0\nTNCHROMIDX 4\nTNRedFLow 0"
     noise = read(psr, tmp_path, lines)
