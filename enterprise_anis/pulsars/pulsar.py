@@ -23,7 +23,8 @@ _PER_TOA = (
 
 
 @cache
-def _pulsar_class() -> Any:
+def pulsar_class() -> Any:
+    """Import enterprise's pulsars in silence, and return the class that holds plain arrays."""
     logger = logging.getLogger("enterprise.pulsar")
     logger.disabled = True  # on import it complains of a missing libstempo, which is optional
     try:
@@ -78,7 +79,7 @@ def make_pulsar(
         if len(values) != n:
             raise InputError(f"{name} has {n} TOAs but {len(values)} rows of {key}")
     order = slice(None) if np.all(np.diff(toas) >= 0) else np.argsort(toas, kind="stable")
-    psr = _pulsar_class()()
+    psr = pulsar_class()()
     psr.flags = {flag: values[order] for flag, values in flags.items()}
     defaults = {
         "stoas": toas[order],
@@ -125,7 +126,7 @@ def read_feather(path: Path) -> Pulsar:
     """Read one of enterprise's feather files."""
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # it prints every optional field it misses
-            return copy_pulsar(_pulsar_class().read_feather(str(path)))
+            return copy_pulsar(pulsar_class().read_feather(str(path)))
     except Exception as error:  # Arrow and enterprise report damage in many forms
         raise InputError(f"{path} is not a whole enterprise feather file ({error})") from error
 

@@ -14,7 +14,7 @@ from .children import has_tempo2, require_tempo2
 from .discovery import as_paths, find_files, match_par_tim
 from .hdf5 import read_hdf5
 from .orientation import ORIENTATION
-from .pulsar import Pulsar, copy_pulsar, read_feather, set_position
+from .pulsar import Pulsar, copy_pulsar, pulsar_class, read_feather, set_position
 from .timing import TimingSetup, load_par_tim
 
 
@@ -115,6 +115,7 @@ def _simulated_clocks(pars: list[Path]) -> Path | None:
 
 
 def _unpickle(path: Path) -> list[Pulsar]:
+    pulsar_class()  # or the pickle would import it, aloud
     try:
         content = pickle.loads(read_bytes(path))
         psrs = content if isinstance(content, list | tuple) else [content]

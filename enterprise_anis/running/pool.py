@@ -1,5 +1,6 @@
 """Local worker processes."""
 
+import logging
 import os
 import signal
 import threading
@@ -38,9 +39,7 @@ class LocalPool(Executor):
         self._pool = self._start()
 
     def _start(self) -> Any:
-        return ProcessPoolExecutor(
-            self._max_workers, initializer=_end_with_parent, initargs=(os.getpid(),)
-        )
+        return ProcessPoolExecutor(self._max_workers, initializer=_prepare, initargs=(os.getpid(),))
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> "Future[T]":
         """Have a worker call a function."""
@@ -55,6 +54,12 @@ class LocalPool(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False, **options: Any) -> None:
         """End the workers: when their tasks are done, or with `cancel_futures` at once."""
         self._pool.shutdown(wait, **{"kill_workers": cancel_futures, **options})
+
+
+def _prepare(parent: int) -> None:
+    # On import, enterprise complains in every worker of optional packages that it misses.
+    logging.getLogger("enterprise").setLevel(logging.ERROR)
+    _end_with_parent(parent)
 
 
 def _end_with_parent(parent: int) -> None:

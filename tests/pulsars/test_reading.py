@@ -1,6 +1,8 @@
 """Pulsar files that need no timing package, and the matching of par and tim files."""
 
 import pickle
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -77,6 +79,25 @@ def test_residuals_far_beyond_their_errors_are_flagged(tmp_path, recwarn):
     assert not [w for w in recwarn if w.category is ea.AnisWarning]
     with pytest.warns(ea.AnisWarning, match=r"residuals of \d\d\d µs"):
         ea.read_pulsars(tmp_path / "wraps.feather")
+
+
+def test_enterprise_logs_nothing_here_or_in_a_worker(tmp_path):
+    (tmp_path / "a.pkl").write_bytes(pickle.dumps(make_array(3)))
+    script = """
+import sys, warnings
+sys.modules["libstempo"] = None
+import enterprise_anis as ea
+warnings.simplefilter("ignore", ea.AnisWarning)
+psrs = ea.read_pulsars("a.pkl", allow_pickle=True)
+noise = {key: value for psr in psrs for key, value in psr.noisedict.items()}
+ea.standard_pta(psrs, noise | {key.replace("efac", "log10_ecorr"): -7 for key in noise})
+with ea.process_pool(1) as pool:
+    print(pool.submit(getattr, psrs[0], "name").result())
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.stdout, done.stderr) == ("J0000+0000\n", "")
 
 
 def matched(folder, files, package="pint"):
