@@ -89,6 +89,15 @@ def _first_present(folder: Path, names: Sequence[str], advice: str = "") -> Path
     raise InputError(f"{folder} holds none of {', '.join(names)}{advice}")
 
 
+def _spaced(line: str) -> str:
+    """Return a row that a spreadsheet has saved as one with spaces between its numbers."""
+    if not re.search('[,;"]', line):
+        return line
+    line = line.replace('"', "").strip()
+    commas_part = "." in line and not re.search(r"[^,\s]\s", line) and ";" not in line
+    return line.replace("," if commas_part else ";", " ")
+
+
 def _is_unfinished(lines: list[str], ended: bool) -> bool:
     """Tell whether the last line lacks columns or, with no newline, digits that all others have."""
     *others, last = (line.split() for line in lines)
@@ -104,7 +113,7 @@ def _read_rows(path: Path) -> Array:
     """Read a text chain, whose last line the sampler may not have finished."""
     lines = read_text(path).split("\n")
     rows = [(n, before_comment(line)) for n, line in enumerate(lines, 1) if not is_comment(line)]
-    rows = [(n, line) for n, line in rows if line.strip()]
+    rows = [(n, _spaced(line)) for n, line in rows if line.strip()]
     if not rows:
         raise InputError(f"{path} holds no samples")
     width = len(rows[0][1].split())
@@ -116,6 +125,8 @@ def _read_rows(path: Path) -> Array:
         samples = np.empty((len(rows), width))
         for sample, (n, line) in zip(samples, rows, strict=True):
             if len(line.split()) != width:
-                raise InputError(f"{path}, line {n}: expected {width} columns") from None
+                raise InputError(
+                    f"{path}, line {n}: expected {width} columns, as in line {rows[0][0]}"
+                ) from None
             sample[:] = [parse_number(word, f"{path}, line {n}") for word in line.split()]
         return samples

@@ -124,6 +124,13 @@ def test_a_feather_chain_with_discoverys_names(chain, tmp_path):
         ea.read_chain(tmp_path / "run.feather")
 
 
+@pytest.mark.parametrize("row", ["1.5,-2", "1.5, -2", "1,5;-2", '"1.5"\t"-2"', "1,5 -2,0"])
+def test_rows_as_spreadsheets_save_them(tmp_path, row):
+    (tmp_path / "chain.csv").write_text(f"{row}\n{row}\n")
+    found = ea.read_chain(tmp_path / "chain.csv", names=["a", "b"], burn=0)
+    assert found.samples.tolist() == [[1.5, -2]] * 2
+
+
 def test_a_broken_line_is_named(chain, tmp_path):
     file = write_folder(tmp_path, *chain) / "chain_1.txt"
     lines = file.read_text().splitlines(keepends=True)
