@@ -1,11 +1,12 @@
 """Loading one pulsar through libstempo. This runs in a child process, which tempo2 may end."""
 
 import ctypes
-import importlib.util
 import math
 import os
 import re
+import sys
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ from .toa import exact
 _MOST_DMX = 512
 _MESSAGE = re.compile(r"(?m)^(?:\[\S+:\d+\] *)?(?:Warning:|WARNING:?|ERROR!?:?|(?=\[TROP)) *(.+)$")
 #: What tempo2 says that needs no answer. The geocentre has no clock, and enterprise's is no news.
-_CHATTER = re.compile(r"\[(DUP1|CLK[89]|PAR[12])\]|UTC\(coe\)|must be sorted|pulsar distance")
+_CHATTER = re.compile(
+    r"\[(DUP1|CLK[89]|PAR[12])\]|UTC\(coe\)|must be sorted|pulsar distance|not installed"
+)
 
 
 def par_text(
@@ -103,6 +106,7 @@ def open_staged(ephem: str) -> Any:
 
 def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
     """Load the staged files; also return what tempo2 warns of."""
+    sys.modules.setdefault("pint", None)  # type: ignore[arg-type]  # spares a second of imports
     from enterprise.pulsar import Tempo2Pulsar
 
     if clock_dir is not None:
@@ -132,9 +136,8 @@ def _notes(log: str) -> list[str]:
 def _moved_sites(sites: set[str]) -> list[str]:
     """Name the observatories that tempo2 and PINT put in different places."""
     table = Path(os.environ.get("TEMPO2", "")) / "observatory" / "observatories.dat"
-    package = importlib.util.find_spec("pint")
-    other = Path(package.origin or "").parent if package else Path()
-    other /= "data/runtime/observatories.json"
+    pint = metadata.distribution("pint-pulsar")
+    other = Path(str(pint.locate_file("pint/data/runtime/observatories.json")))
     if not table.is_file() or not other.is_file():
         return []
     places = {name.lower(): entry["itrf_xyz"] for name, entry in read_json(other).items()}
