@@ -76,7 +76,7 @@ def match_par_tim(
     for par in map(ParFile.read, par_paths):
         by_pulsar.setdefault(par.names[0].lstrip("BJ"), []).append(par)
 
-    matches, lonely = [], []
+    matches, lonely, chosen = [], [], []
     for pars in by_pulsar.values():
         labels = {label for par in pars for label in _labels(par.path, *par.names)}
         own = [tim for tim in tims if labels & _labels(tim.path)]
@@ -88,6 +88,7 @@ def match_par_tim(
             raise InputError(f"{pars[0].names[0]} has several tim files ({paths}); pass only one")
         if own:
             matches.append((_choose(pars, own[0], package), own[0]))
+            chosen += [matches[-1][0].path.name] if len(pars) > 1 else []
         else:
             lonely.append(pars[0].names[0])
 
@@ -97,6 +98,8 @@ def match_par_tim(
             raise InputError(f"{tim.path} matches several par files: {listing(owners)}")
         if not owners:
             warn(f"{tim.path} is left out: no par file is for its pulsar")
+    if chosen:
+        warn(f"of several par files for one pulsar, these are used: {', '.join(chosen)}")
     if lonely:
         warn(f"{len(lonely)} pulsars have no tim file and are left out: {', '.join(lonely)}")
     return matches
@@ -117,6 +120,4 @@ def _choose(pars: list[ParFile], tim: TimFile, package: str) -> ParFile:
     if len({par.lines for par in suited}) != 1:
         paths = listing(par.path for par in pars)
         raise InputError(f"{pars[0].names[0]} has several par files ({paths}); pass only one")
-    if len(pars) > 1:
-        warn(f"{pars[0].names[0]} has {len(pars)} par files; {suited[0].path.name} is used")
     return suited[0]

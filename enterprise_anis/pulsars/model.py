@@ -84,6 +84,8 @@ def _tidy(keyword: str, words: Words, where: str) -> Words:
         if not words:
             raise InputError(f"{where}: {keyword} has no value")
         return (words[0].upper(),)
+    if keyword == "TZRFRQ" and words[:1] == ("inf",):
+        return ("0",)
     numeric = known.TEMPO2_NUMBERS, known.ORBIT, known.LINEAR
     if keyword in ("RAJ", "DECJ"):
         if not words or not _ANGLE.fullmatch(words[0]):

@@ -59,8 +59,9 @@ def par_text(
 
 def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
     notes = []
-    if values.get("BINARY") == ("ELL1K",):
-        values["BINARY"] = ("ELL1k",)
+    for name in "ELL1k", "BT_piecewise":
+        if values.get("BINARY") == (name.upper(),):
+            values["BINARY"] = (name,)
     if any(re.fullmatch(r"FB\d+", keyword) for keyword in values):
         if period := values.pop("PB", None):
             values.setdefault("FB0", (str(1 / (86400 * exact(period[0]))), *period[1:2]))

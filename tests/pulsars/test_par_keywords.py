@@ -40,7 +40,8 @@ FILES = {
     "base": (PAR, tim()),
     "spellings": (
         PAR.replace("F0 100 1\nF1 0 1", "P0 0.01 1\nP1 0 1").replace("DM 5", "DM 0,5D1")
-        + "PSRJ other\nTEMPO1\nCLOCK TT(BIPM2019)\nSOLARN0 0\nNE_SW 0.000\nPLANET_SHAPIRO -1\n"
+        + "PSRJ other\nTZRMJD 56000\nTZRSITE @\nTZRFRQ inf\n"
+        + "TEMPO1\nCLOCK TT(BIPM2019)\nSOLARN0 0\nNE_SW 0.000\nPLANET_SHAPIRO -1\n"
         + "TRACK -2\nPHOFF 0.1\nSTART 55100 1\nFINISH 59000 1\nCOLOUR 3\nPX 9\nPX 0\nT2EFAC -f a 9",
         tim(),
     ),
