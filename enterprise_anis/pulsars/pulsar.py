@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import threading
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -20,6 +21,7 @@ _PER_TOA = (
     "toas", "stoas", "residuals", "toaerrs", "freqs", "Mmat",
     "telescope", "pos_t", "sunssb", "planetssb",
 )  # fmt: skip
+_REDIRECTING = threading.Lock()  # or two threads would restore each other's stand-in for stdout
 
 
 @cache
@@ -125,7 +127,8 @@ def copy_pulsar(source: Pulsar, **replaced: Array) -> Pulsar:
 def read_feather(path: Path) -> Pulsar:
     """Read one of enterprise's feather files."""
     try:
-        with contextlib.redirect_stdout(io.StringIO()):  # it prints every optional field it misses
+        # enterprise prints every optional field that it misses.
+        with _REDIRECTING, contextlib.redirect_stdout(io.StringIO()):
             return copy_pulsar(pulsar_class().read_feather(str(path)))
     except Exception as error:  # Arrow and enterprise report damage in many forms
         raise InputError(f"{path} is not a whole enterprise feather file ({error})") from error

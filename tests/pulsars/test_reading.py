@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
@@ -11,7 +12,7 @@ from helpers import make_array
 
 import enterprise_anis as ea
 from enterprise_anis.pulsars.discovery import find_files, match_par_tim
-from enterprise_anis.pulsars.pulsar import copy_pulsar, write_feather
+from enterprise_anis.pulsars.pulsar import copy_pulsar, read_feather, write_feather
 from enterprise_anis.pulsars.tim import TimFile
 
 TOA = "obs.ar 1400.0 55000.5 1.0 ao -f L"
@@ -98,6 +99,15 @@ with ea.process_pool(1) as pool:
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.stdout, done.stderr) == ("J0000+0000\n", "")
+
+
+def test_reading_in_threads_leaves_standard_output_alone(tmp_path):
+    write_feather(make_array(1)[0], tmp_path / "a.feather")
+    before = sys.stdout
+    for _ in range(5):
+        with ThreadPoolExecutor(4) as threads:
+            list(threads.map(read_feather, [tmp_path / "a.feather"] * 8))
+        assert sys.stdout is before
 
 
 def matched(folder, files, package="pint"):

@@ -25,9 +25,8 @@ def pairs_of(read, folder):
     if (SHARED / "cases" / folder / "noise.json").exists():
         noise = ea.read_noise(SHARED / "cases" / folder / "noise.json")
         noise |= {f"{psr.name}_{f}_efac": 1.0 for psr in psrs[1:] for f in ("low", "high")}
-    pta = ea.standard_pta(psrs, noise, gw_freqs=5, red_freqs=5)
-    no_red_noise = {name: -20.0 if "log10_A" in name else 3.0 for name in pta.param_names}
-    return ea.Correlator(psrs, pta).pairs(no_red_noise | {"gw_log10_A": -14.5})
+    pta = ea.standard_pta(psrs, noise, gw_freqs=5, red_freqs=0)
+    return ea.Correlator(psrs, pta).pairs({"gw_log10_A": -14.5})
 
 
 @needs_real_data
