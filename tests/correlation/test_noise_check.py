@@ -178,7 +178,7 @@ def test_what_is_left_out_is_in_the_verdict_the_summary_and_the_report():
     }  # fmt: skip
     sections = noise_check_sections(check)
     assert len(sections[0].plots[0][0].figure.axes) == 4
-    assert "gw 5, red_noise 5, dm_gp 10" in page("", sections, [], None)
+    assert "gw 5, red_noise 5, dm_gp 10" in page("", "", sections, [], None)
     line = whitened_residuals(check, psrs[1].name).lines[0]
     assert np.array_equal(line.get_ydata(), check.whitened[psrs[1].name])
 
