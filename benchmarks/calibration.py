@@ -13,6 +13,7 @@ import enterprise_anis as ea
 
 BASIS = ea.SqrtHarmonics(4)
 SEARCHES = {
+    "broadband": {"square root, refit null": partial(ea.search, basis=BASIS)},
     "sqrt": {
         "square root, refit null": partial(ea.search, basis=BASIS),
         "square root, ensemble null": partial(ea.search, basis=BASIS, null="ensemble"),

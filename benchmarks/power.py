@@ -6,6 +6,7 @@ broadband  detection rates, isotropic p-values, the bound for known noise, and w
 bin        a source in one frequency bin of the 15-yr array
 bent       isotropic skies in which the best pulsar's red noise is no power law
 coverage   credible regions and upper limits, over sources from the prior, on a small array
+sky        intervals of the sky posterior, over skies from its prior, on that array
 """
 
 from dataclasses import replace
@@ -176,7 +177,33 @@ def coverage(options):
         print(f"{label:<30} holds the truth {skies.rate(hits)}", flush=True)
 
 
-CASES = {"broadband": broadband, "bin": one_bin, "bent": bent, "coverage": coverage}
+def sky_covered(number):
+    array, rng = skies.array("small"), np.random.default_rng([6, number])
+    points = rng.normal(size=(60, 3))
+    power = (ea.sky.real_harmonics(1, points) @ rng.normal(size=4)) ** 2
+    clm = np.linalg.lstsq(ea.sky.real_harmonics(2, points), power, rcond=None)[0]
+    sky = ea.Sky(clm * np.sqrt(4 * np.pi) / clm[0])
+    data = array.draw(number, matrix=sky.correlations(array.data.positions))
+    found = ea.sky_posterior(data, ea.SqrtHarmonics(2), seed=number, max_steps=200)
+    ranks = np.r_[
+        np.mean(found.cl < sky.cl(2), axis=0)[1:], np.mean(found.clm < sky.smooth, axis=0)[1:4]
+    ]
+    return np.abs(ranks - 0.5) < 0.45
+
+
+def sky_coverage(options):
+    hits = skies.each_sky(sky_covered, "sky-coverage", options).T
+    for label, own in zip(("C_1", "C_2", "c_1,-1", "c_1,0", "c_1,1"), hits, strict=True):
+        print(f"90% interval of {label:<8} holds the truth {skies.rate(own)}", flush=True)
+
+
+CASES = {
+    "broadband": broadband,
+    "bin": one_bin,
+    "bent": bent,
+    "coverage": coverage,
+    "sky": sky_coverage,
+}
 options = skies.arguments(__doc__, *CASES)
 for case in options.cases:
     CASES[case](options)

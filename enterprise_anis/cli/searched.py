@@ -8,7 +8,7 @@ from ..core.errors import InputError, listing, warn
 from ..correlation.checked import NoiseCheck
 from ..files.load import load
 from ..files.pair_arrays import read_pair_arrays
-from ..noise.chain import Chain
+from ..noise.chain import Chain, named_for
 from ..noise.data import FourierData
 from ..noise.posterior import NoisePosterior, noise_posterior
 from ..noise.source import PairSource
@@ -70,6 +70,7 @@ def _posterior(run: Run, data: FourierData) -> NoisePosterior:
 def _at_given_noise(
     run: Run, source: PairSource, params: Mapping[str, Any] | None, chain: Chain | None
 ) -> Pairs | Sequence[Pairs]:
+    chain = chain and named_for(chain, source.parameters.known)
     options, given = run.options, {*(params or ()), *(chain.names if chain else ())}
     if replaced := sorted(given & source.parameters.constants().keys()):
         run.note(f"--params or --chain sets these in the noise model: {listing(replaced)}")

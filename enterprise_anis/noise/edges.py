@@ -43,7 +43,7 @@ def _common_notes(data: FourierData, grid: NoiseGrid) -> Iterator[str]:
         limit = float(ladder.quantiles(grid.total, np.array(0.95)))
         yield f"no common process is detected; log10 A is below {limit:.2f} with 95% probability"
     p = ladder.posterior(grid.total)
-    at_top = ladder.points[-1] == prior.high and p[-2] > 0.1 * p.max() and log_l[-1] > -2.3
+    at_top = ladder.points[-1] == prior.high and p[-1] > 0.05 * p.max() and log_l[-1] > -2.3
     for end, leans in (prior.high, at_top), (prior.low, log_l[0] > -2.3 and not undetected):
         if leans:
             yield warn(f"the posterior of {prior.name} leans on the edge of its prior, {end:g}")

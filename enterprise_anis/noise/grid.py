@@ -23,7 +23,7 @@ _DEPTH = 12.0  # a cell is left out if its log posterior is this far below the b
 _ROUGHEST = 0.25  # a Gaussian has this roughness when a cell is 1.5 of its standard deviations
 _FINEST = 4
 _REACH = 15.0  # the ladder reaches the amplitudes within this of the highest log-likelihood,
-_HEADROOM = 0.45  # and this much further in log10 A, for a pulsar that faces a source
+_FOOTROOM, _HEADROOM = 0.25, 0.45  # and this much further in log10 A, as a source shifts them
 
 
 @stored("red_grid")
@@ -116,7 +116,7 @@ class NoiseGrid(Record):
     def fit(cls, data: FourierData, gamma: float) -> "NoiseGrid":
         """Find the grids that resolve the posterior of some data."""
         each = list(zip(data.pulsars, data.whitened, strict=True))
-        ladder = Ladder(data.common.amplitude, _top(each, gamma, data.common.amplitude))
+        ladder = _ladder(each, gamma, data.common.amplitude)
         coarse = cls(gamma, ladder, tuple(_whole(*own, gamma, ladder.powers) for own in each))
         grids = zip(each, coarse.pulsars, strict=True)
         return cls(gamma, ladder, tuple(_refined(*own, grid, coarse) for own, grid in grids))
@@ -172,17 +172,26 @@ def _whole(pulsar: FourierPulsar, y: Array, gamma: float, powers: Array) -> RedG
     return RedGrid.of(lattice, 0, np.ones_like(lattice.quiet), y, powers)
 
 
-def _top(each: Sequence[tuple[FourierPulsar, Array]], gamma: float, prior: Prior) -> float:
-    """Return the log10 A that the ladder must reach, by closing in on it twice."""
-    low, high = prior.low, prior.high
-    for _ in range(0 if prior.fixed else 2):
+def _ladder(each: Sequence[tuple[FourierPulsar, Array]], gamma: float, prior: Prior) -> Ladder:
+    """Return a ladder over the amplitudes that the data allow.
+
+    It need not be fine below those, nor where the process is too faint for every pulsar.
+    """
+
+    def brackets(low: float, high: float) -> Array:
+        """Return the points on either side of the lowest allowed amplitude, and of the highest."""
         points = np.linspace(low, high, 12)
         total = np.sum([_whole(*own, gamma, 100.0**points).curve for own in each], axis=0)
         log_p = total + prior.log_density(points)
-        total = np.maximum(total - total.max(), log_p - log_p.max())
-        last, peak = int(np.flatnonzero(total > -_REACH)[-1]), int(np.argmax(total))
-        low, high = points[max(peak - 1, 0)], points[min(last + 1, len(points) - 1)]
-    return float(high + _HEADROOM)
+        allowed = np.flatnonzero(np.maximum(total - total.max(), log_p - log_p.max()) > -_REACH)
+        peak = np.argmax(total)
+        ends = [[allowed[0] - 1, peak + 1], [peak - 1, allowed[-1] + 1]]
+        return points[np.clip(ends, 0, len(points) - 1)]
+
+    lower, upper = brackets(prior.low, prior.high)
+    loudest = max(pulsar.lattice(gamma, 0).loudest for pulsar, _ in each)
+    bottom = max(brackets(*lower)[0, 0] - _FOOTROOM, -np.log10(loudest + 1e-100) / 2)
+    return Ladder.spanning(prior, float(bottom), float(brackets(*upper)[1, 1] + _HEADROOM))
 
 
 def _refined(pulsar: FourierPulsar, y: Array, grid: RedGrid, coarse: NoiseGrid) -> RedGrid:

@@ -12,7 +12,7 @@ from .priors import Prior
 
 #: The number of rungs, which fills a vector register in single precision.
 RUNGS = 16
-_STEP, _STENCIL, _FINE = 0.1, 6, 1401
+_STENCIL, _FINE = 6, 1401
 
 
 @stored("ladder")
@@ -26,19 +26,26 @@ class Ladder(Record):
 
     prior: Prior
     top: float
+    #: The distance between the upper rungs, in log10 A.
+    step: float
+
+    @classmethod
+    def spanning(cls, prior: Prior, bottom: float, top: float) -> "Ladder":
+        """Return a ladder whose log10 A₀ is at most `bottom`."""
+        return cls(prior, top, max((top - bottom) / (RUNGS - 1), 0.1))
 
     @property
     def _floor(self) -> float:
-        return 100.0**self.top / (100 ** (_STEP * (RUNGS - 1)) - 1)
+        return 100.0**self.top / (100 ** (self.step * (RUNGS - 1)) - 1)
 
     @property
     def powers(self) -> Array:
         """A² at each rung."""
-        return self._floor * (100 ** (_STEP * np.arange(RUNGS)) - 1)
+        return self._floor * (100 ** (self.step * np.arange(RUNGS)) - 1)
 
     def height(self, power: Array | float) -> Array:
         """Return the place of A² among the rungs, at most the highest."""
-        return np.minimum(np.log10(1 + power / self._floor) / (2 * _STEP), RUNGS - 1)
+        return np.minimum(np.log10(1 + power / self._floor) / (2 * self.step), RUNGS - 1)
 
     def between(self, power: Array) -> tuple[Array, Array]:
         """Return the rung below each A², and the fraction of the way to the next."""
@@ -52,7 +59,7 @@ class Ladder(Record):
 
     def beyond(self, power: Array) -> Array:
         """Return how many steps A² lies above the highest rung."""
-        return (np.log10(1 + power / self._floor) / (2 * _STEP) - (RUNGS - 1)).clip(min=0)
+        return (np.log10(1 + power / self._floor) / (2 * self.step) - (RUNGS - 1)).clip(min=0)
 
     def coarse_prior(self, per_rung: int) -> tuple[Array, Array]:
         """Return evenly spaced A² along the ladder, and the log of the prior's mass near each."""

@@ -80,6 +80,8 @@ class Lattice:
         self._slot = np.where(self.quiet, 0, -1)
         values, vectors = np.linalg.eigh(F.T @ F)
         self._values, self._vectors = values[None].clip(min=0), vectors.T[None]
+        #: The highest λ without red noise.
+        self.loudest = float(self._values.max())
         self._lock = threading.Lock()
 
     def nodes(self, cells: Array) -> Nodes:

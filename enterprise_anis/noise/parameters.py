@@ -56,8 +56,8 @@ class ParameterSet:
         self._pulsars = set(pulsars)
         self._sizes = {name: par.size for name, par in self.varying.items() if par.size}
         elements = [f"{name}_{i}" for name, par in parameters.items() for i in range(par.size or 0)]
-        self._known: set[str] = {*parameters, *elements}
-        self._known.update(*(other._known for other in self._alternatives.values()))
+        self.known: set[str] = {*parameters, *elements}
+        self.known.update(*(other.known for other in self._alternatives.values()))
 
     def constants(self) -> dict[str, Any]:
         """Return the values that the model holds now."""
@@ -95,7 +95,7 @@ class ParameterSet:
                 else:
                     values[name] = self._checked(name, value)
         if missing:
-            unused = [str(name) for name in given if name not in self._known and self._ours(name)]
+            unused = [str(name) for name in given if name not in self.known and self._ours(name)]
             near = difflib.get_close_matches(missing[0], unused, n=1, cutoff=0.8)
             hint = f"; is {near[0]!r} a misspelling of {missing[0]!r}?" if near else ""
             raise InputError(f"no value is given for the parameter {listing(missing)}{hint}")
@@ -126,7 +126,7 @@ class ParameterSet:
 
     def unused_notes(self, names: Collection[str]) -> tuple[str, ...]:
         """Warn of given names that the model lacks, other than those of absent pulsars."""
-        extra = set(names) - self._known - _SAMPLER_COLUMNS
+        extra = set(names) - self.known - _SAMPLER_COLUMNS
         unused = sorted(str(name) for name in extra if self._ours(name))
         if not unused:
             return ()

@@ -20,7 +20,7 @@ class FourierPulsar:
         scale = np.sqrt(TNT.diagonal().clip(min=0))
         inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
         values, vectors = np.linalg.eigh(TNT * inverse * inverse[:, None])
-        kept = values > max(1e-14 * values[-1], -values[0])  # a negative one shows the rounding
+        kept = values > max(2e-16 * values[-1], -values[0])  # a negative one shows the rounding
         root, vectors = np.sqrt(values[kept])[:, None], vectors.T[kept]
         if not kept.any():  # a pulsar without data gets one row of zeros
             root, vectors = np.ones((1, 1)), np.zeros((1, len(TNT)))

@@ -15,7 +15,8 @@ from ..pairs import Pairs, PerFrequency, Products
 from ..pairs.frequencies import bin_pairs, split_by_frequency
 from ..pairs.products import Template
 from ..pairs.spectra import GAMMA_BINARIES, power_law
-from .chain import read_chain
+from ..storage import PathLike
+from .chain import named_for, read_chain
 from .parameters import ParameterSet, Values
 
 Spectrum = str | ArrayLike | Callable[[Array], ArrayLike]
@@ -81,7 +82,7 @@ class PairSource:
         *,
         n_draws: int = 1000,
         seed: int = 0,
-        names: Sequence[str] | None = None,
+        names: Sequence[str] | PathLike | None = None,
         burn: float | None = None,
         nmodel: int | None = None,
         params: Mapping[str, Any] | None = None,
@@ -106,7 +107,9 @@ class PairSource:
             Give the pairs of this bin, counted from 0, as `per_frequency` does.
         """
         n_draws = whole_number(n_draws, "n_draws", 1, "draws")
-        chain = read_chain(chain, names=names, burn=burn, nmodel=nmodel)
+        chain = named_for(
+            read_chain(chain, names=names, burn=burn, nmodel=nmodel), self.parameters.known
+        )
         available = len(chain.samples)
         rows = generator(seed).choice(available, n_draws, replace=n_draws > available)
         fixed = self.parameters.constants() | dict(params or {})

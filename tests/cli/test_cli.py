@@ -179,3 +179,49 @@ def test_the_demo_finds_its_hotspot(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20
     assert summary["p_value"] < 0.01
+
+
+def test_without_noise_values_it_fits_the_noise_and_seeks_a_source(files, correlator, tmp_path):
+    words = files / "pulsars", "--gw-freqs", "5", "--red-freqs", "5", "--source-nside", "1"
+    summary = search(tmp_path / "first", *words, "--per-frequency")
+    data = ea.load(tmp_path / "first" / "fourier.npz")
+    assert summary["null"] == "refit" and "allowing for 3 searches" in summary["verdict"]
+    assert (
+        summary["p_value"]
+        == ea.search(data, ea.load(tmp_path / "first/result.npz").fit.basis, n_null=100).p_value
+    )
+    assert summary["source"]["p_value"] == ea.search_source(data, nside=1, n_null=100).p_value
+    lowest = min(
+        summary["p_value"], summary["source"]["p_value"], summary["per_frequency"]["global_p_value"]
+    )
+    assert summary["combined_p_value"] == min(3 * lowest, 1)
+    assert summary["noise"]["gw_log10_A"][1] == pytest.approx(-14.3, abs=0.2)
+    page = (tmp_path / "first" / "report.html").read_text()
+    assert all(
+        f"<h2>{name}</h2>" in page for name in ("Noise", "Point source", "The background itself")
+    )
+    assert (tmp_path / "first" / "source.fits").exists()
+
+    again = search(tmp_path / "again", tmp_path / "first" / "fourier.npz", "--no-source")
+    assert again["p_value"] == summary["p_value"] and "source" not in again
+    fixed = search(
+        tmp_path / "fixed",
+        tmp_path / "first" / "fourier.npz",
+        "--params",
+        tmp_path / "first" / "params.json",
+    )
+    assert fixed["null"] == "ensemble"
+
+
+def test_the_posterior_is_added_on_request(correlator, psrs, tmp_path):
+    correlator.fourier_data().drop([psr.name for psr in psrs[4:]]).save(tmp_path / "data.npz")
+    summary = search(tmp_path, tmp_path / "data.npz", "--no-source", "--posterior", "--l-max", "2")
+    assert "prior_limit_95" in summary["posterior"]["multipoles"][0]
+    assert "<h2>Sky posterior</h2>" in (tmp_path / "report.html").read_text()
+    assert ea.load(tmp_path / "posterior.npz").cl.shape[1] == 3
+
+
+@pytest.mark.parametrize("flags", [["--posterior"], ["--source-bin", "0"], ["--null", "refit"]])
+def test_what_needs_fitted_noise_is_refused_on_pairs(files, tmp_path, capsys, flags):
+    assert main(["search", files / "pairs.npz", "--out", tmp_path, "--workers", "1", *flags]) == 1
+    assert "Fourier data" in capsys.readouterr().err

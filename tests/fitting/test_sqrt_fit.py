@@ -125,3 +125,10 @@ def test_15_year_values_of_an_independent_prototype(ng15, dense, chi2, snr, cl, 
     assert ea.fit(ng15, ea.Harmonics(6), pair_covariance=dense).snr.anisotropic == pytest.approx(
         linear, abs=1e-3
     )
+
+
+def test_a_fit_without_power_names_no_brightest_direction():
+    pairs = ea.ideal_array(10, 1.0)
+    result = ea.search(pairs.with_rho(0 * pairs.rho), ea.SqrtHarmonics(2), n_null=10)
+    assert "brightest" not in str(result) and np.isnan(result.summary()["peak"]["ra_deg"])
+    assert "brightest" in str(ea.fit(pairs.with_rho(pairs.rho + 1), ea.SqrtHarmonics(2)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import healpy
 import numpy as np
 import pytest
-from fourier import dataset, dense_log_likelihood, empty_array, source_matrix
+from fourier import dense_log_likelihood, drawn, empty_array, source_matrix
 
 import enterprise_anis as ea
 from enterprise_anis.likelihood.walkers import diagnostics
@@ -13,13 +13,18 @@ from enterprise_anis.likelihood.walkers import diagnostics
 
 @pytest.fixture(scope="module")
 def data():
-    array = empty_array(5)
-    data = dataset(array, 0, source_matrix(array.positions, array.positions[1] * [1, 1, -1], 0.9))
-    narrow = replace(data.common.amplitude, low=-14.8, high=-13.8)
+    array, rng = empty_array(6, error=3e-8), np.random.default_rng(0)
+    narrow = replace(array.common.amplitude, low=-14.4, high=-14.2)
     red = [
-        replace(law, amplitude=replace(law.amplitude, low=-16.0, high=-13.5)) for law in data.red
+        replace(law, amplitude=replace(law.amplitude, low=-16.0, high=-14.0)) for law in array.red
     ]
-    return replace(data, common=replace(data.common, amplitude=narrow), red=tuple(red))
+    array = replace(array, common=replace(array.common, amplitude=narrow), red=tuple(red))
+    values = {
+        p.name: rng.uniform(p.low, p.high) for law in (array.common, *red) for p in law.priors
+    }
+    return drawn(
+        array, values, rng, source_matrix(array.positions, array.positions[1] * [1, 1, -1], 0.9)
+    )
 
 
 @pytest.fixture(scope="module")

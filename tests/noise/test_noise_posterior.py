@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from enterprise.signals import gp_signals, parameter
-from fourier import dataset, drawn, empty_array, random_noise, variances
+from fourier import dataset, dense_log_likelihood, drawn, empty_array, random_noise, variances
 from helpers import N_FREQS, SPAN, build_pta, common, common_spectrum, power_law, white
 
 import enterprise_anis as ea
@@ -14,25 +14,23 @@ from enterprise_anis.noise.refit import NoiseFits
 BASE = gp_signals.TimingModel() + white()
 
 
-def metropolis(pta, start, n, seed):
-    """Differential evolution on enterprise's own likelihood, with jumps to the prior."""
-    rng, history = np.random.default_rng(seed), np.empty((n, len(start)))
+def metropolis(pta, n, seed):
+    """Sample enterprise's own likelihood, with steps like the differences of earlier samples."""
+    rng = np.random.default_rng(seed)
     low, high = np.array([[p.prior._defaults[k] for p in pta.params] for k in ("pmin", "pmax")])
-
-    def density(x):
-        inside = np.all((low < x) & (x < high))
-        return pta.get_lnlikelihood(x) + pta.get_lnprior(x) if inside else -np.inf
-
-    x, current = start, density(start)
+    history, x, current = np.empty((n, len(low))), None, -np.inf
     for i in range(n):
-        moved = np.isin(np.arange(len(x)) // 2, rng.integers(len(x) // 2))
-        step = (
-            np.subtract(*history[rng.integers(i, size=2)]) * rng.random()
-            if i > 200
-            else 0.1 * rng.normal(size=len(x))
-        )
-        trial = np.where(moved, rng.uniform(low, high) if rng.random() < 0.25 else x + step, x)
-        if np.log(rng.random()) < (new := density(trial)) - current:
+        trial = rng.uniform(low, high)
+        if i >= 500:
+            moved = np.arange(len(low)) // 2 == rng.integers((len(low) + 1) // 2)
+            step = np.subtract(*history[rng.integers(i // 4, i, 2)]) + 0.02 * rng.normal(
+                size=len(x)
+            )
+            trial = np.where(moved, trial if rng.random() < 0.3 else x + step, x)
+        # enterprise answers with a stale prior if a parameter returns to an earlier value.
+        trial = trial + 1e-9 * rng.normal(size=len(low))
+        inside = np.all((low < trial) & (trial < high))
+        if inside and np.log(rng.random()) < (new := pta.get_lnlikelihood(trial)) - current:
             x, current = trial, new
         history[i] = x
     return history[n // 10 :]
@@ -43,16 +41,16 @@ def test_it_agrees_with_a_chain_of_enterprises_likelihood(psrs, free_slope):
     own = gp_signals.FourierBasisGP(
         power_law(parameter.Uniform(-17, -12)), components=N_FREQS, Tspan=SPAN
     )
-    spectrum = common_spectrum(free_slope=True) if free_slope else None
-    model = lambda a: (
-        BASE + common(spectrum=spectrum) + own if a < 2 else BASE + common(spectrum=spectrum)
-    )
+    shared = BASE + common(spectrum=common_spectrum(free_slope=free_slope))
+
+    def model(a):
+        return shared + own if a < 2 else shared
+
     pta = build_pta(psrs[:3], model)
     data = ea.Correlator(psrs[:3], build_pta(psrs[:3], model)).fourier_data()
     samples = ea.noise_posterior(data, gamma=None if free_slope else 13 / 3).sample(20_000)
     assert set(samples) == set(pta.param_names)
-    start = np.array([np.median(samples[name]) for name in pta.param_names])
-    chain = metropolis(pta, np.r_[start], 24_000, 0)
+    chain = metropolis(pta, 16_000, 0)
     for name, column in zip(pta.param_names, chain.T, strict=True):
         for level in 0.1, 0.5, 0.9:
             below = (column < np.quantile(samples[name], level)).reshape(20, -1).mean(axis=1)
@@ -155,3 +153,18 @@ def test_maximum_likelihood_learns_a_free_slope(psrs):
                 "gw_gamma": found["gw_gamma"] + sign * slope,
             }
             assert build_pta(psrs, model).get_lnlikelihood(moved) < best
+
+
+def test_a_broad_posterior_at_a_steep_slope_is_right():
+    data = replace(dataset(empty_array(3), 5), red=(None,) * 3)
+    amplitudes = np.linspace(-18, -11, 701)
+    silent = {
+        f"{n}_red_noise_{k}": v for n in data.names for k, v in (("log10_A", -30), ("gamma", 0))
+    }
+    for gamma in 2, 7:
+        values = [silent | {"gw_log10_A": own, "gw_gamma": gamma} for own in amplitudes]
+        log_l = np.array([dense_log_likelihood(data, own, np.eye(3)) for own in values])
+        p = np.exp(log_l - log_l.max())
+        expected = np.interp([0.05, 0.5, 0.95], (np.cumsum(p) - p / 2) / p.sum(), amplitudes)
+        found = ea.noise_posterior(data, gamma=gamma).quantiles()["gw_log10_A"]
+        assert np.allclose(found, expected, rtol=0, atol=0.01)

@@ -87,13 +87,13 @@ def test_injections_are_detected_more_often_than_isotropy(data):
     assert source.probability > 0.6 and "log Bayes factor" in str(source)
 
 
-def test_upper_limits_use_refitted_injections(data):
-    limits = ea.upper_limits(data, ea.SqrtHarmonics(2), strengths=[0, 1], n_draws=100)
-    isotropic = ea.search(data, ea.SqrtHarmonics(2), n_null=100).null_cl[:, 1]
-    assert abs(limits.recovered[0, :, 1].mean() - isotropic.mean()) < 4 * isotropic.std() * np.sqrt(
-        2 / 100
-    )
-    assert limits.recovered[1, :, 1].mean() > isotropic.mean()
+def test_upper_limits_use_refitted_injections():
+    data, basis = dataset(empty_array(30, error=3e-8), 0), ea.SqrtHarmonics(4)
+    limits = ea.upper_limits(data, basis, strengths=[0, 1], n_draws=100)
+    isotropic = ea.search(data, basis, n_null=100).null_cl[:, 1]
+    error = isotropic.std() * np.sqrt(2 / 100)
+    without, with_source = (limits.recovered[:, :, 1].mean(axis=1) - isotropic.mean()) / error
+    assert abs(without) < 4 < with_source
 
 
 def test_bins_over_a_chain_are_each_bins_chain_search(data):

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import healpy
 import numpy as np
 import pytest
+from astropy.io import fits
 from helpers import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -160,3 +161,22 @@ def test_healpy_reads_the_map_with_its_conventions(tmp_path):
     assert values[healpy.ang2pix(8, 60, 30, lonlat=True)] > 4
     assert {("COORDSYS", "C"), ("DIRECTN", "SOURCE"), ("ORDERING", "RING")} <= set(header)
     assert np.allclose(read_sky(tmp_path / "map.fits").skymap(8), values / values.mean())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda table: table.header.remove("ORDERING"), "no ORDERING"),
+        (lambda table: table.header.update(ORDERING="NUNIQ"), "ORDERING 'NUNIQ'"),
+        (lambda table: table.data.field(0).put(3, healpy.UNSEEN), "1 of its 48 pixels are unset"),
+        (lambda table: table.data.field(0).put(3, np.nan), "not a whole sky"),
+    ],
+)
+def test_a_sky_file_must_be_a_whole_map_in_a_known_order(tmp_path, change, message):
+    power = np.arange(48.0)
+    healpy.write_map(tmp_path / "sky.fits", healpy.reorder(power, r2n=True), nest=True, dtype=float)
+    assert np.allclose(read_sky(tmp_path / "sky.fits").skymap(2), power / power.mean())
+    with fits.open(tmp_path / "sky.fits", mode="update") as file:
+        change(file[1])
+    with pytest.raises(ea.InputError, match=rf"sky\.fits .*{message}"):
+        read_sky(tmp_path / "sky.fits")
