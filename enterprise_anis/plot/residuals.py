@@ -49,8 +49,10 @@ def residual_sheet(check: NoiseCheck, pulsars: Sequence[str]) -> Axes:
 def _draw(ax: Axes, check: NoiseCheck, name: str, size: str = "medium") -> None:
     values = check.whitened[name]
     colour = VERMILION if name in check.suspects else BLUE
-    dot = float(np.clip(40 / np.sqrt(values.size), 0.8, 3))
+    dot = float(np.clip(70 / np.sqrt(values.size), 0.8, 3))
     ax.plot(check.mjds[name], values, "o", color=colour, ms=dot, mew=0, rasterized=True)
+    far = np.abs(values) > 4
+    ax.plot(check.mjds[name][far], values[far], "o", color=colour, ms=3.5, mew=0)
     for level in -3, 3:
         ax.axhline(level, color="0.5", linewidth=0.6, linestyle="--")
     limit = max(4.5, 1.1 * float(np.abs(values).max()))
