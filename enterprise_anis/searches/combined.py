@@ -19,7 +19,9 @@ def combined_verdict(searches: Sequence[AnySearch]) -> str:
     """Return the outcome of all searches in a sentence or two."""
     if len(searches) == 1:
         return searches[0].verdict
-    best, p = min(searches, key=lambda search: search.p_value), combined_p_value(searches)
+    # Of equals, the source search has the most to say.
+    best = min(searches, key=lambda search: (search.p_value, not isinstance(search, SourceSearch)))
+    p = combined_p_value(searches)
     first = best.bins[0] if isinstance(best, FrequencySearch) else best
     level = next((s.level for s in searches if isinstance(s, SearchResult)), LEVEL)
     # The floor of the draws rises with the number of searches, as the p-value does.

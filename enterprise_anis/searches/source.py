@@ -26,6 +26,10 @@ _LEANS = (
     "red noise can mimic a source's share of a pulsar's own power, so the full result leans on the "
     "red-noise prior and its power law; the correlations alone do not"
 )
+_PATTERN_ONLY = (
+    "the correlations alone test for a source and place it, but their fraction and limits are "
+    "rough, as a real source changes the pulsars' own power too"
+)
 
 
 @stored("source_search")
@@ -172,7 +176,7 @@ class SourceSearch(Described, Saveable, Record):
             "ln B": self.log_bayes_factor,
             "peak": in_words(*self.peak),
             "90% area (deg²)": round(self.credible_area()),
-            "fraction": f"{self.fraction:.2f} ({low:.2f} to {high:.2f})",
+            "fraction": f"{self.fraction:.2f} ({low:.2f} to {high:.2f})" * self.source.own_power,
         }
 
     def describe(self) -> Description:
@@ -232,10 +236,11 @@ def search_source(
         n_null, Runner(run), "source null draws", draws.identity()
     )
     alone = _result(draws, observed, null, seed, False)
+    alone = replace(alone, notes=(*alone.notes, _PATTERN_ONLY))
     if not own_power:
         return alone
     full = _result(draws, observed, null, seed, True)
-    return replace(full, correlations_only=alone, notes=(*full.notes, _LEANS))
+    return replace(full, correlations_only=alone, notes=full.notes + (_LEANS,) * (full.null == "refit"))
 
 
 def _result(
