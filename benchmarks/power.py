@@ -17,7 +17,8 @@ import skies
 from scipy.ndimage import gaussian_filter
 
 import enterprise_anis as ea
-from enterprise_anis.likelihood.scans import Broadband, FittedBroadband
+from enterprise_anis.likelihood.fitted import FittedBroadband
+from enterprise_anis.likelihood.scans import Broadband
 from enterprise_anis.likelihood.strengths import log_mean_exp
 from enterprise_anis.noise.lattice import log_prior
 from enterprise_anis.searches.run import in_one_stream

@@ -53,8 +53,9 @@ from .searches.leave_one_out import leave_one_out as leave_one_out
 from .searches.limits import UpperLimits as UpperLimits, upper_limits as upper_limits
 from .searches.search import SearchResult as SearchResult, search as search
 from .searches.significance import Significance as Significance, significance as significance
-from .searches.source import SourceSearch as SourceSearch, search_source as search_source
+from .searches.source import search_source as search_source
 from .searches.source_draws import PointSource as PointSource
+from .searches.source_result import SourceSearch as SourceSearch
 from .simulation.dataset import Dataset as Dataset
 from .simulation.noise import Background as Background, true_params as true_params
 from .simulation.simulate import simulate as simulate, simulate_pulsars as simulate_pulsars

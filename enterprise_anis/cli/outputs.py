@@ -80,6 +80,7 @@ def conclude(run: Run, result: Any, summary: Mapping[str, Any], **sections: Any)
     )
     for described in filter(None, [sections.get("significance"), *shown]):
         run.show(described)
+        run.notes += getattr(described, "notes", ())  # so that each is printed once
     if verdict != result.verdict:
         print(f"\nVerdict: {verdict}")
     for folder in run.checkpoints:

@@ -44,6 +44,8 @@ def main(run: Run, injected: Sky | None = None) -> tuple[SearchResult, dict[str,
         if fitted:
             more["significance"] = significance(data, n_null=options.n_null, seed=options.seed)
         if fitted and source is not None:
+            if options.extra:
+                run.note("--extra is not part of the source search, which clock errors can drive")
             given = {**vars(source), "n_null": options.n_null, **shared}
             more["source"] = search_source(data, checkpoint=run.checkpoint("source"), **given)
         if options.posterior:

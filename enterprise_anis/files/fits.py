@@ -13,7 +13,7 @@ from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
 from ..likelihood.posterior import SkyPosterior
 from ..searches.search import SearchResult, fit_of
-from ..searches.source import SourceSearch
+from ..searches.source_result import SourceSearch
 from ..sky.geometry import pixel_directions
 from ..sky.harmonics import evaluate
 from ..sky.model import Sky

@@ -19,7 +19,7 @@ _STORED_IN = (
     "searches.chains",
     "searches.frequencies",
     "searches.significance",
-    "searches.source",
+    "searches.source_result",
     "likelihood.posterior",
 )
 

@@ -6,19 +6,17 @@ data's Bayes factor and maps.
 """
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.records import Array
-from ..noise.posterior import NoisePosterior
-from ..noise.refit import NoiseFits
 from ..pairs import Products
 from .earth import EarthTerms
 from .exact import Modes
-from .own_power import OwnPower, at_known_noise
-from .strengths import Strengths, log_mean_exp, normalised
+from .own_power import at_known_noise
+from .strengths import Strengths, log_mean_exp
 
 _INFORMATION = 0.95  # of the correlations, which the modes of the quick form must hold
 _QUICK_KNOTS, _CLOSE_KNOTS = 5, 7
@@ -177,87 +175,3 @@ class Broadband(Scanner):
 
     def _powers(self, knots: Array) -> tuple[Array, Array]:
         return 1 - knots, knots
-
-
-class FittedBroadband(Broadband):
-    """The same, with the red noise and the common amplitude marginalised.
-
-    The correlations are taken at the amplitude and the mean red noise that the own power implies.
-    """
-
-    def __init__(self, noise: NoisePosterior, products: Products, nside: int) -> None:
-        super().__init__(noise.data.positions, products, nside)
-        self.noise, self._power = noise, float(noise.fit.median_power()[0])
-        self._own_power = self._own_power_at(self.quick)
-
-    def _own_power_at(self, strengths: Strengths) -> OwnPower:
-        return OwnPower(self.noise.best.ladder, strengths.knots, self.earth.source_power)
-
-    def expected_powers(self, strengths: Strengths, own: Array, powers: Array) -> Array:
-        """Return each pulsar's common A², averaged over sources and their absence."""
-        weighted, f = strengths.at_even_odds(own) * powers, strengths.knots[:, None]
-        return np.sum(weighted * (1 - f)) + 2 * self.earth.source_power @ (weighted * f).sum(axis=0)
-
-    def refitted(
-        self, whitened: Sequence[Array], fits: NoiseFits, used: Array | float = 1.0
-    ) -> list[Scan]:
-        """Return the quick scans of some datasets. `used` is 0 for a pulsar to leave out."""
-        return self._scans(whitened, fits, self.quick, self._own_power, used)
-
-    def _scans(
-        self,
-        whitened: Sequence[Array],
-        fits: NoiseFits,
-        strengths: Strengths,
-        own_power: OwnPower,
-        used: Array | float = 1.0,
-    ) -> list[Scan]:
-        mask = np.broadcast_to(used, (fits.curves.shape[1], len(whitened)))[..., None]
-        owns = [own_power(curves) for curves in fits.curves.swapaxes(0, 1) * mask]
-        present = np.array([self.expected_powers(strengths, *own) for own in owns]).T
-        X, Z, _ = self.noise.data.solve(
-            whitened, self.noise.common_spectra(present), fits.red(present)
-        )
-        return [
-            self._with_correlations(
-                strengths, own, x, z * m[..., None], there / self._power, powers / self._power
-            )
-            for (own, powers), x, z, m, there in zip(
-                owns, X * mask, Z, mask, present.T, strict=True
-            )
-        ]
-
-    def closely(self, products: Products, n_pixels: int | None = None) -> Scan:
-        """Return the close scan of the data, in which each hypothesis has its own red noise."""
-        noise, ladder = self.noise, self.noise.best.ladder
-        whitened, rungs = noise.data.whitened, ladder.powers
-        (scan,) = self._scans(whitened, noise.fit, self.close, self._own_power_at(self.close))
-        # Three steps between rungs keep the jumps in the red noise from one to the next small.
-        powers = np.interp(np.arange(3 * len(rungs) - 2) / 3, np.arange(len(rungs)), rungs)
-        red = np.concatenate([noise.fit.red(power) for power in powers], axis=1)
-        repeated = [np.tile(y, (len(powers), 1)) for y in whitened]
-        table = self._modes(*noise.data.solve(repeated, noise.common_spectra(powers), red)[:2])
-
-        def log_factor(matrix: Array) -> float:
-            steps = np.rint(3 * ladder.height(matrix.diagonal() * self._power)).astype(int)
-            return table[steps, np.arange(len(steps))].log_factor(
-                matrix, powers[steps] / self._power
-            )
-
-        return self._closer(scan, log_factor, n_pixels)
-
-    def host_posterior(self, scan: Scan) -> Array:
-        """Return the data's posterior over (fraction, A², pixel), allowing for no source too."""
-        joint = self._own_power.joint(self.noise.best.curves).astype(float)
-        joint -= np.logaddexp.reduce(joint, axis=1, keepdims=True)
-        return normalised(joint + np.log(self.quick.at_even_odds(scan.own + scan.factor))[:, None])
-
-    def draw_powers(
-        self, posterior: Array, n: int, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """Return draws of each pulsar's common A² from that posterior, and the array's mean."""
-        chosen = np.searchsorted(np.cumsum(posterior.ravel()[:-1]), rng.random(n))
-        knot, power, pixel = np.unravel_index(chosen, posterior.shape)
-        f = self.quick.knots[knot]
-        each = self._own_power.powers[power] * (1 - f + 2 * f * self.earth.source_power[:, pixel])
-        return each, np.exp(np.average(np.log(each), axis=0, weights=self.weights))

@@ -9,7 +9,7 @@ from ..core.checks import require_kind
 from ..core.records import Array
 from ..likelihood.posterior import SkyPosterior
 from ..noise.posterior import NoisePosterior
-from ..searches.source import SourceSearch
+from ..searches.source_result import SourceSearch
 from ..searches.subject import NULL_NAMES
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike

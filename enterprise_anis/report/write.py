@@ -14,7 +14,7 @@ from ..searches.combined import AnySearch, combined_verdict
 from ..searches.frequencies import FrequencySearch
 from ..searches.search import SearchResult
 from ..searches.significance import Significance
-from ..searches.source import SourceSearch
+from ..searches.source_result import SourceSearch
 from ..sky.model import SkyLike
 from ..storage import Table
 from ..storage.output import PathLike, write_text

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .frequencies import FrequencySearch
 from .search import SearchResult, verdict
-from .source import SourceSearch
+from .source_result import SourceSearch
 from .statistics import LEVEL
 
 AnySearch = SearchResult | FrequencySearch | SourceSearch

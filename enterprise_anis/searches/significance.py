@@ -92,7 +92,7 @@ def significance(
         ``"phase_shifts"`` turns each pulsar's phase at each frequency by a random angle.
         ``"sky_scrambles"`` puts the pulsars at random places; it alone works on bare ρ and σ.
         Neither changes the fitted noise. ``"uncorrelated"`` draws new data from the noise model
-        and, for Fourier data, refits each draw; only it can exceed the loudness of these data.
+        and, for Fourier data, refits each draw.
     n_null, seed
         The number of null draws, and their seed.
     """

@@ -11,7 +11,8 @@ from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import InputError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
-from ..likelihood.scans import Broadband, FittedBroadband, OneBin, Scan, Scanner
+from ..likelihood.fitted import FittedBroadband
+from ..likelihood.scans import Broadband, OneBin, Scan, Scanner
 from ..noise.refit import REFIT_BLOCK
 from ..pairs import Products
 from ..pairs.draws import Injection, SkyMixer
