@@ -101,7 +101,7 @@ def residual_notes(psr: Pulsar) -> list[str]:
         return []
     design = psr.Mmat * weights[:, None]
     design /= np.linalg.norm(design, axis=0).clip(min=1e-300)
-    fitted = design @ np.linalg.lstsq(design, psr.residuals * weights)[0] / weights
+    fitted = design @ np.linalg.lstsq(design, psr.residuals * weights, rcond=None)[0] / weights
     if rms := suspicious(psr.residuals - fitted):
         return [
             f"{psr.name} has residuals of {rms * 1e6:.0f} µs against errors of "
