@@ -13,6 +13,6 @@ import enterprise_anis as ea
 
 n_null, start = int((sys.argv[1:] or [1000])[0]), time.perf_counter()
 with ea.process_pool() as pool:
-    dataset = ea.Dataset.from_table("ng12")
+    dataset = ea.Dataset.bundled("ng12")
     found = ea.forecast(dataset, range(13, 21), n_realisations=100, n_null=n_null, executor=pool)
 print(found, found.scaling(), f"{(time.perf_counter() - start) / 60:.1f} minutes", sep="\n")
