@@ -1,6 +1,6 @@
 """The source search on TOAs that hold binaries: one loud one, and very many faint ones.
 
-Usage: python benchmarks/binaries.py [UNIVERSES], by default 200 of each faint kind.
+Usage: python benchmarks/binaries.py [UNIVERSES], by default 100 of each faint kind.
 """
 
 import sys
@@ -15,7 +15,7 @@ from enterprise_anis.simulation.noise import draw_delays
 from enterprise_anis.sky.geometry import separation
 
 YEARS, BINS, N_NULL = 15, 6, 19
-SPAN, count = YEARS * 365.25 * 86400, int((sys.argv[1:] or [200])[0])
+SPAN, count = YEARS * 365.25 * 86400, int((sys.argv[1:] or [100])[0])
 array = ea.Dataset.uniform(25, years=YEARS, cadence=60, error=1e-7)
 psrs, toas = ea.simulate_pulsars(array), BuiltinEngine(array).toas
 correlator = ea.Correlator(psrs, ea.standard_pta(psrs, gw_freqs=BINS, red_freqs=BINS))
@@ -39,7 +39,7 @@ def crowd():
 
 
 rows = []
-for i in range(count // 10):
+for i in range(count // 5):
     k = rng.integers(1, BINS)
     bins = k + rng.uniform(0.75, 1.25, 1)
     loud = ea.Binaries.at_random(bins / SPAN, 20 * power(bins), rng)
@@ -56,8 +56,6 @@ light = ea.Background.from_population(ea.SimplePopulation(chirp_mass=1e8), n_fre
 for label, background in ("light population", lambda: light), ("3000 binaries", crowd):
     p = np.array([search(background(), i, nside=2).p_value for i in range(count)])
     smooth = p - rng.random(count) / (N_NULL + 1)  # uniform, if the ranks are
-    print(
-        f"{label}: mean p {smooth.mean():.3f} ± {(12 * count) ** -0.5:.3f}, {np.mean(p <= 0.05):.3f} "
-        f"± {np.sqrt(0.0475 / count):.3f} at 5%, Kolmogorov–Smirnov {kstest(smooth, 'uniform')[1]:.2g}",
-        flush=True,
-    )
+    mean = f"mean p {smooth.mean():.3f} ± {(12 * count) ** -0.5:.3f}"
+    rate = f"{np.mean(p <= 0.05):.3f} ± {np.sqrt(0.0475 / count):.3f} at 5%"
+    print(f"{label}: {mean}, {rate}, KS p {kstest(smooth, 'uniform').pvalue:.2g}", flush=True)

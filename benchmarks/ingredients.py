@@ -15,7 +15,7 @@ import enterprise_anis as ea
 from enterprise_anis.simulation.builtin import BuiltinEngine
 from enterprise_anis.simulation.noise import draw_delays
 
-BACKGROUND, REALISATIONS = ea.Background(), 20
+BACKGROUND, REALISATIONS = ea.Background(), 12
 
 
 def correlator(dataset, gw_freqs=30):

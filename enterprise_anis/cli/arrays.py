@@ -20,6 +20,8 @@ def dataset(run: Run, years: float) -> Dataset:
         run.refuse(["n-pulsars", "cadence", "error"], "without --array ideal")
     if options.array is not None:
         run.refuse(["noise", "params", "average"], "with --array")
+    if options.array not in (None, *BUNDLED):
+        run.refuse(["plain"], "with an ideal array or a table, which are plain already")
     if options.array == "ideal":
         if options.new_per_year:
             raise InputError("--new-per-year has no effect with --array ideal")

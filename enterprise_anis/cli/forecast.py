@@ -1,6 +1,6 @@
 """``enterprise-anis forecast``."""
 
-from ..forecasting.forecast import forecast
+from ..forecasting.forecast import REALISATIONS, forecast
 from ..searches.source_draws import PointSource
 from . import arrays, inputs, outputs
 from .run import Run
@@ -11,14 +11,15 @@ _BINS = {"broadband": None, "any-bin": "any"}
 def main(run: Run) -> None:
     """Forecast the array at each baseline, and write the table and the report."""
     options = run.options
-    if not options.realisations:
+    count = options.realisations or (REALISATIONS if options.binaries else 0)
+    if not count:
         run.refuse(["refit"], "without --realisations")
     basis, background = inputs.basis(run), arrays.background(run)
     out = run.claim(["forecast.csv", outputs.SUMMARY, outputs.REPORT])
     dataset = arrays.dataset(run, max(options.years))
-    if options.realisations:
+    if count:
         noise = "refitted" if options.refit else "known"
-        run.note(f"{options.realisations} realisations a baseline are searched, with {noise} noise")
+        run.note(f"{count} realisations a baseline are searched, with {noise} noise")
     else:
         run.note("the figures are drawn straight from the noise model, which is taken as known")
     run.note(f"thresholds are for p = {options.level:g}, from {options.n_null} fits of {basis!r}")
@@ -27,7 +28,7 @@ def main(run: Run) -> None:
         options.years,
         background,
         basis=basis,
-        n_realisations=options.realisations,
+        n_realisations=count,
         noise="refit" if options.refit else "known",
         sources=[PointSource(frequency_bin=_BINS[name]) for name in options.source],
         executor=run.executor,

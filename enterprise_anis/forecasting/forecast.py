@@ -27,11 +27,12 @@ from .refitted import refitted_figures
 from .scaling import ScalingLaw, scaling_law
 
 NULLS = "gaussian", "ensemble"
-_REFITTED = 100
+#: How many realisations are taken when they are needed and no number is given.
+REALISATIONS = 100
 _OF_EACH = "years", *SNR_COLUMNS
 _OPTIMISM = (
-    "the timing model is spin and astrometry alone, and no noise is chromatic; "
-    "fitting DMX would make σ larger"
+    "the timing model is spin and astrometry alone, and fitting DMX would make σ larger; "
+    "Dataset.bundled and realistic=True keep it"
 )
 
 
@@ -51,7 +52,7 @@ class Forecast(Described, Record):
     notes: tuple[str, ...]
     #: The highest C_1/C_0 that the basis can fit.
     dipole_ceiling: float = math.inf
-    #: Whether the background was given a sky, to which ``detection_probability`` then refers.
+    #: Whether the background has a sky or binaries, to which ``detection_probability`` refers.
     injected: bool = False
     #: Under the refit null, a row for each baseline and search: ``years``, ``search``, and the
     #: ``probability`` that a realisation is found anisotropic, with its binomial ``error``.
@@ -133,6 +134,7 @@ def forecast(
     n_realisations
         0 draws straight from the noise model, which is quick. More simulates that many sets of
         TOAs at each baseline and searches them as real data, sharing `n_null` among them.
+        A background with binaries needs realisations, and by default gets 100.
     noise
         For realisations: ``"known"`` uses the injected values, and ``"refit"`` finds each one's
         red noise and common amplitude by `maximum_likelihood`.
@@ -152,13 +154,16 @@ def forecast(
     refit = one_of(noise, "noise", ("known", "refit")) == "refit"
     if not baselines or basis.l_max < 1:
         raise InputError("a forecast needs at least one baseline, and an l_max of at least 1")
+    if background.binaries is not None:
+        n_realisations = n_realisations or REALISATIONS
     if refit and not n_realisations:
         raise InputError("noise can be refitted only on realisations; set n_realisations")
     sources = (sources,) if isinstance(sources, PointSource) else tuple(sources)
     for source in sources:
         require_kind(source, PointSource, "in sources, a PointSource")
     with_refit = bool(sources) if null is None else bool(one_of(null, "null", ["refit"]))
-    notes = (_OPTIMISM, GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
+    notes: tuple[str, ...] = (_OPTIMISM,) * any(p.timing is None for p in dataset.pulsars)
+    notes += (GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
     notes += (FITTED_CAVEAT,) * refit
     if baselines[-1] > dataset.baseline:
         dataset = dataset.extended(baselines[-1], new_per_year=new_per_year, seed=seed)
@@ -193,7 +198,7 @@ def forecast(
         for name, own in zip(NULLS, found, strict=True):
             rows.append({"years": baseline, "null": name, **array, **own})
         if with_refit:
-            count = n_realisations or _REFITTED
+            count = n_realisations or REALISATIONS
             own, shares = refitted_figures(
                 pipeline, calibration, sources, count, runner.part("refit")
             )
@@ -210,7 +215,7 @@ def forecast(
         each_one,
         notes,
         ceiling,
-        background.sky is not None,
+        background.sky is not None or background.binaries is not None,
         Table.from_rows(detections) if detections else None,
     )
 

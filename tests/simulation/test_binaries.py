@@ -6,15 +6,14 @@ import h5py
 import numpy as np
 import pytest
 from enterprise_extensions.deterministic import cw_delay
-from helpers import YEAR, assert_scatter, directions, hd_matrix
+from helpers import YEAR, assert_scatter, assert_uniform, degrees_apart, directions, hd_matrix
 
 import enterprise_anis as ea
 from enterprise_anis.cli.main import main
 from enterprise_anis.noise.binaries import binary_TNr
-from enterprise_anis.pairs.populations import HolodeckPopulation, SimplePopulation, Universe
+from enterprise_anis.pairs.populations import Universe
 from enterprise_anis.simulation.builtin import BuiltinEngine
 from enterprise_anis.simulation.noise import draw_delays
-from enterprise_anis.sky.binaries import Binaries
 
 BINS = np.arange(1, 9) / (16 * YEAR)
 EDGES = np.arange(0.5, 9) / (16 * YEAR)
@@ -33,7 +32,7 @@ def reference(row, toas, position, distance):
 
 @pytest.mark.parametrize("chirp_mass", [0, 3e9])
 def test_the_waves_are_those_of_cw_delay(chirp_mass):
-    binaries = Binaries([4e-9, 3e-8], 1e-14, [40, 250], [-25, 70], [50, 120], 20, 70, chirp_mass)
+    binaries = ea.Binaries([4e-9, 3e-8], 1e-14, [40, 250], [-25, 70], [50, 120], 20, 70, chirp_mass)
     toas = np.linspace(53000, 60000, 90) * 86400
     for position in directions(4):
         expected = sum(reference(row, toas, position, 1.3) for row in binaries.table.rows())
@@ -42,11 +41,11 @@ def test_the_waves_are_those_of_cw_delay(chirp_mass):
 
 
 def test_a_simulation_holds_the_binaries_that_it_lists(tmp_path):
-    Binaries(7e-9, 1e-13, 40, -25, 50, 20, 70).table.to_csv(tmp_path / "one.csv")
+    ea.Binaries(7e-9, 1e-13, 40, -25, 50, 20, 70).table.to_csv(tmp_path / "one.csv")
     words = f"simulate --array ideal --n-pulsars 3 --error 1e-12 --amplitude 1e-22 --out {tmp_path}"
     assert main([*words.split(), "--binaries", str(tmp_path / "one.csv"), "--workers", "1"]) == 0
     folder = tmp_path / "realisation_000"
-    (row,) = Binaries.from_table(folder / "binaries.csv").table.rows()
+    (row,) = ea.Binaries.from_table(folder / "binaries.csv").table.rows()
     distances = json.loads((folder / "simulation.json").read_text())["distances_kpc"]
     for psr in ea.read_pulsars(folder):
         wave = reference(row, psr.toas, psr.pos, distances[psr.name])
@@ -67,9 +66,9 @@ def write_library(path, centres="fobs_cents", samples=2, **changes):
 
 @pytest.mark.parametrize("kind", ["holodeck", "simple"])
 def test_universes_average_to_the_power_law_and_to_hellings_downs(kind, tmp_path):
-    population = SimplePopulation(chirp_mass=1.5e9, loudest=20)
+    population = ea.SimplePopulation(chirp_mass=1.5e9, loudest=20)
     if kind == "holodeck":
-        population = HolodeckPopulation.read(write_library(tmp_path / "lib.hdf5"), sample=0)
+        population = ea.HolodeckPopulation.read(write_library(tmp_path / "lib.hdf5"), sample=0)
     background = ea.Background.from_population(population, n_frequencies=8)
     dataset = ea.Dataset.uniform(4, years=16, cadence=100, error=1e-12)
     toas, k = BuiltinEngine(dataset).toas, 6
@@ -82,7 +81,7 @@ def test_universes_average_to_the_power_law_and_to_hellings_downs(kind, tmp_path
 
 
 def test_the_simple_population_has_the_counts_of_a_sphere():
-    population, rng = SimplePopulation(chirp_mass=5e9, loudest=200), np.random.default_rng(0)
+    population, rng = ea.SimplePopulation(chirp_mass=5e9, loudest=200), np.random.default_rng(0)
     drawn = [population.draw(BINS, i, rng) for i in range(300)]
     f, strain = (
         np.concatenate([vars(b)[key] for b, _ in drawn]) for key in ("frequency", "strain")
@@ -101,12 +100,12 @@ def test_the_simple_population_has_the_counts_of_a_sphere():
 
 def test_reading_a_holodeck_library(tmp_path):
     path = write_library(tmp_path / "old.hdf5", "fobs")
-    population = HolodeckPopulation.read(path, sample=1)
+    population = ea.HolodeckPopulation.read(path, sample=1)
     assert population.amplitude / 4e-15 == pytest.approx(1)
     loud, rest = population.draw(np.array([0.3, 1.5, 9]) * BINS[0], 7, np.random.default_rng(0))
     assert np.array_equal(loud.frequency, np.repeat(BINS, 3))
     assert np.allclose(rest / (8e-30 * (1.5 / 16) ** (-4 / 3)), [0, 1, 0])
-    assert HolodeckPopulation.read(write_library(path, samples=1)).hc_ss.shape == (5, 8, 3)
+    assert ea.HolodeckPopulation.read(write_library(path, samples=1)).hc_ss.shape == (5, 8, 3)
     for changes, sample, message in [
         ({}, None, "holds 2 samples"),
         ({}, 2, "from 0 to 1"),
@@ -117,17 +116,17 @@ def test_reading_a_holodeck_library(tmp_path):
         ({"fobs_cents": BINS * YEAR, "fobs_edges": EDGES * YEAR}, 0, "in Hz"),
     ]:
         with pytest.raises(ea.InputError, match=message):
-            HolodeckPopulation.read(write_library(path, **changes), sample=sample)
+            ea.HolodeckPopulation.read(write_library(path, **changes), sample=sample)
     with pytest.raises(ea.InputError, match="no readable HDF5"):
-        HolodeckPopulation.read(__file__)
+        ea.HolodeckPopulation.read(__file__)
 
 
 def test_bad_binaries_are_refused():
     for call, message in [
-        (lambda: Binaries(-8, 1e-14, 0, 0), "not its logarithm"),
-        (lambda: Binaries([1e-8] * 2, 1e-14, [0] * 3, 0), "2 of frequency, 3 of ra"),
+        (lambda: ea.Binaries(-8, 1e-14, 0, 0), "not its logarithm"),
+        (lambda: ea.Binaries([1e-8] * 2, 1e-14, [0] * 3, 0), "2 of frequency, 3 of ra"),
         (lambda: ea.Background(binaries=[1e-8]), "a Binaries or a population"),
-        (lambda: ea.Background(1e-15, binaries=SimplePopulation()), "from_population"),
+        (lambda: ea.Background(1e-15, binaries=ea.SimplePopulation()), "from_population"),
     ]:
         with pytest.raises(ea.InputError, match=message):
             call()
@@ -138,9 +137,41 @@ def test_fourier_data_get_the_waves_that_the_toas_would_give(bins, error):
     dataset = ea.Dataset(ea.Dataset.from_table("ng12").pulsars[:6]).shifted(1000)
     psrs = ea.simulate_pulsars(dataset)
     correlator = ea.Correlator(psrs, ea.standard_pta(psrs))
-    binary = Binaries(bins / (dataset.baseline * YEAR), 1e-14, 40, -25, 50, 20, 70)
+    binary = ea.Binaries(bins / (dataset.baseline * YEAR), 1e-14, 40, -25, 50, 20, 70)
     data = correlator.with_residuals([binary.delays(p.toas, p.pos) for p in psrs]).fourier_data()
     universe = Universe(binary, np.empty(0), np.ones(6))
     found = data.with_TNr(binary_TNr(universe, data.positions, data.frequencies, data.TNT))
     exact, approximate = np.concatenate(data.whitened), np.concatenate(found.whitened)
     assert np.linalg.norm(approximate - exact) < error * np.linalg.norm(exact)
+
+
+@pytest.fixture(scope="module")
+def small():
+    """An array's Fourier data and its true noise."""
+    dataset = ea.Dataset.uniform(14, years=16, cadence=120, error=1e-7)
+    psrs = ea.simulate_pulsars(dataset)
+    data = ea.Correlator(psrs, ea.standard_pta(psrs, gw_freqs=5, red_freqs=5)).fourier_data()
+    return dataset, data, ea.true_params(dataset, ea.Background())
+
+
+@pytest.mark.parametrize("through", ["TOAs", "Fourier data"])
+def test_a_loud_binary_is_found_in_its_bin_and_at_its_place(small, through):
+    dataset, data, truth = small
+    binary = ea.Binaries(3.1 * BINS[0], 2e-14, 100, 20, 30)
+    data = data.draw(truth, binaries=binary)
+    if through == "TOAs":
+        psrs = ea.simulate_pulsars(dataset, ea.Background(n_frequencies=5, binaries=binary))
+        data = ea.Correlator(psrs, ea.standard_pta(psrs, gw_freqs=5, red_freqs=5)).fourier_data()
+    found = ea.search_source(data, frequency_bin="any", n_null=19)
+    assert found.p_value == 0.05 and found.frequency_bin == 2
+    assert degrees_apart(found.peak, (100, 20)) < 30  # two pixels
+
+
+def test_many_faint_binaries_give_uniform_p_values(small):
+    _, data, truth = small
+    light = ea.SimplePopulation(chirp_mass=1e8)
+    universes = (data.draw(truth, seed=i, binaries=light).pairs(truth) for i in range(60))
+    searches = (
+        ea.search_source(own, nside=1, n_null=39, seed=i) for i, own in enumerate(universes)
+    )
+    assert_uniform([found.p_value for found in searches])
