@@ -19,13 +19,17 @@ print(dataset, flush=True)
 (folder,) = ea.simulate(dataset, sys.argv[2], engine="libstempo", exist_ok=True)
 tempo2 = ea.read_pulsars(folder, timing_package="tempo2")
 pint = ea.read_pulsars(folder, clock_dir=folder / "clock")
-print("pulsar, TOAs, parameters in each package, and rms and largest difference in ns")
+print("pulsar, TOAs, parameters in each package; ns of difference: rms, most, most after a fit")
 for one, other in zip(tempo2, pint, strict=True):
     a, b = (np.argsort(psr.toas, kind="stable") for psr in (one, other))
     difference = 1e9 * (one.residuals[a] - other.residuals[b])
     difference -= difference.mean()
+    design = one.Mmat[a] / np.linalg.norm(one.Mmat, axis=0)
+    fitted = difference - design @ np.linalg.lstsq(design, difference)[0]
     sizes = *one.Mmat.shape, other.Mmat.shape[1]
-    print(one.name, *sizes, f"{difference.std():.1f} {np.abs(difference).max():.1f}", flush=True)
+    print(
+        one.name, *sizes, *np.round([difference.std(), abs(difference).max(), abs(fitted).max()], 1)
+    )
 
 truth, noise = json.loads((folder / "truth.json").read_text()), ea.read_noise(folder / "noise.json")
 for label, psrs in ("built-in", ea.simulate_pulsars(dataset)), ("PINT", pint), ("tempo2", tempo2):

@@ -3,7 +3,6 @@
 import shlex
 
 from ..pulsars.children import require_tempo2
-from ..simulation.clocks import CLOCKS
 from ..simulation.simulate import simulate
 from . import arrays
 from .run import Run
@@ -24,8 +23,8 @@ def main(run: Run) -> None:
     given["executor"] = run.executor if options.realisations > 1 else None
     folders = simulate(dataset, out, background, n_realisations=options.realisations, **given)
     run.show(dataset)
-    words = folders[0], "--params", folders[0] / "truth.json", "--gw-freqs", options.gw_freqs
+    words = [folders[0], "--params", folders[0] / "truth.json", "--gw-freqs", options.gw_freqs]
+    if options.engine == "libstempo":  # par files hold the white noise alone
+        words += ["--noise", folders[0] / "noise.json"]
     print(f"\nWrote {len(folders)} of them to {out}. Search the first with:")
     print(f"  enterprise-anis search {shlex.join(map(str, words))} --out DIR")
-    if (folders[0] / CLOCKS).is_dir():
-        print(f"To read it with PINT, add --clock-dir {shlex.quote(str(folders[0] / CLOCKS))}")

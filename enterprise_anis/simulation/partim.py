@@ -62,6 +62,17 @@ class ParTim:
                 lines.append(f"JUMP -offset{number} 1 0 1")
         return lines
 
+    def omissions(self) -> list[tuple[str, str]]:
+        """Return a remark on each part of the pulsar's model that the par file lacks."""
+        name, terms = self.pulsar.name, self.pulsar.timing
+        written = {line.split()[0].upper() for line in self.model.splitlines() if line.strip()}
+        lost = [term for term in (terms.others if terms else ()) if term.upper() not in written]
+        processes = [kind for kind in self.pulsar.noise.processes if kind != "red_noise"]
+        return [
+            *(("these timing terms are not in the par files", f"{name} {term}") for term in lost),
+            *(("a search must take this noise from noise.json", f"{name} {p}") for p in processes),
+        ]
+
     def par_text(self) -> str:
         """Return the model, and the white noise in tempo2's convention, which holds TempoNest's."""
         lines = []

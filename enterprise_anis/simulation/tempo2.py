@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn_grouped
 from ..core.records import Array
 from ..pairs.spectra import DAY
 from ..pulsars.children import require_tempo2, run_in_child, waiting_threads
@@ -31,6 +31,7 @@ class LibstempoEngine:
         require_tempo2()
         self.dataset = dataset
         self.texts = [ParTim(pulsar, ephem.upper()) for pulsar in dataset.pulsars]
+        warn_grouped(remark for text in self.texts for remark in text.omissions())
         sites = np.concatenate([text.sites for text in self.texts])
         clocked = bool(np.any(sites != "coe"))
 

@@ -139,8 +139,11 @@ def test_what_cannot_be_kept_is_reported(timed):
         ea.Dataset.from_pulsars(make_array(3), realistic=True)
     glitching = timed_pulsar("J0000+0000", timed[0].pos, np.random.default_rng(0))
     glitching.fitpars[5] = "GLF0_1"
+    dataset = ea.Dataset.from_pulsars([glitching], realistic=True)
     with pytest.warns(ea.AnisWarning, match="no columns for these timing terms.*GLF0_1"):
-        ea.simulate_pulsars(ea.Dataset.from_pulsars([glitching], realistic=True))
+        ea.simulate_pulsars(dataset)
+    ((remark, subject),) = ParTim(dataset.pulsars[0], "DE440").omissions()
+    assert "not in the par files" in remark and "GLF0_1" in subject
 
 
 def test_windows_past_tempo2s_limit_are_joined(real):
@@ -200,10 +203,14 @@ def disagreement(folder):
 
 @needs_tempo2
 def test_both_packages_read_a_made_up_model_alike_past_the_clock_files(real, tmp_path):
-    dataset = ea.Dataset(real.pulsars[:1]).shifted(2900).averaged().extended(13)
-    (folder,) = ea.simulate(dataset, tmp_path, BACKGROUND, engine="libstempo")
+    pulsar, dm = real.pulsars[0], {"dm_gp": {"log10_A": -13.0, "gamma": 2.0}}
+    dataset = ea.Dataset((replace(pulsar, noise=replace(pulsar.noise, processes=dm)),))
+    dataset = dataset.shifted(2900).averaged().extended(13)
+    with pytest.warns(ea.AnisWarning, match="from noise.json.*dm_gp"):
+        (folder,) = ea.simulate(dataset, tmp_path, BACKGROUND, engine="libstempo")
     ((psr, difference),) = disagreement(folder)
-    assert difference < 1e-8 and psr.residuals.std() < 1e-5
+    (delays,) = draw_delays(dataset, BuiltinEngine(dataset).toas, BACKGROUND, 0, 0)
+    assert difference < 1e-8 and psr.residuals.std() / delays.std() == pytest.approx(1, abs=0.01)
     (builtin,) = ea.simulate_pulsars(dataset)
     for kind in "DMX_", "FD", "JUMP":
         assert len({sum(n.startswith(kind) for n in p.fitpars) for p in (psr, builtin)}) == 1
