@@ -44,7 +44,11 @@ def two_subbands(pulsar: Observations) -> Observations:
         for flag, values in terms.flags.items()
         if np.array_equal(values, values[first][groups])
     }
-    white = {name: WhiteNoise(ecorr=own.ecorr) for name, own in merged.noise.white.items()}
+    jittered = set(pulsar.backends[np.bincount(epochs)[epochs] > 1].tolist())
+    white = {
+        name: WhiteNoise(ecorr=own.ecorr * (name in jittered))
+        for name, own in merged.noise.white.items()
+    }
     assert merged.timing is not None
     return replace(
         merged,
