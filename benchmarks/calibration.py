@@ -13,26 +13,21 @@ import enterprise_anis as ea
 
 BASIS = ea.SqrtHarmonics(4)
 SEARCHES = {
-    "broadband": {"square root, refit null": partial(ea.search, basis=BASIS)},
-    "sqrt": {
-        "square root, refit null": partial(ea.search, basis=BASIS),
-        "square root, ensemble null": partial(ea.search, basis=BASIS, null="ensemble"),
-        "square root, all bins": partial(ea.search_frequencies, basis=BASIS),
-    },
-    "covariance": {"pair covariance": partial(ea.search, basis=BASIS, pair_covariance=True)},
+    "broadband": partial(ea.search, basis=BASIS),
+    "bins": partial(ea.search_frequencies, basis=BASIS),
+    "covariance": partial(ea.search, basis=BASIS, pair_covariance=True),
+    "ensemble": partial(ea.search, basis=BASIS, null="ensemble"),
 }
 
 
-def p_values(array, case, path, number):
+def p_value(array, case, path, number):
     data = skies.array(array, path).draw(number)
-    searches = SEARCHES[case].values()
-    return np.array([search(data, n_null=39, seed=number).p_value for search in searches])
+    return np.array(SEARCHES[case](data, n_null=39, seed=number).p_value)
 
 
 options = skies.arguments(__doc__, *SEARCHES)
 for case in options.cases:
     for array in "16yr", "15yr":
-        work = partial(p_values, array, case, options.arrays)
-        found = skies.each_sky(work, f"calibration-{case}-{array}", options)
-        for label, p in zip(SEARCHES[case], found.T, strict=True):
-            print(f"{array} {label:<28} {skies.uniformity(p)}", flush=True)
+        work = partial(p_value, array, case, options.arrays)
+        p = skies.each_sky(work, f"calibration-{case}-{array}", options)
+        print(f"{array} {case:<12} {skies.uniformity(p)}", flush=True)

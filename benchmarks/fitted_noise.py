@@ -7,7 +7,7 @@ FILE holds the arrays of all 67 pulsars; without it the 60 bundled ones are used
 """
 
 import argparse
-import resource
+import re
 import subprocess
 import sys
 import time
@@ -144,7 +144,7 @@ def peak_memory(options):
         positions, data.frequencies, TNT * scales[..., None], TNr * scales
     )
     ea.search(data, BASIS, n_null=40)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e6
     print(f"refit search of {len(scales)} pulsars: {peak:.2f} GB", flush=True)
 
 

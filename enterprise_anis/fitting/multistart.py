@@ -50,13 +50,18 @@ class Quartic:
     pattern: Array
 
     @classmethod
-    def build(cls, tensor: Array, like: "Quartic | None" = None) -> "Quartic":
+    def build(cls, tensor: Array) -> "Quartic":
         """Lay out a tensor H[c, i, j]."""
         n = tensor.shape[1]
         rows, columns = _lower(n)
         by_coefficient = np.ascontiguousarray(tensor.transpose(1, 2, 0)).reshape(n, -1)
         packed = np.ascontiguousarray(tensor[:, rows, columns])
-        return cls(by_coefficient, packed, by_coefficient if like is None else like.pattern)
+        return cls(by_coefficient, packed, by_coefficient)
+
+    def mixed(self, R: Array, like: "Quartic") -> "Quartic":
+        """Return the quartic of the tensor R H, with the library of another."""
+        H = (self.H.reshape(-1, len(R)) @ R.T).reshape(len(self.H), -1)
+        return Quartic(H, R @ self.packed, like.pattern)
 
     def minimise(self, y: Array, n_starts: int | None = None) -> Minimum:
         """Return the lowest minimum: of an adaptive search, or of exactly `n_starts` starts."""

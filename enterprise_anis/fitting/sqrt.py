@@ -124,21 +124,19 @@ class SqrtSolver(Solver):
         # Newton's starts are laid out in the array's own axes, so that even a search that misses
         # the global minimum gives the same answer in every coordinate system.
         self.turn = rotate(np.eye(n), own_axes(design.pairs.positions)).T
-        self.quartic = self._quartic()
-
-    def _quartic(self, like: Quartic | None = None) -> Quartic:
-        return Quartic.build(self.turn.T @ np.tensordot(self.R, self.gaunt, 1) @ self.turn, like)
+        self.quartic = Quartic.build(self.turn.T @ np.tensordot(self.R, self.gaunt, 1) @ self.turn)
+        self._unweighted = Quartic.build(self.turn.T @ self.gaunt @ self.turn)
 
     def reweighted(self, design: Design, rho: Array) -> Array:
         """Factor the new Fisher matrix by Cholesky, which is many times quicker than QR."""
-        twin = copy.copy(self)
-        twin.unit = design.isotropic.error
-        response, white = twin._whitened_response(design), design.whiten(rho)
-        twin.R, failed = lapack.dpotrf(blas.dsyrk(1.0, response.T))
-        if failed or twin.R.diagonal().min() < 1e-5 * twin.R.diagonal().max():
+        response = design.whiten(self.basis._response(design.pairs.positions, design.pairs.index))
+        R, failed = lapack.dpotrf(blas.dsyrk(1.0, response.T))
+        if failed or R.diagonal().min() < 1e-5 * R.diagonal().max():
             return super().reweighted(design, rho)
-        twin.quartic = twin._quartic(self.quartic)
-        y = np.r_[white @ design.unit_hd, blas.dtrsv(twin.R, white @ response, trans=1)]
+        twin, white = copy.copy(self), design.whiten(rho)
+        twin.R = R * (4 * np.pi * design.isotropic.error)
+        twin.quartic = self._unweighted.mixed(twin.R, like=self.quartic)
+        y = np.r_[white @ design.unit_hd, blas.dtrsv(R, white @ response, trans=1)]
         return twin._statistics(y[None])[0]
 
     @property
@@ -147,8 +145,7 @@ class SqrtSolver(Solver):
 
     def _whitened_response(self, design: Design) -> Array:
         response = self.basis._response(design.pairs.positions, design.pairs.index)
-        white = design.whiten(response)
-        return np.multiply(white, 4 * np.pi * self.unit, out=white)
+        return design.whiten(response) * (4 * np.pi * self.unit)
 
     def _minimise(self, y: Array) -> Minimum:
         y = np.ascontiguousarray(y)

@@ -106,7 +106,7 @@ def test_bad_input_gets_a_message_and_no_result(files, tmp_path, capsys, words, 
 def test_a_taken_or_unwritable_output_is_found_before_any_work(
     files, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.delattr(search_command, "_correlate")
+    monkeypatch.delattr(search_command, "searched")
     (tmp_path / "summary.json").write_text("earlier")
     for out, message in (
         (tmp_path, "already exists"),

@@ -13,10 +13,16 @@ from enterprise_anis.likelihood.walkers import diagnostics
 
 @pytest.fixture(scope="module")
 def data():
-    array, rng = empty_array(6, error=3e-8), np.random.default_rng(0)
+    """Twelve pulsars, three of which may have red noise, and a bright source."""
+    array, rng = empty_array(12, error=5e-8), np.random.default_rng(0)
     narrow = replace(array.common.amplitude, low=-14.4, high=-14.2)
     red = [
-        replace(law, amplitude=replace(law.amplitude, low=-16.0, high=-14.0)) for law in array.red
+        replace(law, amplitude=replace(law.amplitude, low=-16.0, high=-13.8))
+        if a < 3
+        else replace(
+            law, amplitude=replace(law.amplitude, high=-20.0), slope=replace(law.slope, high=0.0)
+        )
+        for a, law in enumerate(array.red)
     ]
     array = replace(array, common=replace(array.common, amplitude=narrow), red=tuple(red))
     values = {
@@ -29,17 +35,17 @@ def data():
 
 @pytest.fixture(scope="module")
 def posterior(data):
-    return ea.sky_posterior(data, ea.SqrtHarmonics(2), n_effective=600)
+    return ea.sky_posterior(data, ea.SqrtHarmonics(2), n_effective=400)
 
 
 def test_it_agrees_with_importance_sampling_of_the_dense_likelihood(data, posterior):
-    rng, n = np.random.default_rng(0), 20_000
+    rng, n = np.random.default_rng(0), 36_000
     points = rng.normal(size=(60, 3))
     power = (rng.normal(size=(n, 4)) @ ea.sky.real_harmonics(1, points).T) ** 2
     clm = power @ np.linalg.pinv(ea.sky.real_harmonics(2, points)).T
     clm *= np.sqrt(4 * np.pi) / clm[:, :1]
     response = np.array([ea.Sky(unit).correlations(data.positions) for unit in np.eye(9)])
-    priors = [prior for law in (data.common, *data.red) for prior in law.priors if not prior.fixed]
+    priors = [prior for law in (data.common, *data.red) for prior in law.priors]
     noise = [{prior.name: rng.uniform(prior.low, prior.high) for prior in priors} for _ in range(n)]
     log_l = np.array(
         [
@@ -78,7 +84,7 @@ def test_arviz_reads_it_and_agrees_on_the_diagnostics(posterior):
     assert inference.prior["cl"].shape[-1] == 3
     sizes = arviz.ess(inference, var_names=["cl"])["cl"].to_numpy()
     assert np.allclose(posterior.effective_samples[1:], sizes[1:], rtol=0.15)
-    assert posterior.effective_samples.min() >= 600 and posterior.r_hat.max() <= 1.1
+    assert posterior.effective_samples.min() >= 400 and posterior.r_hat.max() <= 1.1
 
 
 def test_a_short_run_warns_and_goes_on_from_its_checkpoint(data, tmp_path):

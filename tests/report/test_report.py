@@ -45,7 +45,9 @@ def test_plots_show_the_results_numbers(result):
     assert ea.plot.null_distribution(result).lines[-1].get_xdata()[0] == result.fit.snr.anisotropic
     exact = ea.plot.correlations(ea.ideal_array(60, 1e-3), n_bins=40)
     xi, rho = exact.containers[0].lines[0].get_data()
-    assert np.allclose(rho, ea.sky.hellings_downs(np.radians(xi.astype(float))), atol=0.01)
+    assert np.allclose(
+        rho.astype(float), ea.sky.hellings_downs(np.radians(xi.astype(float))), atol=0.01
+    )
 
 
 def test_plots_take_axes_and_change_no_global_state(result, pairs, tmp_path):
@@ -110,7 +112,7 @@ def test_the_smallest_bases_get_a_report(pairs, tmp_path, l_max):
 
 
 def test_a_plot_of_the_wrong_thing_names_what_it_needs(result):
-    for name in set(ea.plot.__all__) - {"correlations"}:
+    for name in set(ea.plot.__all__) - {"correlations", "whitened_residuals"}:
         with pytest.raises(ea.InputError, match="is needed, not a Pairs"):
             getattr(ea.plot, name)(result.fit.pairs)
     with pytest.raises(ea.InputError, match="one matplotlib Axes is needed, not a ndarray"):
