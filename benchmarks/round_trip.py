@@ -25,7 +25,7 @@ for one, other in zip(tempo2, pint, strict=True):
     difference = 1e9 * (one.residuals[a] - other.residuals[b])
     difference -= difference.mean()
     design = one.Mmat[a] / np.linalg.norm(one.Mmat, axis=0)
-    fitted = difference - design @ np.linalg.lstsq(design, difference)[0]
+    fitted = difference - design @ np.linalg.lstsq(design, difference, rcond=None)[0]
     sizes = *one.Mmat.shape, other.Mmat.shape[1]
     print(
         one.name, *sizes, *np.round([difference.std(), abs(difference).max(), abs(fitted).max()], 1)

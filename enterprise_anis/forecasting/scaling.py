@@ -44,7 +44,7 @@ def scaling_law(table: Table, column: str, variables: Sequence[str]) -> ScalingL
     spare = len(table) - design.shape[1]
     if spare < 1 or np.linalg.matrix_rank(design) < design.shape[1]:
         raise InputError(f"too few distinct values of {listing(variables)} for a law with errors")
-    solution, squares, *_ = np.linalg.lstsq(design, np.log(values[0]))
+    solution, squares, *_ = np.linalg.lstsq(design, np.log(values[0]), rcond=None)
     errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * squares[0] / spare)
     return ScalingLaw(
         column,

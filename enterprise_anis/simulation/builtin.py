@@ -73,7 +73,10 @@ def _pulsar(
 ) -> Pulsar:
     (fitted, design), weights = model, observed.white_variances() ** -0.5
     if delay.any():
-        delay = delay - design @ np.linalg.lstsq(design * weights[:, None], delay * weights)[0]
+        delay = (
+            delay
+            - design @ np.linalg.lstsq(design * weights[:, None], delay * weights, rcond=None)[0]
+        )
     columns = {
         "toas": toas, "residuals": delay, "Mmat": design,
         "toaerrs": np.array(observed.errors), "freqs": np.array(observed.freqs),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.integrate
 import scipy.stats
 
 import enterprise_anis as ea
@@ -45,7 +46,7 @@ def test_the_required_array_has_the_closed_form_power():
 def test_design_sigma_is_the_papers_integral_and_tends_to_its_limits():
     f = np.geomspace(1 / (15 * YEAR), 1 / (28 * 86400), 20_000)
     signal = 4e-30 / (12 * np.pi**2) * (f * YEAR) ** (-4 / 3) / f**3
-    integral = np.trapezoid((signal / (signal + 2 * 4e-14 * 14 * 86400)) ** 2, f)
+    integral = scipy.integrate.trapezoid((signal / (signal + 2 * 4e-14 * 14 * 86400)) ** 2, f)
     assert ea.design_sigma(15).sigma == pytest.approx((30 * YEAR * integral) ** -0.5, rel=1e-5)
     weak, strong = ea.design_sigma(15, error=1e-3), ea.design_sigma(15, error=1e-14)
     assert (weak.regime, ea.design_sigma(15).regime, strong.regime) == (

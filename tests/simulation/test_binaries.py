@@ -49,7 +49,7 @@ def test_a_simulation_holds_the_binaries_that_it_lists(tmp_path):
     distances = json.loads((folder / "simulation.json").read_text())["distances_kpc"]
     for psr in ea.read_pulsars(folder):
         wave = reference(row, psr.toas, psr.pos, distances[psr.name])
-        wave -= psr.Mmat @ np.linalg.lstsq(psr.Mmat, wave)[0]
+        wave -= psr.Mmat @ np.linalg.lstsq(psr.Mmat, wave, rcond=None)[0]
         assert np.std(psr.residuals - wave) < 1.1e-12 < 0.01 * np.std(wave)  # the white noise
 
 
