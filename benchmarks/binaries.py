@@ -32,9 +32,10 @@ def power(bins):
     return 4e-30 * (bins / YEARS) ** (-4 / 3) / bins
 
 
-def crowd():
-    """3000 binaries at random frequencies, 500 to a bin, and nothing Gaussian."""
+def crowd(centred=False):
+    """3000 binaries, 500 to a bin, at random frequencies or at its centre; nothing Gaussian."""
     bins = rng.uniform(0.5, BINS + 0.5, 500 * BINS)
+    bins = bins.round() if centred else bins
     return ea.Background(1e-22, binaries=ea.Binaries.at_random(bins / SPAN, power(bins) / 500, rng))
 
 
@@ -53,7 +54,8 @@ print(
 )
 
 light = ea.Background.from_population(ea.SimplePopulation(chirp_mass=1e8), n_frequencies=BINS)
-for label, background in ("light population", lambda: light), ("3000 binaries", crowd):
+kinds = {"light population": lambda: light, "spread crowd": crowd, "centred": lambda: crowd(True)}
+for label, background in kinds.items():
     p = np.array([search(background(), i, nside=2).p_value for i in range(count)])
     smooth = p - rng.random(count) / (N_NULL + 1)  # uniform, if the ranks are
     mean = f"mean p {smooth.mean():.3f} ± {(12 * count) ** -0.5:.3f}"
