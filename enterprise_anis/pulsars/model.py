@@ -5,20 +5,29 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from ..core.errors import InputError
 from ..storage.text import is_number, parse_number
 from . import keywords as known
+from .par_noise import ParLines
 from .toa import exact
-
-if TYPE_CHECKING:
-    from .par import ParFile
 
 Words = tuple[str, ...]
 _LINKS = ("KIN", "STIG", "PBDOT", "PX", "DM")  # as in "SINI KIN"
 _OTHER_NUMBERS = ("P0", "P1", "START", "FINISH", "PHOFF")
 _ANGLE = re.compile(r"[+-]?\d+(:\d+){0,2}([.,]\d*)?", re.A)
+
+
+class TimingLines(ParLines, Protocol):
+    """What is needed here of a `ParFile`."""
+
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def in_tcb(self) -> bool: ...
+    @property
+    def timing_lines(self) -> list[tuple[int, Words]]: ...
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,7 @@ def as_text(values: Mapping[str, Words], lines: list[Words]) -> str:
     return "".join(" ".join(w) + "\n" for w in [*((k, *v) for k, v in values.items()), *lines])
 
 
-def read_model(par: "ParFile") -> TimingModel:
+def read_model(par: TimingLines) -> TimingModel:
     """Return a par file's timing model. Of two lines for one keyword the last counts."""
     values: dict[str, Words] = {}
     repeated, notes = [], []
