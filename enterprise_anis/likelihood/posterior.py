@@ -123,7 +123,11 @@ class SkyPosterior(Described, Saveable, Record):
         """What the data add to the prior, in a sentence."""
         informed = np.flatnonzero(self.informed)
         if not informed.size:
-            return "The data add nothing to the prior: every limit on C_l restates it."
+            # C_l ignores orientation, so the map can move while the spectrum does not.
+            shift = np.abs(self.clm.mean(axis=0))[1:] / self.prior_clm.std(axis=0)[1:].clip(1e-9)
+            moved = shift.max() > max(0.3, 5 / np.sqrt(self.effective_samples.min()))
+            rest = ", though they favour some directions" * bool(moved)
+            return f"The data add nothing to the prior of C_l, so every limit restates it{rest}."
         rest = "; the other limits restate it" * (informed.size < self.basis.l_max)
         return f"The data move C_l away from its prior at l = {listing(informed, 12)}{rest}."
 

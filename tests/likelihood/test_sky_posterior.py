@@ -73,6 +73,7 @@ def test_empty_data_return_the_prior_and_say_so(basis):
     for level in 0.2, 0.8:
         below = np.mean(found.cl <= np.quantile(found.prior_cl, level, axis=0), axis=0)
         assert np.all(np.abs(below - level)[1:] < 4 * np.sqrt(0.16 / found.effective_samples[1:]))
+    assert "favour" not in found.verdict
     assert (
         "add nothing to the prior" in found.verdict and found.skymaps(8, prior=True).min() >= -1e-9
     )
