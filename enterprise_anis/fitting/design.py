@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.records import Array
 from ..pairs import Pairs
-from ..pairs.weighting import OptimalStatistic, Weighting, fit_patterns
+from ..pairs.weighting import OptimalStatistic, Weighting, Weights, fit_patterns
 from ..sky.correlations import Pattern, hellings_downs, pattern_matrix, pattern_name
 
 
@@ -18,8 +18,13 @@ class Design:
     """Pairs, their weights and the isotropic fit."""
 
     def __init__(
-        self, pairs: Pairs, pair_covariance: bool, extra: Pattern | Sequence[Pattern]
+        self,
+        pairs: Pairs,
+        pair_covariance: bool,
+        extra: Pattern | Sequence[Pattern],
+        response: Callable[[Array, Array], Array] | None = None,
     ) -> None:
+        """Given the `response` that will be fitted, the weights need to hold for that alone."""
         if not isinstance(pairs, Pairs):
             raise InputError(
                 f"one Pairs is needed, not a {type(pairs).__name__}; search_frequencies and "
@@ -29,17 +34,22 @@ class Design:
         self.pairs, self.pair_covariance = pairs, bool(pair_covariance)
         self._names = [pattern_name(pattern) for pattern in extra]
         self._patterns = pattern_matrix(extra, pairs.xi)
-        self._weigh(pairs.weighting(pair_covariance))
-
         self.hd = hellings_downs(pairs.xi)
         joint = np.column_stack([self.hd, self._patterns])
+        if response is None:
+            self._weigh(pairs.weighting(pair_covariance))
+        else:
+            where = pairs.positions, pairs.index
+            self._weigh(
+                pairs._weights(pair_covariance, lambda: np.hstack([joint, response(*where)]))
+            )
         self.isotropic = fit_patterns(["hd", *self._names], joint, pairs.rho, self.weighting)["hd"]
         #: The whitened Hellings–Downs pattern, of unit length.
         self.unit_hd = self.whiten(self.hd) * self.isotropic.error
         #: How many numbers the pairs can fix, beyond the extra amplitudes.
         self.size = pairs.rho.size - len(extra)
 
-    def _weigh(self, weighting: Weighting) -> None:
+    def _weigh(self, weighting: Weights) -> None:
         self.weighting = weighting
         self._nuisance = self._patterns
         if self._names:
@@ -64,6 +74,7 @@ class Design:
 
         The whitened response is never formed, so the weights must be σ alone.
         """
+        assert isinstance(self.weighting, Weighting)
         sigma = self.weighting.factor
         products = (np.vstack([white, self._nuisance.T]) / sigma) @ response
         squares = np.einsum("p,pk,pk->k", sigma**-2, response, response)

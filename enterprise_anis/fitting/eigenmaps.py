@@ -41,8 +41,9 @@ def principal_maps(
     pairs: Pairs, nside: int = 8, *, n_maps: int = 50, pair_covariance: bool = False
 ) -> PrincipalMaps:
     """Return up to `n_maps` principal maps of an array, and the data's amplitude in each."""
-    design = Design(pairs, pair_covariance, ())
-    U, s, V = decompose(design, Pixels(nside).response(pairs.positions, index=pairs.index))
+    response = Pixels(nside)._response
+    design = Design(pairs, pair_covariance, (), response)
+    U, s, V = decompose(design, response(pairs.positions, pairs.index))
     n = min(whole_number(n_maps, "n_maps", 1), int(np.sum(s > 1e-10 * s[0])))
     sign = np.sign(V[np.arange(n), np.abs(V[:n]).argmax(axis=1)])  # the strongest pixel is positive
     errors = 1 / (s[:n] * np.sqrt(V.shape[1]))

@@ -191,7 +191,7 @@ def prepare(
     if not isinstance(basis, Basis):
         raise InputError(f"basis must be such as SqrtHarmonics(l_max=6), not {basis!r}")
     with one_blas_thread():
-        design = Design(pairs, pair_covariance, extra)
+        design = Design(pairs, pair_covariance, extra, basis._response)
         solver = basis.prepare(design)
         return solver, solver.fit(design)
 

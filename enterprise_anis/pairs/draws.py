@@ -17,9 +17,11 @@ from ..core.numerics import one_blas_thread, symmetric_root
 from ..core.records import Array
 from ..core.seeds import generator
 from ..sky.model import SkyLike, as_sky
+from .bin_covariance import BinCovariance
 from .measured import Measured
 from .products import Products, Template
 from .validation import checked_bin
+from .weighting import Weighting
 
 BLOCK = 50
 
@@ -118,16 +120,12 @@ class GaussianSampler:
     """Gaussian noise around fixed correlations, independently for each estimator."""
 
     means: Sequence[Array]
-    #: σ, or a lower Cholesky factor of the covariance.
-    scatters: Sequence[Array]
+    scatters: Sequence[Weighting | BinCovariance]
 
     def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
         """Return `n` draws of ρ for each estimator."""
-        draws = []
-        for mean, scatter in zip(self.means, self.scatters, strict=True):
-            noise = rng.standard_normal((n, len(mean)))
-            draws.append(mean + (noise * scatter if scatter.ndim == 1 else noise @ scatter.T))
-        return draws
+        each = zip(self.means, self.scatters, strict=True)
+        return [mean + scatter.sample(n, rng) for mean, scatter in each]
 
 
 def n_blocks(n: int) -> int:
@@ -197,5 +195,6 @@ class Drawable(Measured):
         if amplitude2 is None:
             amplitude2 = max(self.optimal_statistic(pair_covariance=pair_covariance).amplitude2, 0)
         orf = as_sky(sky).correlations(self.positions)[self.index[:, 0], self.index[:, 1]]
-        scatter = self.weighting(pair_covariance or self.given_covariance is not None).factor
+        correlated = pair_covariance or self.given_covariance is not None
+        scatter = (self._bin_covariance() if correlated else None) or self.weighting(correlated)
         return GaussianSampler([finite_array(amplitude2, "amplitude2") * orf], [scatter])

@@ -1,6 +1,6 @@
 """What measured pairs hold, and the amplitudes of correlation patterns in them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,9 +14,13 @@ from ..sky import geometry
 from ..sky.correlations import Pattern, pattern_matrix, pattern_name
 from ..sky.model import Sky
 from . import validation
+from .bin_covariance import BinCovariance
 from .covariance import pair_covariance
 from .products import Products, Template
-from .weighting import MultipleCorrelations, OptimalStatistic, Weighting, fit_patterns
+from .weighting import MultipleCorrelations, OptimalStatistic, Weighting, Weights, fit_patterns
+
+#: Up to this many pairs (84 pulsars) a bin's dense covariance is about as quick as going without.
+MOST_DENSE_PAIRS = 3500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,6 +98,21 @@ class Measured(Record):
             )
         return self._full_weighting
 
+    def _weights(self, pair_covariance: bool, patterns: Callable[[], Array]) -> Weights:
+        """Return the weights of a fit of some patterns, without a dense matrix if that pays."""
+        if pair_covariance and (covariance := self._bin_covariance()):
+            return covariance.weighting(np.column_stack([patterns(), self.rho]), self.sigma)
+        return self.weighting(pair_covariance)
+
+    def _bin_covariance(self) -> BinCovariance | None:
+        """Return the covariance of all pairs of a large array, if they are those of one bin."""
+        n, template = len(self.names), self.template
+        whole = self.rho.size == n * (n - 1) // 2 > MOST_DENSE_PAIRS
+        if not whole or self.products is None or template is None or template.root.size != 2:
+            return None
+        orf = Sky.isotropic().correlations(self.positions)
+        return BinCovariance.of(self.products, template, self.index, orf)
+
     @cached_property
     def _full_weighting(self) -> Weighting:
         return Weighting.from_covariance(self.covariance())
@@ -117,5 +136,6 @@ class Measured(Record):
         ``"st"``, or a function of the separation in radians.
         """
         names = [pattern_name(orf) for orf in orfs]
-        weighting = self.weighting(pair_covariance)
-        return fit_patterns(names, pattern_matrix(orfs, self.xi), self.rho, weighting)
+        patterns = pattern_matrix(orfs, self.xi)
+        weights = self._weights(pair_covariance, lambda: patterns)
+        return fit_patterns(names, patterns, self.rho, weights)

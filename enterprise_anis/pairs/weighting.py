@@ -11,6 +11,8 @@ from ..core.errors import InputError, listing
 from ..core.records import Array, Record
 from ..storage import Table, stored
 
+NOT_DEFINITE = "the pair covariance is not positive definite"
+
 
 @dataclass(frozen=True)
 class Weighting:
@@ -24,7 +26,7 @@ class Weighting:
         try:
             return cls(scipy.linalg.cholesky(covariance, lower=True, check_finite=False))
         except np.linalg.LinAlgError:
-            raise InputError("the pair covariance is not positive definite") from None
+            raise InputError(NOT_DEFINITE) from None
 
     def whiten(self, values: Array) -> Array:
         """Return L⁻¹ values, for pairs along the first axis."""
@@ -34,12 +36,36 @@ class Weighting:
         """Return L⁻ᵀ whitened: the weights that take raw ρ straight to whitenedᵀ L⁻¹ ρ."""
         return self._solve(whitened, "T")
 
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Return `n` Gaussian draws with this covariance."""
+        noise = rng.standard_normal((n, len(self.factor)))
+        return noise * self.factor if self.factor.ndim == 1 else noise @ self.factor.T
+
     def _solve(self, values: Array, trans: str) -> Array:
         if self.factor.ndim == 1:
             return (values.T / self.factor).T
         return scipy.linalg.solve_triangular(
             self.factor, values, trans, lower=True, check_finite=False
         )
+
+
+@dataclass(frozen=True)
+class SpanWeighting:
+    """The same weights for the sums of a few patterns, and for the products of any ρ with those."""
+
+    #: W, whose rows are the inverse covariance times patterns that are orthonormal under it.
+    rows: Array
+
+    def whiten(self, values: Array) -> Array:
+        """Return W values: the part of them that the patterns hold, with unit noise."""
+        return self.rows @ values
+
+    def filters(self, whitened: Array) -> Array:
+        """Return Wᵀ whitened."""
+        return self.rows.T @ whitened
+
+
+Weights = Weighting | SpanWeighting
 
 
 @stored("optimal_statistic")
@@ -94,7 +120,7 @@ class MultipleCorrelations(Described, Record):
 
 
 def fit_patterns(
-    names: Sequence[str], patterns: Array, rho: Array, weighting: Weighting
+    names: Sequence[str], patterns: Array, rho: Array, weighting: Weights
 ) -> MultipleCorrelations:
     """Fit the columns of `patterns` to ρ by generalised least squares."""
     design = weighting.whiten(patterns)
