@@ -1,7 +1,7 @@
 """p-values of isotropic datasets whose noise is fitted, each among its own 39 null draws.
 
-The arrays are NANOGrav's 15-yr one, and its 12.5-yr one at 16 years. A uniform p-value is then
-one of 1/40, 2/40, …, 1, with a mean of 0.5125.
+The arrays are NANOGrav's 15-yr one, and its 12.5-yr one at 16 years. A case such as
+"broadband" runs both, and "broadband-15yr" one.
 """
 
 from functools import partial
@@ -22,12 +22,12 @@ SEARCHES = {
 
 def p_value(array, case, path, number):
     data = skies.array(array, path).draw(number)
-    return np.array(SEARCHES[case](data, n_null=39, seed=number).p_value)
+    return np.array(SEARCHES[case](data, n_null=skies.N_NULL, seed=number).p_value)
 
 
 options = skies.arguments(__doc__, *SEARCHES)
-for case in options.cases:
-    for array in "16yr", "15yr":
+for case, *chosen in (name.split("-") for name in options.cases):
+    for array in chosen or ["16yr", "15yr"]:
         work = partial(p_value, array, case, options.arrays)
         p = skies.each_sky(work, f"calibration-{case}-{array}", options)
         print(f"{array} {case:<12} {skies.uniformity(p)}", flush=True)

@@ -36,8 +36,10 @@ N_WITH_VARIANTS, CLOSE_PIXELS = 100, 16
 def p_values(data, number, **options):
     """Return what `search_source` gives as p, with the own power and without, sparing its maps."""
     draws = SourceDraws(Subject.of(data, "refit"), ea.PointSource(**options))
-    null = over_bins(in_one_stream(draws, 39, np.random.default_rng([3, number])))
-    return (1 + np.sum(null >= over_bins(statistics_of(draws.scans.observed)), axis=0)) / 40
+    null = over_bins(in_one_stream(draws, skies.N_NULL, np.random.default_rng([3, number])))
+    return (1 + np.sum(null >= over_bins(statistics_of(draws.scans.observed)), axis=0)) / (
+        len(null) + 1
+    )
 
 
 def known_noise(data, truth, fraction):

@@ -13,7 +13,7 @@ from enterprise_anis.running import Runner
 
 warnings.simplefilter("ignore")
 YEAR = 365.25 * 86400
-N_BINS = 14
+N_BINS, N_NULL = 14, 39
 
 
 def arguments(description, *cases):
@@ -49,8 +49,13 @@ def rate(hits):
 
 
 def uniformity(p):
-    """Return the mean and the lower tail of isotropic skies' p-values, as text."""
-    return f"mean p {p.mean():.3f} ± {p.std() / np.sqrt(len(p)):.3f}   p ≤ 0.05: {rate(p <= 0.05)}"
+    """Return the mean and the lower tail of isotropic skies' p-values, as text.
+
+    The mean is that of the share of null draws above the data, which p tends to with more draws.
+    """
+    share = ((N_NULL + 1) * p - 1) / N_NULL
+    mean = f"{share.mean():.3f} ± {share.std() / np.sqrt(len(p)):.3f}"
+    return f"mean p {mean}   p ≤ 0.05: {rate(p <= 0.05)}"
 
 
 def variance(frequencies, log10_A, gamma):
