@@ -1,4 +1,4 @@
-"""A search of the next IPTA data set's size: noise draws × 12 bins, with pair covariance, l_max = 8.
+"""A search of the size of the next IPTA data set: noise draws × 12 bins, with pair covariance.
 
 Usage: python benchmarks/ipta.py [CASE ...], on simulated arrays and in processor time. The cases:
 

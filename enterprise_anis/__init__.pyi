@@ -13,12 +13,15 @@ from .correlation.standard import standard_pta as standard_pta
 from .files.fits import write_map as write_map
 from .files.load import example_data as example_data, example_pairs as example_pairs, load as load
 from .files.pair_arrays import read_pair_arrays as read_pair_arrays
+from .fitting.clean import CleanFit as CleanFit, CleanMap as CleanMap
 from .fitting.eigenmaps import PrincipalMaps as PrincipalMaps, principal_maps as principal_maps
 from .fitting.fit import Fit as Fit, fit as fit
 from .fitting.harmonics import Harmonics as Harmonics
 from .fitting.linear import LinearFit as LinearFit
 from .fitting.pixels import NonNegativeFit as NonNegativeFit, Pixels as Pixels
 from .fitting.radiometer import Radiometer as Radiometer, RadiometerFit as RadiometerFit
+from .fitting.resolution import PointSpread as PointSpread, point_spread as point_spread
+from .fitting.resolution import resolved_l as resolved_l
 from .fitting.snr import SignalToNoise as SignalToNoise
 from .fitting.sqrt import SqrtFit as SqrtFit, SqrtHarmonics as SqrtHarmonics
 from .forecasting.design import DesignSigma as DesignSigma, design_sigma as design_sigma

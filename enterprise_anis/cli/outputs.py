@@ -1,23 +1,27 @@
 """The files that the commands leave in their output folder."""
 
+import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..core.version import versions
+from ..core.wording import in_flags
 from ..files.fits import write_map
+from ..fitting.resolution import resolved_l
 from ..running.checkpoint import discard
 from ..searches.combined import combined_p_value
 from ..searches.search import SearchResult
 from ..storage.output import write_json
 from .run import Run
 
-SUMMARY, REPORT = "summary.json", "report.html"
+SUMMARY, REPORT, FIGURES = "summary.json", "report.html", "figures"
 OF_A_SEARCH = (
     SUMMARY, REPORT, "result.npz", "pairs.npz", "pairs.csv", "skymap.fits",
     "params.json", "frequencies.npz", "leave_one_out.csv", "fourier.npz",
-    "source.npz", "source.fits", "posterior.npz", "posterior.fits",
+    "source.npz", "source.fits", "posterior.npz", "posterior.fits", "clean.fits",
 )  # fmt: skip
 
 
@@ -27,7 +31,10 @@ def search_summary(result: SearchResult, more: Mapping[str, Any]) -> dict[str, A
     searches = [result, *(more[name] for name in ("source", "frequencies") if name in more)]
     for name in sorted(more.keys() - {"leave_one_out"}):
         summary["per_frequency" if name == "frequencies" else name] = more[name].summary()
-    return summary | {"combined_p_value": combined_p_value(searches)}
+    return summary | {
+        "combined_p_value": combined_p_value(searches),
+        "resolved_l": resolved_l(result.fit.pairs),
+    }
 
 
 def write_search(run: Run, result: SearchResult, more: Mapping[str, Any]) -> None:
@@ -47,7 +54,7 @@ def write_search(run: Run, result: SearchResult, more: Mapping[str, Any]) -> Non
     }
     for name in "frequencies", "source", "posterior":
         writers[f"{name}.npz"] = more[name].save if name in more else None
-    for name in "source", "posterior":
+    for name in "source", "posterior", "clean":
         writers[f"{name}.fits"] = partial(write_map, more[name]) if name in more else None
     given = [*options.inputs, options.params, options.positions, *(options.noise or [])]
     for name, write in writers.items():
@@ -69,22 +76,33 @@ def conclude(run: Run, result: Any, summary: Mapping[str, Any], **sections: Any)
 
     out, overwrite = run.options.out, run.options.overwrite
     shown = [result, *filter(None, map(sections.get, ("source", "frequencies", "posterior")))]
-    notes = list(
-        dict.fromkeys([*run.notes, *(note for own in shown for note in getattr(own, "notes", ()))])
-    )
-    verdict = verdict_of(shown, sections.get("noise_check"))
-    provenance = {"notes": notes, "command": run.command, "versions": versions()}
-    write_json(out / SUMMARY, {**summary, "verdict": verdict, **provenance}, overwrite)
-    write_report(
-        result, out / REPORT, notes=run.notes, command=run.command, overwrite=overwrite, **sections
-    )
+    notes = [*run.notes, *(in_flags(note) for own in shown for note in getattr(own, "notes", ()))]
+    verdict, earlier = verdict_of(shown, sections.get("noise_check")), _listed_figures(out)
+    provenance = {"notes": list(dict.fromkeys(notes)), "command": run.command}
+    summary = {**summary, "verdict": verdict, **provenance, "versions": versions()}
+    write_json(out / SUMMARY, summary, overwrite)  # first, so that no figure's fault can lose it
+    sections |= {"notes": run.notes, "command": run.command, "figures": out / FIGURES}
+    figures = [
+        own.name for own in write_report(result, out / REPORT, overwrite=overwrite, **sections)
+    ]
+    write_json(out / SUMMARY, {**summary, FIGURES: figures}, overwrite=True)
+    for path in (out / FIGURES).iterdir():
+        if path.name in earlier and path.name not in figures:
+            path.unlink()
     for described in filter(None, [sections.get("significance"), *shown]):
         run.show(described)
-        run.notes += getattr(described, "notes", ())  # so that each is printed once
     if verdict != result.verdict:
-        print(f"\nVerdict: {verdict}")
+        print(f"\nVerdict: {in_flags(verdict)}")
     for folder in run.checkpoints:
         discard(folder)
         with suppress(OSError):  # it stays if anything is left in it
             folder.parent.rmdir()
     print(f"\nReport: {out / REPORT}")
+
+
+def _listed_figures(out: Path) -> list[str]:
+    """Return the figures that an earlier run says it wrote, which would not belong to this one."""
+    try:
+        return list(json.loads((out / SUMMARY).read_text(encoding="utf-8"))[FIGURES])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -47,7 +47,7 @@ def _running(command: ArgumentParser) -> None:
 
 def _basis(command: ArgumentParser) -> None:
     add = command.add_argument_group("sky basis").add_argument
-    add("--basis", choices=["sqrt", "harmonics", "pixels", "non-negative", "radiometer"],
+    add("--basis", choices=["sqrt", "harmonics", "pixels", "non-negative", "radiometer", "clean"],
         default="sqrt", help="default: sqrt, the square-root harmonics")
     add("--l-max", type=int, default=6, metavar="L", help="highest multipole (default 6)")
     add("--L-max", type=int, metavar="L", help="sqrt: that of the root (default l_max // 2)")
@@ -55,6 +55,7 @@ def _basis(command: ArgumentParser) -> None:
     add("--nside", type=int, help="pixel resolution (default 8 for the radiometer, else 2)")
     add("--cutoff", type=float, help="linear bases: drop Fisher modes below this fraction")
     add("--ridge", type=float, help="linear bases: a ridge of this fraction of the top mode")
+    add("--n-modes", type=int, metavar="N", help="clean: Fisher modes to keep (default 32)")
     add("--pair-covariance", action="store_true", help="weight by the covariance between pairs")
 
 
@@ -81,6 +82,8 @@ def _search(command: ArgumentParser) -> None:
     add("--source-bin", type=frequency_bin, metavar="K",
         help="seek the source in this frequency bin, from 0, or in 'any' (default: broadband)")
     add("--source-nside", type=int, metavar="N", help="resolution of its direction (default 4)")
+    add("--spread-at", type=float, nargs=2, metavar=("RA", "DEC"),
+        help="where to show the point-spread function, in degrees (default: at the peak)")
     add("--posterior", action="store_true", help="also sample the posterior of the sky (minutes)")
 
 

@@ -15,6 +15,7 @@ from typing import Any
 from ..core.checks import whole_number
 from ..core.display import Described
 from ..core.errors import AnisWarning, InputError, MissingDependencyError
+from ..core.wording import in_flags
 from ..fitting.multistart import compile_kernels
 from ..running.pool import process_pool, worker_count
 from ..storage.output import prepare_folder
@@ -50,15 +51,16 @@ class Run(ExitStack):
 
     def note(self, text: str, kind: str = "note") -> None:
         """Tell the user something now, and keep it for the summary and the report."""
-        if text not in self.notes:
+        if (text := in_flags(text)) not in self.notes:
             self.notes.append(text)
             print(f"{kind}: {text}", file=sys.stderr)
 
     def show(self, result: Described) -> None:
         """Print a result, without the notes that have been printed already."""
         described = result.describe()
-        fresh = tuple(note for note in described.notes if note not in self.notes)
-        print("\n" + replace(described, notes=fresh).text())
+        fresh = tuple(note for note in map(in_flags, described.notes) if note not in self.notes)
+        self.notes += fresh
+        print("\n" + in_flags(replace(described, notes=fresh).text()))
 
     def claim(self, names: Iterable[str]) -> Path:
         """Return the output folder, once it is sure that these files can be written there."""

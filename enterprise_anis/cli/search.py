@@ -1,8 +1,12 @@
 """``enterprise-anis search``."""
 
+import warnings
 from typing import Any
 
+from ..core.errors import AnisWarning, warn
+from ..fitting.clean import CleanMap
 from ..fitting.fit import Basis
+from ..fitting.resolution import clean_basis, resolution_notes, resolved_l
 from ..likelihood.posterior import sky_posterior
 from ..likelihood.sky_priors import prior_for
 from ..noise.posterior import NoisePosterior
@@ -21,6 +25,8 @@ from . import inputs, outputs
 from .run import Run
 from .searched import Searched, searched
 
+_CLEAN_DRAWS = 400
+
 
 def main(run: Run, injected: Sky | None = None) -> tuple[SearchResult, dict[str, Any]]:
     """Search the inputs and write the results; return the sky fit, and the others by name."""
@@ -30,6 +36,8 @@ def main(run: Run, injected: Sky | None = None) -> tuple[SearchResult, dict[str,
     source = _source(run)
     if options.posterior:
         prior_for(basis)
+    if options.spread_at:
+        Sky.point(*options.spread_at)
     run.claim(outputs.OF_A_SEARCH)
     data, check = searched(run)
 
@@ -52,10 +60,13 @@ def main(run: Run, injected: Sky | None = None) -> tuple[SearchResult, dict[str,
             more["posterior"] = sky_posterior(
                 data, basis, checkpoint=run.checkpoint("posterior"), **shared
             )
+    if not isinstance(basis, CleanMap):
+        more["clean"] = _clean_map(run, result)
     if check is not None:
         more["noise_check"] = check
     outputs.write_search(run, result, more)
-    outputs.conclude(run, result, outputs.search_summary(result, more), injected=injected, **more)
+    shown = {"injected": injected, "spread_at": options.spread_at, **more}
+    outputs.conclude(run, result, outputs.search_summary(result, more), **shown)
     return result, more
 
 
@@ -66,6 +77,19 @@ def _source(run: Run) -> PointSource | None:
         return None
     nside = 4 if options.source_nside is None else options.source_nside
     return PointSource(nside, frequency_bin=options.source_bin)
+
+
+def _clean_map(run: Run, result: SearchResult) -> SearchResult:
+    """Return the clean map of a search's data, with enough draws to tell an ordinary peak."""
+    pairs, n_null = result.fit.pairs, min(run.options.n_null, _CLEAN_DRAWS)
+    options = run.given("null", "seed", "pair_covariance", "extra")
+    options["executor"] = run.executor
+    with warnings.catch_warnings():  # the search itself has given those that matter
+        warnings.simplefilter("ignore", AnisWarning)
+        return search(
+            result.noise or pairs, clean_basis(pairs), n_null=n_null, level=0.05,
+            checkpoint=run.checkpoint("clean"), **options,
+        )  # fmt: skip
 
 
 def _fits(run: Run, data: Searched, basis: Basis) -> tuple[SearchResult, dict[str, Any]]:
@@ -83,6 +107,8 @@ def _fits(run: Run, data: Searched, basis: Basis) -> tuple[SearchResult, dict[st
         data = result.fit.pairs
         if options.leave_one_out:
             run.note("--leave-one-out uses the noise draw with the median anisotropic S/N")
+    for note in resolution_notes(basis, resolved_l(result.fit.pairs)):
+        warn(note)
     if options.per_frequency and not isinstance(bins, Pairs):
         more["frequencies"] = search_frequencies(
             bins, basis, checkpoint=run.checkpoint("bins"), **calibration

@@ -9,12 +9,13 @@ from ..core.errors import InputError
 from ..core.numerics import symmetric_root
 from ..core.records import Array
 from ..core.version import __version__
+from ..fitting.clean import CleanFit
 from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
 from ..likelihood.posterior import SkyPosterior
 from ..searches.search import SearchResult, fit_of
 from ..searches.source_result import SourceSearch
-from ..sky.geometry import pixel_directions
+from ..sky.geometry import pixel_directions, resample
 from ..sky.harmonics import evaluate
 from ..sky.model import Sky
 from ..storage.output import PathLike, atomic_write
@@ -29,10 +30,10 @@ def write_map(
 ) -> None:
     """Write a result's maps for ``healpy.read_map``, with their conventions in the header.
 
-    A fit has ``POWER``, and a radiometer's also ``ERROR`` and ``EXCESS_SNR``. A source search has
-    ``PROB``, ``CREDIBLE`` and ``LIMIT_95`` at its own nside, and the same with ``_CORR`` for the
-    correlations alone. A sky posterior has ``POWER`` and ``SPREAD``, and the prior's with
-    ``_PRIOR``.
+    A fit has ``POWER``, and a radiometer's or a clean map's also ``ERROR`` and ``EXCESS_SNR``.
+    A source search has ``PROB``, ``CREDIBLE`` and ``LIMIT_95`` at its own nside, and the same with
+    ``_CORR`` for the correlations alone. A sky posterior has ``POWER`` and ``SPREAD``, and the
+    prior's with ``_PRIOR``.
     """
     import healpy
 
@@ -66,10 +67,12 @@ def write_map(
 
 
 def _fit_columns(fit: Fit, nside: int | None) -> dict[str, Array]:
-    columns = {"POWER": fit.coefficients}
-    if isinstance(fit, RadiometerFit):
-        columns |= {"ERROR": fit.errors, "EXCESS_SNR": fit.excess_snr}
-    return {name: fit.basis.to_map(values, nside) for name, values in columns.items()}
+    columns = {"POWER": fit.skymap(nside)}
+    if isinstance(fit, RadiometerFit | CleanFit):
+        errors = fit.error_map if isinstance(fit, CleanFit) else fit.errors
+        for name, own in ("ERROR", errors), ("EXCESS_SNR", fit.excess_snr):
+            columns[name] = own if own.size == columns["POWER"].size else resample(own, nside or 0)
+    return columns
 
 
 def _source_columns(found: SourceSearch) -> dict[str, Array]:

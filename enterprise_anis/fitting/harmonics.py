@@ -14,6 +14,9 @@ from .design import Design
 from .fit import Basis, Solver
 from .linear import LinearSolver, check_regularisation
 
+#: The resolution of a map of harmonics, unless another is asked for.
+NSIDE = 32
+
 
 class HarmonicBasis(Basis):
     """A basis whose coefficients are the c_lm."""
@@ -27,7 +30,7 @@ class HarmonicBasis(Basis):
 
     def to_map(self, coefficients: Array, nside: int | None = None) -> Array:
         """Return Σ c_lm Y_lm at the pixel centres, by default for nside 32."""
-        return evaluate(coefficients, pixel_directions(32 if nside is None else nside))
+        return evaluate(coefficients, pixel_directions(NSIDE if nside is None else nside))
 
 
 @stored("harmonics")

@@ -10,7 +10,8 @@ from ..core.records import Array
 from ..sky.harmonics import angular_power
 from ..storage import stored
 from .design import Design
-from .fit import Fit, Solver, brightest
+from .excess import ExcessMap, boost, excess
+from .fit import Fit, Solver
 from .pixels import PixelBasis
 from .snr import SignalToNoise, linear_scale
 
@@ -38,7 +39,7 @@ class Radiometer(PixelBasis):
 
 @stored("radiometer_fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RadiometerFit(Fit):
+class RadiometerFit(ExcessMap, Fit):
     """A radiometer map. Its χ² and model are those of the background plus the best source.
 
     A pixel value P stands for a source of squared amplitude P · amplitude2 / n_pixels.
@@ -59,16 +60,6 @@ class RadiometerFit(Fit):
         """The squared amplitude of a lone source in each pixel, in the units of ρ."""
         return self.coefficients * self.amplitude2 / self.coefficients.size
 
-    @property
-    def peak(self) -> tuple[float, float]:
-        """The right ascension and declination of the highest `excess_snr`, in degrees."""
-        return brightest(self.excess_snr)
-
-    @property
-    def has_peak(self) -> bool:
-        """Whether a source anywhere would have positive power."""
-        return bool(self.excess_snr.max() > 0)
-
     def upper_limits(self, level: float = 0.95) -> Array:
         """Return each pixel's upper limit, for a flat prior on positive power, in map units.
 
@@ -80,17 +71,6 @@ class RadiometerFit(Fit):
 
 def _errors(lengths: Array) -> Array:
     return 1 / lengths.clip(min=1e-100 * lengths.max())
-
-
-def _boost(overlap: Array) -> Array:
-    return 1 / np.sqrt((1 - overlap**2).clip(min=1e-12))
-
-
-def _excess(isotropic: Array, maps: Array, overlap: Array) -> tuple[Array, Array]:
-    """Return the S/N maps of a source beside the isotropic background, and the three S/N."""
-    excess = (maps - isotropic[:, None] * overlap) * _boost(overlap)
-    best = excess.max(axis=1).clip(min=0)
-    return excess, np.column_stack([np.hypot(isotropic, best), isotropic, best])
 
 
 class RadiometerSolver(Solver):
@@ -110,8 +90,8 @@ class RadiometerSolver(Solver):
     def _scan(self, rho: Array) -> tuple[Array, Array, Array, Array]:
         """Return the S/N maps, those of the excess, the unit of power, and the three S/N."""
         y = rho @ self.filters
-        excess, snr = _excess(y[:, 0], y[:, 1:], self.overlap)
-        return y[:, 1:], excess, linear_scale(y[:, 0], self.error)[:, None], snr
+        above, snr = excess(y[:, 0], y[:, 1:], self.overlap)
+        return y[:, 1:], above, linear_scale(y[:, 0], self.error)[:, None], snr
 
     def reweighted(self, design: Design, rho: Array) -> Array:
         response = self.basis._response(design.pairs.positions, design.pairs.index)
@@ -120,7 +100,7 @@ class RadiometerSolver(Solver):
             response, np.array([white, design.unit_hd])
         )
         errors, isotropic = _errors(lengths), white[None] @ design.unit_hd
-        snr = _excess(isotropic, dirty[None] * errors, overlap * errors)[1]
+        snr = excess(isotropic, dirty[None] * errors, overlap * errors)[1]
         power = dirty * errors**2 / linear_scale(isotropic, design.isotropic.error)
         return np.r_[snr[0], angular_power(power @ self.analysis)]
 
@@ -130,9 +110,9 @@ class RadiometerSolver(Solver):
 
     def fit(self, design: Design) -> RadiometerFit:
         pairs = design.pairs
-        snr_map, excess, scale, snr = (part[0] for part in self._scan(pairs.rho[None]))
-        pixel = np.argmax(excess)
-        source = snr[2] * _boost(self.overlap)[pixel]
+        snr_map, above, scale, snr = (part[0] for part in self._scan(pairs.rho[None]))
+        pixel = np.argmax(above)
+        source = snr[2] * boost(self.overlap)[pixel]
         model = (snr[1] - source * self.overlap[pixel]) * self.error * design.hd
         response = self.basis._response(pairs.positions, pairs.index)
         model += source * self.errors[pixel] * response[:, pixel]
@@ -142,6 +122,6 @@ class RadiometerSolver(Solver):
             amplitude2=scale.item(),
             snr=SignalToNoise(*snr.tolist()),
             errors=self.errors / scale,
-            excess_snr=excess,
+            excess_snr=above,
             **design.common_fields(model, 2),
         )

@@ -98,11 +98,15 @@ class Forecast(Described, Record):
         likely = rows["years"][:-1][rows[column][:-1] >= 0.5].tolist()
         return f"{sentence}, and half the time by {likely[0]:g}." if likely else f"{sentence}."
 
+    def main_columns(self) -> Table:
+        """Return the columns of `table` that are printed."""
+        first = "years", "null", "n_pulsars", "median_sigma"
+        return headline(self.table, first, ["detection_probability"] if self.injected else [])
+
     def describe(self) -> Description:
         """Return the verdict and the main columns."""
-        first = "years", "null", "n_pulsars", "median_sigma"
-        table = headline(self.table, first, ["detection_probability"] if self.injected else [])
-        return Description(self.verdict, {}, (table, *filter(None, [self.detections])), self.notes)
+        tables = self.main_columns(), *filter(None, [self.detections])
+        return Description(self.verdict, {}, tables, self.notes)
 
 
 @long_run

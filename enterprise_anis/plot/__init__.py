@@ -5,7 +5,7 @@ None touches pyplot or matplotlib's settings: without axes it makes its own figu
 """
 
 from .curves import detection_curve, forecast_curve, sweep_curve
-from .maps import radiometer_snr, skymap
+from .maps import point_spread, radiometer_snr, skymap, snr_map
 from .posteriors import (
     noise_posterior,
     posterior_map,
@@ -24,10 +24,12 @@ __all__ = [
     "frequency_p_values",
     "noise_posterior",
     "null_distribution",
+    "point_spread",
     "posterior_map",
     "posterior_spectrum",
     "radiometer_snr",
     "skymap",
+    "snr_map",
     "source_limits",
     "source_map",
     "source_null",

@@ -6,14 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
+from ..core.checks import require_kind
 from ..core.errors import InputError
 from ..core.records import Array
+from ..fitting.excess import ExcessMap
 from ..fitting.fit import Fit
-from ..fitting.radiometer import RadiometerFit
+from ..fitting.resolution import PointSpread
 from ..searches.search import SearchResult, fit_of
 from ..sky import geometry, harmonics
 from ..sky.model import SkyLike, as_sky
-from .style import VERMILION, axes
+from .style import VERMILION, axes, is_narrow
 
 # A white rim keeps dark text and marks legible on any colour of a map.
 _RIM: list[AbstractPathEffect] = [withStroke(linewidth=2.2, foreground="white")]
@@ -42,26 +44,46 @@ def skymap(
     return ax
 
 
-def radiometer_snr(
+def snr_map(
     result: Fit | SearchResult, ax: Axes | None = None, *, injected: SkyLike | None = None
 ) -> Axes:
-    """Draw the S/N of a point source on top of the background, and ring the highest."""
+    """Draw a radiometer's or a clean map's S/N above the background, and ring the highest."""
     fit = fit_of(result)
-    if not isinstance(fit, RadiometerFit):
-        raise InputError("an S/N map needs a fit in the Radiometer basis")
-    ax = draw_map(
-        ax, fit.excess_snr, fit.pairs.positions, "S/N of a point source above the background", True
-    )
+    if not isinstance(fit, ExcessMap):
+        raise InputError("an S/N map needs a fit in the Radiometer basis, or a CleanMap")
+    ax = draw_map(ax, fit.excess_snr, fit.pairs.positions, "S/N above the isotropic sky", True)
     ring(ax, fit.peak)
     if injected is not None:
         outline(ax, injected)
     return ax
 
 
+radiometer_snr = snr_map
+
+
+def point_spread(result: PointSpread, ax: Axes | None = None) -> Axes:
+    """Draw the image of a point source, outlined at half its peak, with a ring at the source."""
+    require_kind(result, PointSpread, "the result of point_spread")
+    image = result.skymap
+    signed = image.min() < -0.01
+    ax = draw_map(ax, image, result.positions, "Image of a point source (peak = 1)", signed)
+    border(ax, image >= 0.5, "solid")
+    ring(ax, result.direction)
+    return ax
+
+
 def ring(ax: Axes, place: tuple[float, float]) -> None:
     """Mark a right ascension and declination."""
     x, y = _projected(geometry.unit_vectors(*place))
-    ax.plot(x, y, "o", markersize=13, markerfacecolor="none", color="black", path_effects=_RIM)
+    ax.plot(
+        x,
+        y,
+        "o",
+        markersize=8 if is_narrow(ax) else 13,
+        markerfacecolor="none",
+        color="black",
+        path_effects=_RIM,
+    )
 
 
 def border(ax: Axes, pixels: Array, style: str) -> None:
@@ -69,7 +91,8 @@ def border(ax: Axes, pixels: Array, style: str) -> None:
     x, y, directions = _grid(240)
     inside = pixels[geometry.pixel_of(directions, geometry.nside_of(pixels.size) or 0)]
     if not inside.all():
-        ax.contour(x, y, inside, [0.5], colors="white", linewidths=1.2, linestyles=style)
+        width = 0.8 if is_narrow(ax) else 1.2
+        ax.contour(x, y, inside, [0.5], colors="white", linewidths=width, linestyles=style)
 
 
 def _projected(directions: Array) -> tuple[Array, Array]:
@@ -105,7 +128,8 @@ def draw_map(
 ) -> Axes:
     """Draw a HEALPix map and the pulsars."""
     ax = _mollweide(ax)
-    x, y, directions = _grid(240)
+    narrow = is_narrow(ax)
+    x, y, directions = _grid(160 if narrow else 240)
     image = values[geometry.pixel_of(directions, geometry.nside_of(values.size) or 0)]
     top = top or np.abs(values).max()
     colours = {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": "viridis", "vmin": 0}
@@ -114,10 +138,10 @@ def draw_map(
     ax.figure.colorbar(mesh, ax=ax, location="bottom", shrink=0.6, aspect=30, pad=0.03, label=label)
 
     pulsars = _projected(positions)
-    ax.plot(*pulsars, "*", markersize=7, color="white", mec="black", mew=0.5)
+    ax.plot(*pulsars, "*", markersize=5 if narrow else 7, color="white", mec="black", mew=0.4)
     light = {"color": "white", "path_effects": [withStroke(linewidth=1.5, foreground="black")]}
     ink: dict[str, Any] = {"path_effects": _RIM} if signed else light  # viridis is mostly dark
-    hours, degrees = np.arange(3, 24, 3), np.arange(-60, 61, 30)
+    hours, degrees = np.arange(4, 24, 4) if narrow else np.arange(3, 24, 3), np.arange(-60, 61, 30)
     ax.set_xticks(np.radians(180 - 15 * hours), [f"{h}h" for h in hours], **ink)
     ax.set_yticks(np.radians(degrees), [f"{d}°".replace("-", "−") for d in degrees])
     ax.set(xlabel="Right ascension", ylabel="Declination")

@@ -14,7 +14,7 @@ from ..searches.subject import NULL_NAMES
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike
 from .maps import border, draw_map, outline, ring
-from .style import BLUE, VERMILION, axes, legend
+from .style import BLUE, VERMILION, axes, is_narrow, legend
 
 
 def noise_posterior(result: NoisePosterior, ax: Axes | None = None) -> Axes:
@@ -28,18 +28,34 @@ def noise_posterior(result: NoisePosterior, ax: Axes | None = None) -> Axes:
         "color": BLUE,
         "label": "red noise",
     }
+    points = {}
     for name, law, detected in zip(data.names, data.red, result.has_red_noise, strict=True):
         if law is not None and detected:
-            x, y = _cross(ax, result.intervals(law), style)
-            ax.annotate(name, (x, y), (3, 3), textcoords="offset points", size=6, parse_math=False)
+            points[name] = _cross(ax, result.intervals(law), style)
             style.pop("label", None)
     common = {"fmt": "s", "color": VERMILION, "capsize": 3, "label": "common process"}
     _cross(ax, result.intervals(data.common), common)
     ax.update_datalim([(0, ax.dataLim.y0 - 0.2), (7, ax.dataLim.y1 + 0.2)])
     ax.autoscale_view()
+    _name_points(ax, points)
     ax.set(xlabel=r"Slope $\gamma$", ylabel=r"$\log_{10} A$")
     legend(ax)
     return ax
+
+
+def _name_points(ax: Axes, points: dict[str, tuple[float, float]]) -> None:
+    """Write the names in a column at the right, by height, each with a thread to its point."""
+    ax.set_xlim(right=9.5 if is_narrow(ax) else 8.5)
+    ax.set_xticks(range(8))
+    ordered = sorted(points, key=lambda name: -points[name][1])
+    step = min(0.07, 0.9 / max(len(ordered), 1))
+    thread = {"arrowstyle": "-", "color": "0.75", "linewidth": 0.4, "relpos": (0, 0.5)}
+    style: dict[str, Any] = {"ha": "right", "va": "center", "size": min(6, 130 * step), "zorder": 0}
+    for k, name in enumerate(ordered):
+        place = 0.99, 0.95 - k * step
+        ax.annotate(
+            name, points[name], place, "data", "axes fraction", thread, parse_math=False, **style
+        )
 
 
 def _cross(ax: Axes, intervals: Array, style: dict[str, Any]) -> tuple[float, float]:
@@ -81,17 +97,15 @@ def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
     ).tolist()
     for own, colour in zip(both, (BLUE, VERMILION), strict=False):
         name = "all evidence" if own.source.own_power else "correlations only"
-        ax.hist(
-            own.null_statistics,
-            bins,
-            histtype="step",
-            color=colour,
-            label=f"{name}: {NULL_NAMES[own.null]}",
-        )
+        ax.hist(own.null_statistics, bins, histtype="step", color=colour, label=name)
         ax.axvline(
             own.statistic, color=colour, linestyle="--", label=f"data, p = {own.p_value:.2g}"
         )
-    ax.set(xlabel="Log Bayes factor (quick form)", ylabel="Null draws", yscale="log")
+    ax.set(
+        xlabel="Log Bayes factor (quick form)",
+        ylabel=f"Draws of the {NULL_NAMES[result.null]}",
+        yscale="log",
+    )
     legend(ax, columns=2)
     return ax
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..core.checks import one_of, require_kind
 from ..correlation.checked import NoiseCheck
-from .style import BLUE, VERMILION, axes
+from .style import BLUE, VERMILION, axes, is_narrow
 
 _COLUMNS = 2
 _LABEL = "Whitened residual (σ)"
@@ -23,24 +23,25 @@ def whitened_residuals(check: NoiseCheck, pulsar: str, *, ax: Axes | None = None
     return ax
 
 
-def residual_sheet(check: NoiseCheck, pulsars: Sequence[str]) -> Axes:
-    """Plot several pulsars in the panels of one new figure, and return the first panel."""
-    first = axes(None)
+def residual_sheet(check: NoiseCheck, pulsars: Sequence[str], ax: Axes | None = None) -> Axes:
+    """Fill a figure with a panel for each of several pulsars, and return the first panel."""
+    first = axes(ax)
+    narrow = is_narrow(first)
     figure, rows = first.get_figure(), -(-len(pulsars) // _COLUMNS)
     assert figure is not None
     first.remove()
-    height = 0.6 + 1.15 * rows
-    figure.figure.set_size_inches(5.6, height)
+    height = 0.6 + (0.8 if narrow else 1.15) * rows
+    figure.figure.set_figheight(height)
     figure.figure.set_layout_engine("none")  # finding the margins would take most of the time
     grid = figure.add_gridspec(
-        rows, _COLUMNS, left=0.1, right=0.98, bottom=0.5 / height, top=1 - 0.25 / height,
-        wspace=0.18, hspace=0.6,
+        rows, _COLUMNS, left=0.13 if narrow else 0.1, right=0.98, bottom=0.5 / height,
+        top=1 - 0.25 / height, wspace=0.18, hspace=0.6,
     )  # fmt: skip
     for place, name in enumerate(pulsars):
         ax = figure.add_subplot(grid[place])
-        _draw(ax, check, name, size="small")
+        _draw(ax, check, name, size="x-small" if narrow else "small")
         ax.tick_params(labelsize="x-small")
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_locator(MaxNLocator(3 if narrow else 4))
     figure.supxlabel("MJD", fontsize="small")
     figure.supylabel(_LABEL, fontsize="small", x=0.01)
     return figure.axes[0]

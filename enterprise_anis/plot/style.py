@@ -1,7 +1,11 @@
 """What the plots share: colours that the colour-blind can tell apart, and new axes."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,6 +16,12 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
 SERIES = tuple(zip((BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY), "os^Dv<", strict=True))
+_COLUMN = 3.4  # inches: a column of the AAS journals, MNRAS, A&A or Physical Review
+# Journals refuse the Type 3 fonts that matplotlib embeds by default.
+_IN_A_COLUMN: Any = {
+    "font.size": 8, "lines.markersize": 4, "lines.linewidth": 1.1, "pdf.fonttype": 42,
+    "savefig.bbox": None,
+}  # fmt: skip
 
 
 class _OwnFigure(Figure):
@@ -39,12 +49,24 @@ def axes(ax: Axes | None, projection: str | None = None) -> Axes:
     return ax
 
 
+@contextmanager
+def at_column_width() -> Iterator[Axes]:
+    """Yield axes as wide as a journal's column, with the settings to draw and save them under."""
+    with matplotlib.rc_context(_IN_A_COLUMN):
+        yield Figure(figsize=(_COLUMN, 2.5), layout="constrained").add_subplot()
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Tell whether some axes are in a figure of a column's width."""
+    return ax.figure.figure.get_figwidth() < 1.2 * _COLUMN
+
+
 def legend(ax: Axes, columns: int = 3) -> None:
     """Put the legend above the axes, where it hides no data."""
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=columns,
+        ncols=min(columns, 2) if is_narrow(ax) else columns,
         frameon=False,
         fontsize="small",
         columnspacing=1,

@@ -1,11 +1,12 @@
 """The sections of a report on the noise check."""
 
 from dataclasses import replace
+from functools import partial
 
 from ..core.display import Description
 from ..correlation.checked import NoiseCheck
 from ..plot.residuals import residual_sheet
-from .page import Section
+from .page import Plot, Section
 
 _PER_SHEET = 10
 
@@ -15,7 +16,10 @@ def noise_check_sections(check: NoiseCheck) -> list[Section]:
     names = sorted(check.whitened, key=lambda name: name not in check.suspects)
     sheets = [names[start : start + _PER_SHEET] for start in range(0, len(names), _PER_SHEET)]
     caption = "Whitened residuals: under the right noise, 99.7% lie between the lines."
-    plots = [(residual_sheet(check, sheet), caption) for sheet in sheets]
+    plots = [
+        Plot(f"residuals_{k}", partial(residual_sheet, check, sheet), caption)
+        for k, sheet in enumerate(sheets, start=1)
+    ]
     backends = [row for row in check.backends.rows() if row["pulsar"] in check.suspects]
     tables = (check.pulsars, *([check.backends.from_rows(backends)] if backends else []))
     lead = (

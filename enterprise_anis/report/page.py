@@ -1,42 +1,68 @@
 """The HTML of a report. All text is escaped here, and all images are embedded."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
 
 from matplotlib.axes import Axes
 
-from ..core.display import Description, facts_html
+from ..core.display import Description, Shown, facts_html
 from ..core.version import versions
-from ..plot.style import png
+from ..core.wording import in_flags
+from ..plot.style import at_column_width, png
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure that can be drawn at any size: on the axes that it is given, or on its own."""
+
+    #: The name of its PDF.
+    name: str
+    draw: Callable[[Axes | None], Axes]
+    caption: str
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, and under it a description and plots with their captions."""
+    """A heading, and under it a description and plots."""
 
     heading: str
     description: Description
-    plots: Sequence[tuple[Axes, str]] = ()
+    plots: Sequence[Plot] = ()
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The first screen: the verdict, one large plot, and beside it the main facts and table."""
+
+    verdict: str
+    plot: Plot
+    facts: Mapping[str, str]
+    table: Shown | None
 
 
 def page(
-    title: str, verdict: str, sections: Sequence[Section], notes: Iterable[str], command: str | None
+    title: str,
+    answer: Answer,
+    sections: Sequence[Section],
+    notes: Iterable[str],
+    command: str | None,
 ) -> str:
     """Return the page."""
-    parts = [f"<h1>{escape(title)}</h1>", f'<p id="verdict">{escape(verdict)}</p>']
+    parts = [f"<h1>{escape(title)}</h1>", *_answer(answer)]
     for section in sections:
         described = section.description
         parts.append(f"<h2>{escape(section.heading)}</h2>")
-        if described.title != verdict:
-            parts.append(f"<p>{escape(described.title)}</p>")
-        parts += ['<div class="figures">', *(_figure(*plot) for plot in section.plots), "</div>"]
-        tables = [facts_html(described.facts), *(table._repr_html_() for table in described.tables)]
-        parts += [f'<div class="table">{table}</div>' for table in tables if table]
-    every = dict.fromkeys([*notes, *(note for s in sections for note in s.description.notes)])
-    items = "".join(f"<li>{escape(note)}</li>" for note in every or ["none"])
+        if described.title != answer.verdict:
+            parts.append(f"<p>{_text(described.title)}</p>")
+        plots = (_figure(plot) for plot in section.plots if plot is not answer.plot)
+        facts = facts_html({label: in_flags(text) for label, text in described.facts.items()})
+        parts += ['<div class="figures">', *plots, "</div>"]
+        parts += map(_boxed, filter(None, [facts, *(t._repr_html_() for t in described.tables)]))
+    every = [*notes, *(note for section in sections for note in section.description.notes)]
+    items = "".join(f"<li>{note}</li>" for note in dict.fromkeys(map(_text, every or ["none"])))
     parts += ["<h2>Assumptions and warnings</h2>", f'<ul id="notes">{items}</ul>']
     if command:
         parts += ["<h2>To repeat this run</h2>", f'<pre id="command">{escape(command)}</pre>']
@@ -54,7 +80,32 @@ def page(
     )
 
 
-def _figure(ax: Axes, caption: str) -> str:
-    source = "data:image/png;base64," + base64.b64encode(png(ax.figure.figure, dpi=130)).decode()
-    text = escape(caption)
-    return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
+def _answer(answer: Answer) -> list[str]:
+    facts = "".join(f"<dt>{escape(k)}</dt><dd>{_text(v)}</dd>" for k, v in answer.facts.items())
+    # On a phone the wide figure's labels would be too small to read.
+    with at_column_width() as ax:
+        narrow = f'<source media="(max-width: 36rem)" srcset="{_image(answer.plot.draw(ax), 260)}">'
+    return [
+        f'<p id="verdict">{_text(answer.verdict)}</p>',
+        f'<div id="answer">{_figure(answer.plot, 170, narrow)}<dl>{facts}</dl></div>',
+        "" if answer.table is None else _boxed(answer.table._repr_html_()),
+    ]
+
+
+def _text(text: str) -> str:
+    return escape(in_flags(text))
+
+
+def _boxed(table: str) -> str:
+    return f'<div class="table">{table}</div>'
+
+
+def _image(ax: Axes, dpi: int) -> str:
+    return "data:image/png;base64," + base64.b64encode(png(ax.figure.figure, dpi)).decode()
+
+
+def _figure(plot: Plot, dpi: int = 130, other_sources: str = "") -> str:
+    text = escape(plot.caption)
+    image = f'<img src="{_image(plot.draw(None), dpi)}" alt="{text}">'
+    caption = f"<figcaption>{text}</figcaption>"
+    return f"<figure><picture>{other_sources}{image}</picture>{caption}</figure>"

@@ -10,8 +10,8 @@ from ..core.checks import require_kind
 from ..core.display import Described, Description
 from ..core.errors import InputError, warn
 from ..core.records import Array, Record
+from ..fitting.excess import ExcessMap
 from ..fitting.fit import Basis, Fit
-from ..fitting.radiometer import RadiometerFit
 from ..fitting.snr import ANISOTROPIC, FIRST_CL, ISOTROPIC
 from ..noise.posterior import NoisePosterior
 from ..running import Runner, RunOptions, Unpack, long_run
@@ -98,9 +98,9 @@ class SearchResult(Described, Saveable, Record):
 
     @property
     def pixel_p_values(self) -> Array:
-        """For the radiometer: how often any pixel of an isotropic sky outshines each pixel."""
-        if not isinstance(self.fit, RadiometerFit):
-            raise InputError("p-values for pixels need the Radiometer basis")
+        """For a map of S/N: how often any pixel of an isotropic sky outshines each pixel."""
+        if not isinstance(self.fit, ExcessMap):
+            raise InputError("p-values for pixels need the Radiometer basis, or a CleanMap")
         below = np.searchsorted(np.sort(self.null_snr), self.fit.excess_snr)
         return (1 + self.n_null - below) / (1 + self.n_null)
 
@@ -152,6 +152,10 @@ class SearchResult(Described, Saveable, Record):
             "anisotropic S/N": f"p = {self.p_value:.3g}; "
             f"the threshold for p = {self.level:g} is {self.snr_threshold:.2f}",
         }
+        return Description(self.verdict, facts, (self.spectrum_table(),), self.notes)
+
+    def spectrum_table(self) -> Table:
+        """Return each C_l from l = 1, in units of the isotropic C_0, beside its threshold."""
         columns = {
             "l": np.arange(self.fit.cl.size),
             "C_l/4π": self.fit.cl / ISOTROPIC_C0,
@@ -159,8 +163,7 @@ class SearchResult(Described, Saveable, Record):
             "±": self.cl_threshold_errors / ISOTROPIC_C0,
             "p": self.cl_p_values,
         }
-        table = Table({name: values[1:] for name, values in columns.items()})
-        return Description(self.verdict, facts, (table,), self.notes)
+        return Table({name: values[1:] for name, values in columns.items()})
 
 
 @long_run

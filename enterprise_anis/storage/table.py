@@ -1,4 +1,4 @@
-"""`Table`: named columns, for printing and for CSV."""
+"""`Table`: named columns, for printing, CSV and LaTeX."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.records import Array, Record
 from .archive import stored
+from .latex import latex_table
 from .output import PathLike, write_text
 
 # Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
@@ -66,6 +67,13 @@ class Table(Record):
                 for cell in row.values()
             )
         write_text(path, text.getvalue(), overwrite)
+
+    def to_latex(
+        self, path: PathLike, *, caption: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write the table as it prints, as a ``tabular``; with a caption, in a ``table*``."""
+        alignment = "".join("l" if own.dtype.kind == "U" else "r" for own in self.columns.values())
+        write_text(path, latex_table(self._cells(), alignment, caption), overwrite)
 
     def _cells(self) -> list[list[str]]:
         return [list(self.columns), *([_shown(v) for v in row.values()] for row in self.rows())]

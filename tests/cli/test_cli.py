@@ -1,6 +1,7 @@
 import csv
 import json
 import pickle
+import re
 import shlex
 
 import numpy as np
@@ -10,6 +11,7 @@ from helpers import degrees_apart
 import enterprise_anis as ea
 from enterprise_anis.cli import search as search_command
 from enterprise_anis.cli.main import main
+from enterprise_anis.core.wording import in_flags
 from enterprise_anis.pulsars.pulsar import write_feather
 
 QUICK = ["--n-null", "100", "--l-max", "2", "--workers", "1"]
@@ -225,3 +227,34 @@ def test_the_posterior_is_added_on_request(correlator, psrs, tmp_path):
 def test_what_needs_fitted_noise_is_refused_on_pairs(files, tmp_path, capsys, flags):
     assert main(["search", files / "pairs.npz", "--out", tmp_path, "--workers", "1", *flags]) == 1
     assert "Fourier data" in capsys.readouterr().err
+
+
+def test_a_search_writes_its_figures_and_leaves_none_of_an_earlier_one(files, tmp_path):
+    first = search(tmp_path, files / "pairs.npz", "--l-max", "5", "--spread-at", "10", "-20")
+    assert first["resolved_l"] == 3 and "--l-max 5 is above l = 3" in str(first["notes"])
+    report = re.sub(r'"data:[^"]*"', "", (tmp_path / "report.html").read_text())
+    assert "RA 10.0°, Dec -20.0° over" in report and not re.search(r"l_max|Harmonics\(", report)
+    assert {"clean_snr.pdf", "table.tex"} <= set(first["figures"])
+    assert 0 < first["clean"]["p_value"] <= 1 and (tmp_path / "clean.fits").exists()
+    (tmp_path / "figures" / "mine.pdf").touch()
+    second = search(tmp_path, files / "pairs.npz", "--basis=clean", "--n-modes=5", "--overwrite")
+    assert second["dof"] == 91 - 5 and "clean_snr.pdf" not in second["figures"]
+    assert {path.name for path in tmp_path.glob("figures/*")} == {*second["figures"], "mine.pdf"}
+
+
+@pytest.mark.parametrize(
+    ("python", "flags"),
+    [
+        ("regularise it with cutoff= or ridge=", "regularise it with --cutoff or --ridge"),
+        ("L_max = 0 only; raise l_max or L_max", "--L-max 0 only; raise --l-max or --L-max"),
+        ("(change with equad=, --equad)", "(change with --equad)"),
+        ("pass allow_pickle=True (--allow-pickle)", "pass --allow-pickle"),
+        ("pass ephem='DE440' (--ephem DE440), or", "pass --ephem DE440, or"),
+        ("pair_covariance=True needs X and Z", "--pair-covariance needs X and Z"),
+        (repr(ea.Pixels(2, non_negative=True)), "--basis non-negative --nside 2 --l-max 4"),
+        (repr(ea.Harmonics(3, ridge=1e-5)), "--basis harmonics --l-max 3 --ridge 1e-05"),
+        ("a/l_max/b, l_max.csv, J0030_n_null", "a/l_max/b, l_max.csv, J0030_n_null"),
+    ],
+)  # fmt: skip
+def test_messages_name_flags(python, flags):
+    assert in_flags(python) == flags

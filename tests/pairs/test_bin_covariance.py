@@ -13,7 +13,7 @@ from enterprise_anis.pairs import measured
 BASES = [
     ea.SqrtHarmonics(4), ea.SqrtHarmonics(2, solver="lmfit", n_starts=3), ea.Harmonics(4),
     ea.Harmonics(14, ridge=1e-3), ea.Radiometer(4), ea.Pixels(2, cutoff=1e-4),
-    ea.Pixels(2, non_negative=True),
+    ea.Pixels(2, non_negative=True), ea.CleanMap(4, n_modes=9),
 ]  # fmt: skip
 
 

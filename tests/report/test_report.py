@@ -108,7 +108,48 @@ def test_a_flat_forecast_curve_stays_inside_its_axes():
 def test_the_smallest_bases_get_a_report(pairs, tmp_path, l_max):
     found = ea.search(pairs, ea.Harmonics(l_max), n_null=50)
     ea.write_report(found, tmp_path / "report.html")
-    assert (tmp_path / "report.html").read_text().count("<img") == 4
+    assert (tmp_path / "report.html").read_text().count("<img") == 7
+
+
+def test_a_report_warns_of_multipoles_beyond_the_arrays_resolution(pairs, tmp_path):
+    for l_max in 3, 4:  # 14 pulsars
+        ea.write_report(ea.search(pairs, ea.Harmonics(l_max), n_null=9), tmp_path / str(l_max))
+    within, beyond = ((tmp_path / name).read_text() for name in "34")
+    assert "resolves multipoles up to l = 3" in within and "is above l" not in within
+    assert "--l-max 4 is above l = 3" in beyond
+
+
+def test_every_figure_is_written_at_column_width(result, tmp_path):
+    settings = dict(dict.items(matplotlib.rcParams))
+    written = ea.write_report(result, tmp_path / "report.html", figures=tmp_path / "figures")
+    assert sorted(written) == sorted(tmp_path.glob("figures/*"))
+    pdfs = [path.read_bytes() for path in written if path.suffix == ".pdf"]
+    assert len(pdfs) == (tmp_path / "report.html").read_text().count("<img")
+    assert all(b"/MediaBox [ 0 0 244.8 " in pdf and b"/Type3" not in pdf for pdf in pdfs)
+    assert f"sky fit & {result.p_value:.2g} &" in (tmp_path / "figures/table.tex").read_text()
+    assert dict(dict.items(matplotlib.rcParams)) == settings
+
+
+AWKWARD = {"C_l/4π": [1.5e-30, -2.0], "name": ["[J1909-3744] a_b & 5% ≤ σ²", NASTY + "~^|#"]}
+
+
+def test_a_latex_table_has_its_numbers_and_escapes_its_text(tmp_path):
+    ea.Table({k: np.array(v) for k, v in AWKWARD.items()}).to_latex(tmp_path / "t.tex")
+    lines = (tmp_path / "t.tex").read_text(encoding="ascii").splitlines()
+    assert lines[0] == r"\begin{tabular}{rl}" and lines[2] == r"$C_\ell$/4$\pi$ & name \\"
+    assert lines[4] == r"$1.5\times10^{-30}$ & {[}J1909-3744] a\_b \& 5\% $\le$ $\sigma$$^2$ \\"
+    assert lines[5].startswith("$-2$ & $<$img") and r"\$\textbackslash{}frac\{\$" in lines[5]
+
+
+@pytest.mark.skipif(shutil.which("pdflatex") is None, reason="needs LaTeX")
+def test_the_latex_tables_compile(result, tmp_path):
+    ea.write_report(result, tmp_path / "report.html", figures=tmp_path)
+    ea.Table({k: np.array(v) for k, v in AWKWARD.items()}).to_latex(tmp_path / "t.tex", caption="χ")
+    inputs = "".join(rf"\input{{{path.name}}}" for path in tmp_path.glob("*.tex"))
+    document = rf"\documentclass{{article}}\begin{{document}}{inputs}\end{{document}}"
+    words = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", document]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
 
 
 def test_a_plot_of_the_wrong_thing_names_what_it_needs(result):
@@ -123,6 +164,7 @@ PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
   title: document.title, verdict: verdict.innerText,
   notes: notes.innerText, command: command.innerText,
   images: [...document.images].map(i => [i.naturalWidth, i.width, i.alt.length]),
+  answer: [verdict, document.images[0], answer.lastChild].map(e => e.getBoundingClientRect()),
   spill: document.documentElement.scrollWidth - innerWidth,
   fetched: performance.getEntriesByType("resource").length,
   text: document.body.innerText}) }</script>"""
@@ -159,5 +201,8 @@ def test_the_report_in_a_browser(result, tmp_path, width):
     assert NASTY in seen["notes"]
     assert "too few" in seen["notes"]
     assert seen["command"] == f"run {NASTY}"
-    assert len(seen["images"]) == 5 and np.min(seen["images"]) > 20
+    assert len(seen["images"]) == 8 and np.min(seen["images"]) > 20
+    _, picture, facts = seen["answer"]
+    assert picture["width"] > 0.55 * width and max(picture["bottom"], facts["top"]) < 700
+    assert "What could have been seen" in seen["text"]
     assert seen["spill"] <= 0 and seen["fetched"] == 0 and seen["text"].count(NASTY) == 3

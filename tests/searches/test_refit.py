@@ -12,7 +12,7 @@ from enterprise_anis.searches.combined import combined_p_value, combined_verdict
 ARRAY = empty_array(12)
 BASES = [
     ea.SqrtHarmonics(4), ea.SqrtHarmonics(2, solver="lmfit", n_starts=3), ea.Harmonics(2),
-    ea.Radiometer(2), ea.Pixels(1), ea.Pixels(2, non_negative=True),
+    ea.Radiometer(2), ea.Pixels(1), ea.Pixels(2, non_negative=True), ea.CleanMap(4, n_modes=9),
 ]  # fmt: skip
 
 

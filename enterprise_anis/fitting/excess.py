@@ -1,0 +1,37 @@
+"""Maps of the S/N by which each direction stands above the isotropic background."""
+
+import numpy as np
+
+from ..core.records import Array
+from .fit import brightest
+
+
+class ExcessMap:
+    """Mixin for a fit whose anisotropic S/N is the peak of such a map."""
+
+    excess_snr: Array
+
+    @property
+    def peak(self) -> tuple[float, float]:
+        """The right ascension and declination of the highest `excess_snr`, in degrees."""
+        return brightest(self.excess_snr)
+
+    @property
+    def has_peak(self) -> bool:
+        """Whether any direction has more power than the isotropic sky gives it."""
+        return bool(self.excess_snr.max() > 0)
+
+
+def boost(overlap: Array) -> Array:
+    """Return one over the error that is left of a unit one, once the isotropic part is fitted."""
+    return 1 / np.sqrt((1 - overlap**2).clip(min=1e-12))
+
+
+def excess(isotropic: Array, maps: Array, overlap: Array) -> tuple[Array, Array]:
+    """Return S/N maps without the isotropic sky's part, and the three S/N.
+
+    `overlap` is the correlation of each pixel's S/N with the isotropic one.
+    """
+    above = (maps - isotropic[:, None] * overlap) * boost(overlap)
+    best = above.max(axis=1).clip(min=0)
+    return above, np.column_stack([np.hypot(isotropic, best), isotropic, best])

@@ -1,0 +1,126 @@
+"""Which plots and tables each kind of result gets. A section's first plot is its main one."""
+
+from functools import partial
+from typing import Any
+
+from .. import plot
+from ..core.display import Description
+from ..fitting.clean import CleanFit
+from ..fitting.excess import ExcessMap
+from ..fitting.radiometer import RadiometerFit
+from ..forecasting.forecast import Forecast
+from ..likelihood.posterior import SkyPosterior
+from ..noise.posterior import NoisePosterior
+from ..searches.frequencies import FrequencySearch
+from ..searches.search import SearchResult
+from ..searches.source_result import SourceSearch
+from ..sky.model import SkyLike
+from ..storage import Table
+from .page import Plot, Section
+
+_AMONG_DRAWS = "The data among draws of an isotropic background."
+
+
+def section_of(result: Any, injected: SkyLike | None) -> Section:
+    """Return the section of a search, a sky posterior or a forecast."""
+    if isinstance(result, SearchResult):
+        return _search(result, injected)
+    if isinstance(result, SourceSearch):
+        return _source(result, injected)
+    if isinstance(result, SkyPosterior):
+        return _posterior(result, injected)
+    return _forecast(result) if isinstance(result, Forecast) else _frequencies(result)
+
+
+def _marks(injected: SkyLike | None) -> str:
+    return " Stars are pulsars" + ("." if injected is None else ", and orange is the injected sky.")
+
+
+def _source(result: SourceSearch, injected: SkyLike | None) -> Section:
+    caption = "Where a source would be if there is one, with its 50% and 90% (dashed) regions."
+    where = partial(plot.source_map, injected=injected)
+    plots = [Plot("source_map", partial(where, result), caption + _marks(injected))]
+    if (alone := result.correlations_only) is not None:
+        caption = "Where a source would be, by the correlations alone."
+        plots.append(Plot("source_map_correlations", partial(where, alone), caption))
+    caption = "What the data exclude; 0.95 is the prior's own limit."
+    plots += [
+        Plot("source_null", partial(plot.source_null, result), _AMONG_DRAWS),
+        Plot("source_limits", partial(plot.source_limits, result), caption),
+    ]
+    return Section("Point source", result.describe(), plots)
+
+
+def _posterior(result: SkyPosterior, injected: SkyLike | None) -> Section:
+    moved = partial(plot.posterior_map, result, injected=injected)
+    power = partial(plot.posterior_spectrum, result)
+    plots = [
+        Plot("posterior_map", moved, "How far the data move the mean sky."),
+        Plot("posterior_spectrum", power, "Angular power: the posterior beside its prior."),
+    ]
+    return Section("Sky posterior", result.describe(), plots)
+
+
+def _search(result: SearchResult, injected: SkyLike | None) -> Section:
+    captions: dict[type, str] = {
+        RadiometerFit: "The power in each pixel if it held the only source.",
+        CleanFit: "The clean map, by direction to the source.",
+    }
+    caption = captions.get(type(result.fit), "The best-fitting sky, by direction to the source.")
+    caption += _marks(injected) + " Noise and cosmic variance give an isotropic sky structure too."
+    power = partial(plot.spectrum, result, injected=injected)
+    binned = "Binned correlations; the bars leave out cosmic variance."
+    plots = [
+        Plot("fit_map", partial(plot.skymap, result, injected=injected), caption),
+        Plot("fit_null", partial(plot.null_distribution, result), _AMONG_DRAWS),
+        Plot("fit_spectrum", power, "Angular power, and what isotropic skies give."),
+        Plot("correlations", partial(plot.correlations, result), binned),
+    ]
+    if isinstance(result.fit, ExcessMap):
+        snr = partial(plot.snr_map, result, injected=injected)
+        plots.insert(1, Plot("fit_snr", snr, "S/N above the background, with the highest ringed."))
+    return Section("Sky fit", result.describe(), plots)
+
+
+def _frequencies(result: FrequencySearch) -> Section:
+    best = result.bins[result.best_bin]
+    sky = partial(plot.snr_map if isinstance(best.fit, ExcessMap) else plot.skymap, best)
+    local = partial(plot.frequency_p_values, result)
+    plots = [
+        Plot("bins_map", sky, f"The sky in bin {result.best_bin}, which has the lowest p-value."),
+        Plot("bins_p_values", local, "Local p-values; the global one allows for all bins."),
+    ]
+    return Section("Frequency bins", result.describe(), plots)
+
+
+def _forecast(result: Forecast) -> Section:
+    captions = {
+        "c1_threshold": "The fitted dipole at which isotropy is rejected, with its sampling error.",
+        "median_sigma": "The median uncertainty of a pair's correlation.",
+        "isotropic_snr": "Isotropic S/N: the median and 95% range.",
+        "anisotropic_snr": "Anisotropic S/N: the median and 95% range.",
+    }
+    if result.injected:
+        found = "How often the injected sky passes the threshold on the anisotropic S/N."
+        captions = {"detection_probability": found} | captions
+    plots = [
+        Plot(name, partial(plot.forecast_curve, result, column=name), text)
+        for name, text in captions.items()
+    ]
+    if result.detections is not None:
+        caption = "Each search's detections, with fitted noise."
+        plots.insert(0, Plot("detections", partial(plot.detection_curve, result), caption))
+    return Section("Results", result.describe(), plots)
+
+
+def noise_section(noise: NoisePosterior) -> Section:
+    """Return the section on the noise posterior."""
+    caption = "The common process, and the red noise that is detected: medians and 90% ranges."
+    plots = [Plot("noise", partial(plot.noise_posterior, noise), caption)]
+    return Section("Noise", noise.describe(), plots)
+
+
+def leave_one_out_section(table: Table) -> Section:
+    """Return the section on searches without each pulsar."""
+    lead = "The search without each pulsar; a share near 1 means that it drives the anisotropy."
+    return Section("Leave one out", Description(lead, {}, (table,)))
