@@ -23,6 +23,10 @@ from .clocks import CLOCKS, applied_corrections, clock_files
 from .dataset import Dataset
 from .partim import ParTim
 
+# In seconds, for each step. An MJD in extended precision resolves 0.3 ns, but tempo2's delays have
+# jumps of a few ns from rounding, and a TOA whose pulse lies within one hops from side to side.
+_TOLERANCES = (2e-9,) * 8 + (1e-8,)
+
 
 class LibstempoEngine:
     """Writes par/tim files that load through tempo2 and through PINT."""
@@ -63,10 +67,10 @@ def _ideal_toas(ephem: str, clocked: bool) -> tuple[Array, Array, Array]:
     Return their MJDs, their barycentric seconds and, if `clocked`, their clock corrections.
     """
     psr = open_staged(ephem)
-    for _ in range(8):
+    for tolerance in _TOLERANCES:
         psr.formbats()  # updatebats would keep the Earth where it was, which costs up to 0.2 µs
         residuals = psr.residuals(updatebats=False, formresiduals=True, removemean=False)
-        if np.abs(residuals).max() < 2e-9:  # an MJD in extended precision resolves 0.3 ns
+        if np.abs(residuals).max() < tolerance:
             corrections = applied_corrections(psr) if clocked else np.empty(0)
             return np.array(psr.stoas), np.array(psr.toas() * DAY, dtype=float), corrections
         psr.stoas[:] -= residuals / DAY

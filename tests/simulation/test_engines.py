@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from helpers import assert_scatter, degrees_apart, hd, needs_tempo2
 
 import enterprise_anis as ea
 from enterprise_anis.pulsars.noise import PulsarNoise, WhiteNoise
+from enterprise_anis.simulation import tempo2
 from enterprise_anis.simulation.builtin import BuiltinEngine
 from enterprise_anis.simulation.noise import draw_delays
 from enterprise_anis.simulation.tempo2 import LibstempoEngine
@@ -134,3 +136,21 @@ def test_an_oversampled_background_has_power_below_the_lowest_bin():
     )
     expected = 1e-30 / (12 * np.pi**2) * 30 * year**2 * np.sum(np.arange(1.0, 13) ** -2)
     assert variance / expected == pytest.approx(1, abs=0.08)
+
+
+@pytest.mark.parametrize("jump", [4.4e-9, 1e-6])
+def test_a_pulse_inside_a_rounding_jump_of_the_delays_is_accepted(monkeypatch, jump):
+    pulses = np.array([55000.25, 56000.5], dtype=np.longdouble)
+    psr = SimpleNamespace(stoas=pulses + 1e-8, formbats=lambda: None, toas=lambda: psr.stoas)
+
+    def residuals(**options):
+        late = (psr.stoas - pulses) * 86400
+        return late + np.where(late < 0, -jump, jump) / 2
+
+    psr.residuals = residuals
+    monkeypatch.setattr(tempo2, "open_staged", lambda ephem: psr)
+    if jump < 1e-8:
+        assert np.abs(tempo2._ideal_toas("DE440", False)[0] - pulses).max() * 86400 < jump
+    else:
+        with pytest.raises(ea.InputError, match="no ideal TOAs"):
+            tempo2._ideal_toas("DE440", False)
