@@ -75,21 +75,55 @@ class EarthTerms:
         background, source
             The power of each, shape (n_strengths, n_pixels). The first strength has no source.
         """
-        U, (n, q) = self.isotropic, self.isotropic.shape
-        rows, columns = np.tril_indices(q)
-        products, earth = (U[:, rows] * U[:, columns]).T, (U**2).sum(axis=1)
+        U = self.isotropic
+        rows, columns = np.tril_indices(U.shape[1])
         given = x, z, () if present is None else present, background, source
-        x, z, present, background, source = (np.ascontiguousarray(v, np.float32) for v in given)
-        F, total = self.source, np.zeros(source.shape)
-        for alpha, s, out in zip(background, source, total, strict=True):
-            pixels = len(s) if s.any() else 1
-            # A pulsar's z and x under each hypothesis, and z times either polarisation.
-            seen, sums = np.empty((4, n, pixels), np.float32), np.empty((5, pixels), np.float32)
-            for xs, zs in zip(x, z, strict=True):
-                _weigh(xs, zs, present, earth, F, alpha, s[:pixels], seen, sums, out)
-                _add_update(products @ seen[0], U.T @ seen[1:], sums, alpha, s[:pixels], out)
-            out[pixels:] = out[0]
-        return total
+        tables = U.T, (U[:, rows] * U[:, columns]).T, (U**2).sum(axis=1), self.source
+        return _log_factor(*(np.ascontiguousarray(own, np.float32) for own in (*given, *tables)))
+
+
+@compiled
+def _log_factor(
+    x: Array, z: Array, present: Array, background: Array, source: Array,
+    U: Array, products: Array, earth: Array, F: Array,
+) -> Array:  # fmt: skip
+    total = np.zeros(source.shape)
+    for k in range(len(source)):
+        pixels = source.shape[1] if k else 1
+        alpha, s, out = background[k], source[k, :pixels], total[k]
+        # A pulsar's z and x under each hypothesis, and z times either polarisation.
+        seen, sums = np.empty((4, len(earth), pixels), x.dtype), np.empty((5, pixels), x.dtype)
+        uu, mixed = (
+            np.empty((len(products), pixels), x.dtype),
+            np.empty((3, len(U), pixels), x.dtype),
+        )
+        for mode in range(len(x)):
+            _weigh(x[mode], z[mode], present, earth, F, alpha, s, seen, sums, out)
+            _multiply(products, seen[0], uu)
+            for part in range(3):
+                _multiply(U, seen[1 + part], mixed[part])
+            _add_update(uu, mixed, sums, alpha, s, out)
+        for p in range(pixels, len(out)):
+            out[p] = out[0]
+    return total
+
+
+@compiled
+def _multiply(weights: Array, rows: Array, out: Array) -> None:
+    """Set out = weights @ rows, eight rows a pass. At this size BLAS spends as long on packing."""
+    out[:], whole = 0, len(rows) - len(rows) % 8
+    for a in range(0, whole, 8):
+        r = rows[a : a + 8]
+        for k in range(len(weights)):
+            w0, w1, w2, w3, w4, w5, w6, w7 = weights[k, a : a + 8]
+            for p in range(r.shape[1]):
+                first = w0 * r[0, p] + w1 * r[1, p] + w2 * r[2, p] + w3 * r[3, p]
+                out[k, p] += first + w4 * r[4, p] + w5 * r[5, p] + w6 * r[6, p] + w7 * r[7, p]
+    for a in range(whole, len(rows)):
+        for k in range(len(weights)):
+            weight = weights[k, a]
+            for p in range(rows.shape[1]):
+                out[k, p] += weight * rows[a, p]
 
 
 @compiled

@@ -60,18 +60,18 @@ class Scanner:
         self.unit, self._columns = unit, slice(2 * bins.start, 2 * bins.stop)
         #: The model's background, in units of the spectrum `unit`.
         self._present = float(products.spectrum[bins][0] / unit[0]) if unit[0] else 1.0
-        Z = self._scaled(products.X, products.Z)[1]
+        root = np.sqrt(np.repeat(unit, 2))
+        Z = products.Z[:, self._columns, self._columns] * root * root[:, None]
         weights = self.weights = np.einsum("aii->a", Z).clip(min=1e-300)
         self.earth = EarthTerms.build(positions, weights, nside)
         # The pulsars that matter share a time span, and so nearly share their eigenmodes.
         axes = np.linalg.eigh(np.tensordot(weights / weights.max(), Z, 1))[1][:, ::-1]
         z = np.einsum("ik,aik->ak", axes, Z @ axes) / weights.max()
         held = np.cumsum(z.sum(axis=0) ** 2 - (z**2).sum(axis=0))
-        self._axes = axes[:, : max(1 + int(np.argmax(held >= _INFORMATION * held[-1])), 2)].copy()
-
-    def _scaled(self, X: Array, Z: Array) -> tuple[Array, Array]:
-        root, own = np.sqrt(np.repeat(self.unit, 2)), self._columns
-        return X[:, own] * root, Z[:, own, own] * root * root[:, None]
+        kept = max(1 + int(np.argmax(held >= _INFORMATION * held[-1])), 2)
+        #: What takes X to those modes, and a flattened Z to its diagonal in them.
+        self._axes = axes[:, :kept] * root[:, None]
+        self._squares = np.einsum("ik,jk->kij", self._axes, self._axes).reshape(kept, -1)
 
     def _modes(self, X: Array, Z: Array) -> Modes:
         return Modes.of(X[..., self._columns], Z[..., self._columns, self._columns], self.unit)
@@ -89,8 +89,11 @@ class Scanner:
         self, strengths: Strengths, own: Array, X: Array, Z: Array, present: Array, scale: Array
     ) -> Scan:
         background, source = (part[:, None] * scale for part in self._powers(strengths.knots))
-        X, Z = self._scaled(X, Z)
-        x, z = (X @ self._axes).T, np.einsum("ik,aik->ka", self._axes, Z @ self._axes)
+        columns, axes = self._columns, self._axes
+        x, z = (
+            (X[:, columns] @ axes).T,
+            self._squares @ Z[:, columns, columns].reshape(len(Z), -1).T,
+        )
         factor = self.earth.log_factor(x, z, present, background, source)
         unscaled = (part / scale * scale.flat[0] for part in (background, source))
         return Scan(

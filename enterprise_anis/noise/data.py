@@ -172,12 +172,20 @@ class FourierData(Described, Saveable, Record, PairSource):
         the pulsars. Only the lowest `n_bins` bins of X and Z are computed, by default all.
         """
         n, k = red.shape[1], 2 * (n_bins or common.shape[-1])
-        common = np.broadcast_to(common, (len(red), n, common.shape[-1]))
+        phi = self._on_columns(red)
+        phi[..., : 2 * common.shape[-1]] += common.repeat(2, axis=-1)
         X, Z, total = np.empty((n, len(red), k)), np.empty((n, len(red), k, k)), np.zeros(n)
         for a, (pulsar, y) in enumerate(zip(self.pulsars, whitened, strict=True)):
-            phi = pulsar.prior(common[a], red[a])
-            total += solve_all(pulsar.R, phi, y.reshape(n, -1), X[:, a], Z[:, a])
+            total += solve_all(pulsar.R, phi[a], y.reshape(n, -1), X[:, a], Z[:, a])
         return X, Z, total
+
+    def _on_columns(self, red: Array) -> Array:
+        """Return values at the frequencies of each pulsar's red noise as those of all columns."""
+        placed = np.zeros((*red.shape[:2], self.TNr.shape[1] // 2))
+        for row, own, law in zip(placed, red, self.red, strict=True):
+            if law is not None:
+                row[:, law.bins] = own[:, : law.bins.size]
+        return placed.repeat(2, axis=-1)
 
     def _products(self, values: Values) -> Products:
         return self.products_at(*self.spectra(values))
@@ -224,8 +232,9 @@ class FourierData(Described, Saveable, Record, PairSource):
         n_pulsars, n, k = len(red), len(common), 2 * common.shape[1]
         waves = mixer(rng.standard_normal((n_pulsars, n, k))) * np.sqrt(np.repeat(common, 2, 1))
         ys = []
-        for pulsar, shared, own in zip(self.pulsars, waves, red, strict=True):
-            w = np.sqrt(pulsar.prior(0 * common, own))
+        for pulsar, shared, w in zip(
+            self.pulsars, waves, self._on_columns(np.sqrt(red)), strict=True
+        ):
             w *= rng.standard_normal(w.shape)
             w[:, :k] += shared
             # The noise is drawn for every column, so that rounding in the rank changes no stream.

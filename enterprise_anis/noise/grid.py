@@ -57,6 +57,11 @@ class RedGrid(Record):
         return p / p.sum(axis=0)
 
     @cached_property
+    def cumulative(self) -> Array:
+        """For each rung, the probability of each node and of those before it."""
+        return np.column_stack([np.cumsum(self.p[:-1], axis=0).T, np.ones(RUNGS)])
+
+    @cached_property
     def spectra(self) -> Array:
         """The red variances at each node."""
         if self.red is None:
@@ -150,6 +155,15 @@ class NoiseGrid(Record):
         at_limit = (grid if grid.level == _FINEST else None for grid in self.pulsars)
         return np.array([bool(g and g.roughness(self.weights) > 2 * _ROUGHEST) for g in at_limit])
 
+    def mean_red(self, power: Array, width: int) -> Array:
+        """Return each pulsar's mean red spectrum given one A²."""
+        below, share = self.ladder.between(power)
+        red = np.zeros((len(self.pulsars), width))
+        for own, grid in zip(red, self.pulsars, strict=True):
+            lower, upper = (grid.p.T @ grid.spectra)[below : below + 2]
+            own[: lower.size] = lower + share * (upper - lower)
+        return red
+
     def draw_red(self, powers: Array, rng: np.random.Generator, width: int) -> Array:
         """Return red spectra, at nodes drawn given each pulsar's A² of shape (n_pulsars, n)."""
         red = np.zeros((*powers.shape, width))
@@ -157,7 +171,7 @@ class NoiseGrid(Record):
         for own, grid, rung, u in zip(
             red, self.pulsars, rungs, rng.random(powers.shape), strict=True
         ):
-            nodes = (np.cumsum(grid.p[:-1, rung], axis=0) < u).sum(axis=0)
+            nodes = (grid.cumulative[rung] < u[:, None]).argmin(axis=1)
             own[:, : grid.spectra.shape[1]] = grid.spectra[nodes]
         return red
 

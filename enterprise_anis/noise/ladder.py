@@ -91,10 +91,10 @@ class Ladder(Record):
         return p / p.sum(axis=-1, keepdims=True)
 
     def quantiles(self, total: Array, levels: Array) -> Array:
-        """Return quantiles of log10 A, for one log-likelihood on the rungs."""
-        p = self.posterior(total)
+        """Return quantiles of log10 A, for one log-likelihood on the rungs or for each of some."""
         edges = np.r_[self.points[0], (self.points[1:] + self.points[:-1]) / 2, self.points[-1]]
-        return np.interp(levels, np.r_[0, np.cumsum(p)], edges)
+        below = np.insert(np.cumsum(self.posterior(total), axis=-1), 0, 0, axis=-1)
+        return np.apply_along_axis(lambda own: np.interp(levels, own, edges), -1, below)
 
 
 @compiled

@@ -114,7 +114,8 @@ class NoisePosterior(Described, Saveable, Record):
     def pairs(self) -> Pairs:
         """Return the pairs at the median common amplitude and each pulsar's mean red spectrum."""
         data, power, gamma = self.data, self.fit.median_power(), self.best.gamma
-        products = data.products_at(self.common_spectra(power)[0], self.fit.red(power)[:, 0])
+        red = self.best.mean_red(power[0], self.fit.width)
+        products = data.products_at(self.common_spectra(power)[0], red)
         shape = power_law(products.frequencies, gamma)
         params = {f"{data.signal}_log10_A": np.log10(power[0]) / 2, f"{data.signal}_gamma": gamma}
         settings = {"signal": data.signal, "gamma": gamma, "params": params, "noise": "posterior"}

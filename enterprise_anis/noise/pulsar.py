@@ -41,14 +41,6 @@ class FourierPulsar:
             lattices[gamma, level] = Lattice(self.R, self.R[:, : root.size] * root, self.red, level)
         return lattices[gamma, level]
 
-    def prior(self, common: Array, red: Array) -> Array:
-        """Return the variances of all columns, from those of both processes' frequencies."""
-        phi = np.zeros((*common.shape[:-1], self.R.shape[1] // 2))
-        if self.red is not None:
-            phi[..., self.red.bins] = red[..., : self.red.bins.size]
-        phi[..., : common.shape[-1]] += common
-        return phi.repeat(2, axis=-1)
-
 
 _known: "weakref.WeakValueDictionary[str, FourierPulsar]" = weakref.WeakValueDictionary()
 _latest: list[FourierPulsar] = []

@@ -28,28 +28,45 @@ class NoiseFits:
     ladder: Ladder
     #: The log-likelihood averaged over red noise, shape (n_pulsars, n_datasets, n_rungs).
     curves: Array
-    #: The posterior mean of the red spectrum, shape (n_pulsars, n_datasets, n_rungs, width).
-    means: Array
+    #: Each pulsar's posterior of its nodes, shape (n_datasets, n_rungs, n_nodes), not normalised.
+    p: Sequence[Array]
+    #: The red variances at those nodes, and the most frequencies that any pulsar has.
+    spectra: Sequence[Array]
+    width: int
 
     @classmethod
     def of(cls, grid: NoiseGrid, width: int) -> "NoiseFits":
         """Return the fit of the dataset that a grid was made for."""
-        means = np.zeros((len(grid.pulsars), 1, RUNGS, width))
-        for mean, own in zip(means, grid.pulsars, strict=True):
-            mean[0, :, : own.spectra.shape[1]] = own.p.T @ own.spectra
-        return cls(grid.ladder, grid.curves[:, None], means)
+        p, spectra = zip(
+            *((own.p.T[None].copy(), own.spectra) for own in grid.pulsars), strict=True
+        )
+        return cls(grid.ladder, grid.curves[:, None], p, spectra, width)
 
     def median_power(self) -> Array:
         """Return each dataset's median A²."""
-        totals = self.curves.sum(axis=0)
-        return 100.0 ** np.array([self.ladder.quantiles(own, np.array(0.5)) for own in totals])
+        return 100.0 ** self.ladder.quantiles(self.curves.sum(axis=0), np.array(0.5))
 
     def red(self, powers: Array) -> Array:
         """Return the mean red spectra given A², which each pulsar may have its own of."""
         below, share = self.ladder.between(np.broadcast_to(powers, self.curves.shape[:2]))
-        a, i = np.indices(below.shape)
-        lower, upper = self.means[a, i, below], self.means[a, i, below + 1]
-        return lower + share[..., None] * (upper - lower)
+        red = np.zeros((*below.shape, self.width))
+        for a, (p, spectra) in enumerate(zip(self.p, self.spectra, strict=True)):
+            red[a, :, : spectra.shape[1]] = _between_rungs(p, below[a], share[a]) @ spectra
+        return red
+
+
+@compiled
+def _between_rungs(p: Array, below: Array, share: Array) -> Array:
+    """Return each dataset's normalised posterior, a share of the way from a rung to the next."""
+    mixed = np.zeros((len(p), p.shape[2]))
+    for b in range(len(p)):
+        for rung, weight in (below[b], 1 - share[b]), (below[b] + 1, share[b]):
+            total = 0.0
+            for g in range(p.shape[2]):
+                total += p[b, rung, g]
+            for g in range(p.shape[2]):
+                mixed[b, g] += weight / total * p[b, rung, g]
+    return mixed
 
 
 class Refitter:
@@ -64,12 +81,11 @@ class Refitter:
 
     def __call__(self, whitened: Sequence[Array]) -> NoiseFits:
         """Fit draws, given as an array of shape (n_draws, rank) for each pulsar."""
-        shape = len(whitened), len(whitened[0]), RUNGS
-        curves, means = np.empty(shape), np.zeros((*shape, self._width), dtype=np.float32)
-        for a, (pulsar, y) in enumerate(zip(self._pulsars, whitened, strict=True)):
-            curves[a], mean = pulsar(y)
-            means[a, ..., : mean.shape[-1]] = mean
-        return NoiseFits(self._ladder, tamed(curves), means)
+        curves, p = zip(
+            *(own(y) for own, y in zip(self._pulsars, whitened, strict=True)), strict=True
+        )
+        spectra = [own.spectra for own in self._pulsars]
+        return NoiseFits(self._ladder, tamed(np.array(curves)), p, spectra, self._width)
 
 
 class _PulsarRefitter:
@@ -102,17 +118,14 @@ class _PulsarRefitter:
             np.r_[0, np.cumsum(np.bincount(rank))],
             *tables,
         ]
-        self._unit = grid.spectra.max(axis=0).clip(min=1e-30)
-        spectra = np.column_stack([np.ones(len(kept)), grid.spectra[order] / self._unit])
-        self._spectra = np.where(spectra < 1e-18, 0, spectra).astype(np.float32)
+        self.spectra, self._ones = grid.spectra[order], np.ones(len(order), np.float32)
 
     def __call__(self, y: Array) -> tuple[Array, Array]:
         x = y.astype(self._filters.dtype) @ self._filters
-        log_p = np.empty((len(y), RUNGS, len(self._spectra)), dtype=np.float32)
+        log_p = np.empty((len(y), RUNGS, len(self.spectra)), dtype=np.float32)
         highest = _log_posteriors(np.square(x, out=x), log_p, *self._tables)
-        p = np.exp(log_p, out=log_p).reshape(-1, len(self._spectra))
-        sums = (p @ self._spectra).reshape(len(y), RUNGS, -1)
-        return highest + np.log(sums[..., 0]), sums[..., 1:] / sums[..., :1] * self._unit
+        p = np.exp(log_p, out=log_p)
+        return highest + np.log(p.reshape(highest.size, -1) @ self._ones).reshape(highest.shape), p
 
 
 @compiled
