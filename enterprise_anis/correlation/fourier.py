@@ -11,7 +11,7 @@ from ..core.errors import InputError, UnsupportedModelError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
 from ..noise.data import FourierData
-from ..noise.parameters import Values
+from ..noise.parameters import Values, checked_params
 from ..noise.priors import COMMON_AMPLITUDES, PowerLaw, Prior
 from ..noise.solve import solve
 from ..noise.source import PairSource
@@ -40,21 +40,13 @@ def reduce_to_fourier(
     free = {name for name in named if isinstance(name, str) and name in varying}
     stand_ins = {name: np.full(varying[name].size or (), _STAND_IN) for name in free}
     try:
-        values = source.parameters.complete({**_as_mapping(params), **stand_ins})
+        values = source.parameters.complete(checked_params(params) | stand_ins)
     except InputError as error:
         hint = "only the common process and achromatic power-law red noise can stay free"
         raise type(error)(f"{error} ({hint})") from None
     cache.priors(values)
     data = fourier_data_at(source, cache, values, reds, free, params.keys())
     return replace(data, notes=data.notes + source.parameters.unused_notes(params.keys()))
-
-
-def _as_mapping(params: Any) -> Mapping[str, Any]:
-    if not hasattr(params, "keys"):
-        raise InputError(
-            f"params must map parameter names to values, not be a {type(params).__name__}"
-        )
-    return params
 
 
 def _red_noise(pulsar: PulsarCache, private: Collection[str]) -> Process | None:

@@ -11,7 +11,7 @@ from scipy.interpolate import BarycentricInterpolator
 
 from ..core.numerics import compiled
 from ..core.records import Array
-from ..noise.ladder import Ladder
+from ..noise.ladder import Ladder, final_fall
 
 _NODES, _PER_RUNG, _FLOOR = 10, 4, 0.05
 
@@ -44,8 +44,7 @@ class OwnPower:
     def joint(self, curves: Array) -> Array:
         """Return the log posterior of A², shape (n_fractions, n_powers, n_pixels)."""
         curves = curves - curves.max(axis=1, keepdims=True)
-        # Above the ladder a curve goes on falling as it did, and a rising one stays level.
-        falling = (curves[:, -1:] - curves[:, -2:-1]).clip(max=0)
+        falling = final_fall(curves)[:, None]
         at_nodes = curves @ self._to_nodes.swapaxes(1, 2) + falling * self._beyond
         at_nodes = at_nodes.reshape(len(at_nodes), -1, curves.shape[1]).astype(np.float32)
         totals = np.empty(

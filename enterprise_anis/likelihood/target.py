@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.numerics import compiled
 from ..core.records import Array
-from ..noise.ladder import RUNGS
+from ..noise.ladder import RUNGS, final_fall
 from ..noise.posterior import NoisePosterior
 from ..sky.response import harmonic_response
 from .exact import Modes
@@ -27,7 +27,7 @@ class Target:
     def __init__(self, noise: NoisePosterior, prior: SkyPrior) -> None:
         data, grid, self.prior = noise.data, noise.best, prior
         self._ladder, self._curves = grid.ladder, grid.curves
-        self._falling = np.minimum(grid.curves[:, -1] - grid.curves[:, -2], 0)
+        self._falling = final_fall(grid.curves)
         self._unit = float(noise.fit.median_power()[0])
         n = len(data.names)
         self._pairs = np.triu_indices(n)

@@ -111,6 +111,11 @@ def _lagrange(heights: Array) -> Array:
     return weights
 
 
+def final_fall(curves: Array) -> Array:
+    """Return each curve's change for a step above the ladder: as it fell, or none if it rose."""
+    return np.minimum(curves[..., -1] - curves[..., -2], 0)
+
+
 def tamed(curves: Array) -> Array:
     """Return log-likelihoods on the rungs whose value at A = 0 is safe to interpolate through.
 

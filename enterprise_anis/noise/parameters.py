@@ -35,6 +35,16 @@ class Parameter:
         return self.source is not None
 
 
+def checked_params(params: Mapping[str, Any]) -> dict[str, Any]:
+    """Return values by name as a new dictionary, and refuse all else."""
+    if not hasattr(params, "keys"):
+        raise InputError(
+            f"params must map parameter names to values, not be a {type(params).__name__} "
+            "(pta.map_params turns a vector into such a mapping)"
+        )
+    return dict(params)
+
+
 class ParameterSet:
     """The parameters of a model. `alternatives` has those that may be given in place of others."""
 
@@ -69,12 +79,7 @@ class ParameterSet:
         As in enterprise, a value in `params` replaces a constant's. A vector may be given whole
         or as ``name_0``, ``name_1``, …
         """
-        if not hasattr(params, "keys"):
-            raise InputError(
-                f"params must map parameter names to values, not be a {type(params).__name__} "
-                "(pta.map_params turns a vector into such a mapping)"
-            )
-        given = dict(params)
+        given = checked_params(params)
         for name, other in self._alternatives.items():
             if name not in given:
                 return other.complete(given)

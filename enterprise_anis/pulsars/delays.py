@@ -1,7 +1,7 @@
 """Deterministic delays that arrays publish with their noise: dips, bumps, annual terms, wind."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -86,8 +86,3 @@ def delay(psr: Pulsar, name: str, parts: Parts) -> Array:
     parts = {**defaults, **parts}
     size = np.sign(parts["sign_param"]) * 10 ** parts["log10_Amp"]
     return size * shape.course(psr.toas, parts) * (1400 / psr.freqs) ** parts["idx"]
-
-
-def total_delay(psr: Pulsar, delays: Mapping[str, Parts]) -> Array:
-    """Return the sum of some delays."""
-    return sum((delay(psr, *item) for item in delays.items()), np.zeros(len(psr.toas)))

@@ -116,12 +116,6 @@ def toa_levels(psr: Pulsar, noise: PulsarNoise) -> Array:
     return levels
 
 
-def toa_variances(psr: Pulsar, noise: PulsarNoise) -> Array:
-    """Return each TOA's variance in s², without ECORR."""
-    efac, before, after = toa_levels(psr, noise).T
-    return efac**2 * (psr.toaerrs**2 + before**2) + after**2
-
-
 def ecorr_terms(psr: Pulsar, noise: PulsarNoise) -> dict[str, tuple[Array, float]]:
     """Return the TOAs and the level of each ECORR, by its key without the pulsar's name."""
     labels = backends_of(psr)
@@ -129,9 +123,3 @@ def ecorr_terms(psr: Pulsar, noise: PulsarNoise) -> dict[str, tuple[Array, float
     for label, own in noise.selected.items():
         terms[f"basis_ecorr_{label}"] = select(psr, label), own.ecorr
     return {f"{k}_log10_ecorr".lstrip("_"): term for k, term in terms.items() if term[1]}
-
-
-def ecorr_epochs(psr: Pulsar, noise: PulsarNoise) -> list[tuple[Array, float]]:
-    """Return the TOAs of every epoch of every ECORR, with its level in seconds."""
-    terms = ecorr_terms(psr, noise).values()
-    return [(epoch, level) for mask, level in terms for epoch in epochs_of(psr.toas, mask)]

@@ -7,14 +7,13 @@ import pytest
 from enterprise.signals import gp_bases, gp_priors
 from enterprise_extensions.chromatic import solar_wind
 from helpers import SHARED, make_array, needs_real_data, needs_tempo2
+from timing_files import ecorr_epochs, toa_variances, total_delay
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.delays import total_delay
 from enterprise_anis.pulsars.noise import resolve_noise
 from enterprise_anis.pulsars.par import ParFile
 from enterprise_anis.pulsars.processes import process_basis
 from enterprise_anis.pulsars.solar_wind import unit_wind
-from enterprise_anis.pulsars.white import ecorr_epochs, toa_variances
 
 pytestmark = pytest.mark.filterwarnings("ignore::enterprise_anis.AnisWarning")
 PINT_HEADER = "# Created: 2024-01-01\n# PINT_version: 1.1\n# Format: pint\n"

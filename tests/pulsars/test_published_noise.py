@@ -26,15 +26,14 @@ from helpers import (
     make_array,
     true_values,
 )
+from timing_files import ecorr_epochs, toa_variances, total_delay
 
 import enterprise_anis as ea
 from enterprise_anis.correlation.standard import frequency_counts
-from enterprise_anis.pulsars.delays import total_delay
 from enterprise_anis.pulsars.noise import WhiteNoise, resolve_noise
 from enterprise_anis.pulsars.processes import process_basis
 from enterprise_anis.pulsars.pulsar import make_pulsar
 from enterprise_anis.pulsars.solar_wind import unit_wind
-from enterprise_anis.pulsars.white import ecorr_epochs, toa_variances
 
 pytestmark = pytest.mark.filterwarnings("ignore::enterprise_anis.AnisWarning")
 DAY, C = 86400.0, parameter.Constant

@@ -8,6 +8,8 @@ from helpers import needs_tempo2
 
 import enterprise_anis as ea
 from enterprise_anis.pulsars import timing
+from enterprise_anis.pulsars.delays import delay
+from enterprise_anis.pulsars.white import ecorr_terms, epochs_of, toa_levels
 
 PACKAGES = ["pint", pytest.param("tempo2", marks=needs_tempo2)]
 
@@ -47,3 +49,19 @@ def nanoseconds_apart(one, other, period):
     difference = one - other - (one[0] - other[0])
     difference -= period * np.round(difference / period)
     return 1e9 * np.abs(difference - difference.mean()).max()
+
+
+def toa_variances(psr, noise):
+    """Each TOA's variance under the white noise that was read, without ECORR."""
+    efac, before, after = toa_levels(psr, noise).T
+    return efac**2 * (psr.toaerrs**2 + before**2) + after**2
+
+
+def total_delay(psr, delays):
+    return sum((delay(psr, *item) for item in delays.items()), 0 * psr.toas)
+
+
+def ecorr_epochs(psr, noise):
+    """The TOAs of every epoch of every ECORR, with its level in seconds."""
+    terms = ecorr_terms(psr, noise).values()
+    return [(epoch, level) for mask, level in terms for epoch in epochs_of(psr.toas, mask)]
