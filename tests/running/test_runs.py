@@ -8,9 +8,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import long_runs
 import numpy as np
 import psutil
 import pytest
+from helpers import ROOT
 
 import enterprise_anis as ea
 from enterprise_anis.running.runs import Runner
@@ -58,6 +60,24 @@ def test_every_executor_and_chunk_size_gives_the_same_numbers(pairs, executor):
 
     for one, other in zip(everything(), everything(3, executor=executor), strict=True):
         assert np.array_equal(one, other)
+
+
+@pytest.fixture(scope="module")
+def killed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("killed")
+    paths = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), *sys.path])}
+    subprocess.run([sys.executable, long_runs.__file__, folder], env=paths, check=True)
+    return folder
+
+
+@pytest.mark.parametrize("name", long_runs.RUNS)
+def test_every_long_run_gives_the_same_on_dask_and_after_a_kill(name, cluster, killed):
+    work, (kept,) = long_runs.RUNS[name], (killed / name).rglob("items-*")
+    whole, written = work(), kept.stat().st_mtime_ns
+    with cluster.get_client() as client:
+        assert np.array_equal(work(executor=client.get_executor(pure=False)), whole)
+    assert np.array_equal(work(checkpoint=killed / name), whole)
+    assert kept.stat().st_mtime_ns == written and len(list((killed / name).rglob("items-*"))) > 1
 
 
 def test_a_checkpoint_is_used_with_any_chunk_size_and_only_for_its_inputs(pairs, tmp_path):

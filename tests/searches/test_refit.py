@@ -57,20 +57,10 @@ def test_the_null_follows_the_data(data, pairs, tmp_path):
         ea.search(pairs, ea.Harmonics(1), null="refit")
 
 
-def test_a_seed_gives_the_same_draws_anywhere(data, tmp_path):
-    def everything(**options):
-        return [
-            ea.search(data, ea.SqrtHarmonics(2), n_null=50, **options).null_snr,
-            ea.search_source(
-                data, nside=1, n_null=50, **{**options, "checkpoint": None}
-            ).null_statistics,
-        ]
-
-    with ea.process_pool(2) as pool:
-        there = everything(executor=pool, chunk_size=2, checkpoint=tmp_path)
-    assert all(map(np.array_equal, everything(), there))
+def test_a_checkpoint_is_tied_to_its_data(data, tmp_path):
+    ea.search(data, ea.SqrtHarmonics(2), n_null=20, checkpoint=tmp_path)
     with pytest.raises(ea.InputError, match="from other inputs"):
-        ea.search(dataset(ARRAY, 1), ea.SqrtHarmonics(2), n_null=50, checkpoint=tmp_path)
+        ea.search(dataset(ARRAY, 1), ea.SqrtHarmonics(2), n_null=20, checkpoint=tmp_path)
 
 
 def test_leaving_one_out_fits_the_noise_anew(data):
