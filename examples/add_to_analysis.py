@@ -14,9 +14,8 @@ model = (
 )
 pta = signal_base.PTA([model(psr) for psr in psrs])
 pta.set_default_params(dataset.noise_dictionary())
-params = {"gw_log10_A": -14.7}
 
-pairs = ea.Correlator(psrs, pta).pairs(params)
-result = ea.search(pairs, ea.SqrtHarmonics(l_max=4))
+data = ea.Correlator(psrs, pta).fourier_data()
+result = ea.search(data, ea.SqrtHarmonics(l_max=4), n_null=4000)
 print(result)
 ea.plot.skymap(result).figure.savefig("sky.png")

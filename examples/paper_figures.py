@@ -2,7 +2,7 @@
 
 Usage: python examples/paper_figures.py [quick | paper | smoke] [FOLDER]
 
-"quick" takes minutes. "paper" has the paper's 10,000 draws and 100 realisations, needs some 40
+"quick" takes minutes. "paper" has the paper's 10,000 draws and 100 realisations, needs some 30
 minutes of CPU time, and goes on from its checkpoints if interrupted. "smoke" only shows that the
 code runs.
 """

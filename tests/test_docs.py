@@ -53,7 +53,7 @@ def run(folder, script, *arguments):
 
 
 def test_adding_it_to_an_analysis(tmp_path):
-    assert "ensemble, 10000 draws" in run(tmp_path, "add_to_analysis.py")
+    assert "refit, 4000 draws" in run(tmp_path, "add_to_analysis.py")
     assert (tmp_path / "sky.png").exists()
 
 

@@ -39,6 +39,7 @@ def _series(ax: Axes, table: Table, x: str, y: str, place: int, label: str | Non
         errors = np.array([table[y] - table[f"{y}_low"], table[f"{y}_high"] - table[y]])
     colour, marker = SERIES[place % len(SERIES)]
     style: dict[str, Any] = {"color": colour, "marker": marker, "capsize": 2, "label": label}
+    style["linestyle"] = "-:"[place // len(SERIES) % 2]
     order = np.argsort(table[x], kind="stable")
     errors = None if errors is None else errors[..., order]
     # The first series lies on top: a forecast's is the Gaussian null, with the shorter bars.
