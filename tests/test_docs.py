@@ -35,7 +35,6 @@ def test_a_pages_code_runs(page, psrs, params, pairs, tmp_path, monkeypatch):
         "chain/chain_1.txt",
         np.random.default_rng(0).normal(list(params.values()), 0.1, (99, len(params))),
     )
-    (tmp_path / "data").symlink_to(ROOT / "data")
     names = {"psrs": psrs, "pta": build_pta(psrs), "params": params, "pairs": pairs}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":

@@ -3,7 +3,8 @@
 import warnings
 from typing import Any
 
-from ..core.errors import AnisWarning, warn
+from ..core.errors import AnisWarning, InputError, warn
+from ..files.load import EXAMPLE_DATA
 from ..fitting.clean import CleanMap
 from ..fitting.fit import Basis
 from ..fitting.resolution import clean_basis, resolution_notes, resolved_l
@@ -21,6 +22,7 @@ from ..searches.significance import significance
 from ..searches.source import search_source
 from ..searches.source_draws import PointSource
 from ..sky.model import Sky
+from ..storage.bundled import bundled
 from . import inputs, outputs
 from .run import Run
 from .searched import Searched, searched
@@ -31,6 +33,9 @@ _CLEAN_DRAWS = 400
 def main(run: Run, injected: Sky | None = None) -> tuple[SearchResult, dict[str, Any]]:
     """Search the inputs and write the results; return the sky fit, and the others by name."""
     options = run.options
+    if bool(options.inputs) == options.example:
+        raise InputError("give either the files to search or --example")
+    options.inputs = options.inputs or [bundled(EXAMPLE_DATA)]
     basis = inputs.basis(run)
     checked_draws(options.n_null, "--n-null", options.seed, basis.l_max)
     source = _source(run)

@@ -23,6 +23,8 @@ _STORED_IN = (
     "likelihood.posterior",
 )
 
+EXAMPLE_DATA = "ng15_fourier.npz"
+
 
 def load(path: PathLike) -> Any:
     """Return what a ``save`` method wrote, or the `Pairs` of a pair table. Nothing is unpickled."""
@@ -54,4 +56,4 @@ def example_pairs() -> Pairs:
 
 def example_data() -> FourierData:
     """Return the Fourier data of the same 60 pulsars."""
-    return load(bundled("ng15_fourier.npz"))
+    return load(bundled(EXAMPLE_DATA))

@@ -87,6 +87,11 @@ def test_further_searches_and_the_command_that_repeats_them(files, pairs, tmp_pa
 @pytest.mark.parametrize(
     ("words", "message"),
     [
+        ("search", "the files to search or --example"),
+        ("search {0}/pairs.npz --example", "the files to search or --example"),
+        ("search {0}/pairs.npz --spread-at 10 100", "declination"),
+        ("search {0}/pairs.npz --n-modes 3", "--n-modes has no effect"),
+        ("search {0}/pairs.npz --L-max 3 --l-max 2", "--L-max 3 cannot exceed --l-max 2"),
         ("search {0}/absent", "no such file"),
         ("search {0}/pars.txt", "no header"),
         ("search {0}/pairs.csv --null ensemble", "needs X and Z"),

@@ -29,7 +29,7 @@ from enterprise_anis.correlation import internals, self_check
 from enterprise_anis.correlation.check import check_noise
 from enterprise_anis.plot.residuals import whitened_residuals
 from enterprise_anis.report.noise_check import noise_check_sections
-from enterprise_anis.report.page import page
+from enterprise_anis.report.page import Answer, page
 
 pytestmark = pytest.mark.filterwarnings("ignore::enterprise_anis.AnisWarning")
 
@@ -177,8 +177,11 @@ def test_what_is_left_out_is_in_the_verdict_the_summary_and_the_report():
         "processes": "gw 5, red_noise 5, dm_gp 10", "left_out": "gp_sw (no log10_A)",
     }  # fmt: skip
     sections = noise_check_sections(check)
-    assert len(sections[0].plots[0][0].figure.axes) == 4
-    assert "gw 5, red_noise 5, dm_gp 10" in page("", "", sections, [], None)
+    (sheet,) = sections[0].plots
+    assert len(sheet.draw(None).figure.axes) == 4
+    assert "gw 5, red_noise 5, dm_gp 10" in page(
+        "", Answer("", sheet, {}, None), sections, [], None
+    )
     line = whitened_residuals(check, psrs[1].name).lines[0]
     assert np.array_equal(line.get_ydata(), check.whitened[psrs[1].name])
 
