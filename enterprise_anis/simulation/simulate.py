@@ -79,6 +79,8 @@ def simulate(
     todo = _still_to_do(folders, dataset, inputs, overwrite)
     if not todo and not exist_ok:
         raise OutputError(f"{folders[0]} already exists; ask to overwrite it (--overwrite)")
+    if not todo:
+        return folders
     writer = BuiltinEngine(dataset) if engine == "builtin" else LibstempoEngine(dataset, ephem)
     work = _Realisation(writer, background, seed, [folder.resolve() for folder in folders], inputs)
     Runner({**run}).map(work, todo, label="realisations", inputs=None)
