@@ -21,7 +21,9 @@ tempo2 = ea.read_pulsars(folder, timing_package="tempo2")
 pint = ea.read_pulsars(folder, clock_dir=folder / "clock")
 print("pulsar, TOAs, parameters in each package; ns of difference: rms, most, most after a fit")
 for one, other in zip(tempo2, pint, strict=True):
-    a, b = (np.argsort(psr.toas, kind="stable") for psr in (one, other))
+    # An observation's sub-bands reach the barycentre together, so time alone cannot match them.
+    a, b = (np.lexsort([p.toas, p.freqs.round(1), p.toaerrs.round(12)]) for p in (one, other))
+    assert np.allclose(one.freqs[a], other.freqs[b]) and np.ptp(one.toas[a] - other.toas[b]) < 1e-4
     difference = 1e9 * (one.residuals[a] - other.residuals[b])
     difference -= difference.mean()
     design = one.Mmat[a] / np.linalg.norm(one.Mmat, axis=0)

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from types import SimpleNamespace
+from types import MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -122,10 +122,24 @@ def _model_and_toas(ephem: str, from_tempo2: bool) -> tuple[Any, Any]:
         delays = model.DelayComponent_list  # tempo2 takes FD out before the orbit
         place = [part.category for part in delays].index("pulsar_system")
         delays.insert(place, delays.pop(delays.index(model.components["FD"])))
+    for name in {"BinaryELL1", "BinaryELL1H"} & set(model.components) if from_tempo2 else ():
+        _to_first_order(model.components[name].binary_instance)
     if troposphere := model.components.get("TroposphereDelay"):
         # Simulated TOAs may be from below the horizon, where tempo2 goes on with the formula.
         troposphere._validate_altitudes = lambda altitudes: np.ones(len(altitudes), dtype=bool)
     return model, toas
+
+
+def _to_first_order(orbit: Any) -> None:
+    """Cut an ELL1 orbit's series in the eccentricity where tempo2, which fitted it, does."""
+
+    def roemer(own: Any) -> Any:
+        phase = own.Phi()
+        return np.sin(phase) + (own.eps2() * np.sin(2 * phase) - own.eps1() * np.cos(2 * phase)) / 2
+
+    orbit.d_delayR_da1 = MethodType(roemer, orbit)
+    orbit.d_d_delayR_dPhi_da1 = MethodType(lambda own: np.cos(own.Phi()), orbit)
+    orbit.d_dd_delayR_dPhi_da1 = MethodType(lambda own: -np.sin(own.Phi()), orbit)
 
 
 def _notes(messages: list[str]) -> list[str]:

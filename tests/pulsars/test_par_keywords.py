@@ -20,6 +20,8 @@ FREQS = np.resize([700.0, 1400.0, 3000.0], N)
 LATE, ODD = DATES > 56000, np.arange(N) % 2 == 1
 YEARS = (DATES - 56000) / 365.25
 ELL1 = "BINARY ELL1\nA1 2 1\nTASC 56000 1\nEPS1 1e-6 1\nEPS2 2e-6 1\n"
+WIDE = "EPHVER 5\nUNITS TDB\nCORRECT_TROPOSPHERE N\n"
+WIDE += "BINARY ELL1\nA1 17 1\nPB 7.8 1\nTASC 56000 1\nEPS2 0 1\n"
 DDK = "A1 30 1\nPB 60 1\nT0 56000 1\nECC 1e-4 1\nOM 100 1\nM2 0.3\nPX 1\nPMRA 5\nPMDEC -4\n"
 
 
@@ -77,6 +79,8 @@ FILES = {
     ),
     "period": (PAR + ELL1 + "PB 2 1\nPBDOT 1e-11 1\nEPS1DOT 0.01", tim()),
     "frequency": (PAR + ELL1 + f"PB 2 1\nFB1 {-1e-11 / 172800**2} 1\nEPS1DOT 0.01", tim()),
+    "round": (PAR + WIDE + "EPS1 1e-12 1", tim()),
+    "oval": (PAR + WIDE + "EPS1 1e-4 1", tim()),
     "kopeikin": (PAR + DDK + "BINARY DDK\nKIN 70 1\nKOM 30 1", tim()),
     "tcb": (
         PAR.replace("RAJ 5:00:00 1\nDECJ -20:00:00", "ELONG 70 1\nELAT -3")
@@ -166,6 +170,13 @@ def test_delays_that_only_one_package_knows(loaded):
 
 def test_an_orbital_period_beside_a_derivative_of_the_frequency(loaded):
     assert_moved(loaded, "frequency", 0, base="period")
+
+
+def test_an_ell1_orbit_of_tempo2s_is_linear_in_its_eccentricity(loaded):
+    rate = 2 * np.pi / (7.8 * 86400)
+    phase = rate * (loaded["round"][0].toas - 56000 * 86400)
+    delay = -17 * 1e-4 / 2 * np.cos(2 * phase) * (1 - rate * 17 * np.cos(phase))
+    assert_moved(loaded, "oval", -delay, base="round")
 
 
 def test_a_model_that_marginalises_too_little_is_named(loaded):
