@@ -14,6 +14,7 @@ from loky import ProcessPoolExecutor, cpu_count
 from ..core.checks import whole_number
 
 T = TypeVar("T")
+_GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE"
 
 
 def worker_count(workers: int | None, name: str = "workers") -> int:
@@ -39,7 +40,11 @@ class LocalPool(Executor):
         self._pool = self._start()
 
     def _start(self) -> Any:
-        return ProcessPoolExecutor(self._max_workers, initializer=_prepare, initargs=(os.getpid(),))
+        # loky restarts a worker that has grown by 300 MB, which the set-up that it keeps can take.
+        env = {_GROWTH: os.environ.get(_GROWTH, "2e9")}
+        return ProcessPoolExecutor(
+            self._max_workers, initializer=_prepare, initargs=(os.getpid(),), env=env
+        )
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> "Future[T]":
         """Have a worker call a function."""

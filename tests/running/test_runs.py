@@ -15,6 +15,7 @@ import pytest
 from helpers import ROOT
 
 import enterprise_anis as ea
+from enterprise_anis.running.memo import once_per_process
 from enterprise_anis.running.runs import Runner
 
 BASIS = ea.SqrtHarmonics(4)
@@ -160,6 +161,17 @@ def test_a_lost_local_worker_is_replaced(saved, tmp_path):
     message = process.communicate(timeout=300)[1]
     assert process.returncode == 0 and "has been replaced" in message, message
     assert np.array_equal(ea.load(tmp_path / "result.npz").null_snr, saved[1])
+
+
+def test_a_worker_may_keep_a_large_set_up():
+    def grow(size):
+        kept = once_per_process("test", str(size), lambda: np.ones(size))
+        time.sleep(1.1)  # loky looks at a worker's memory once a second
+        return np.array(os.getpid() * kept[0])
+
+    with ea.process_pool(1) as pool:
+        ids = Runner({"executor": pool}).map(grow, [1, 50_000_000, 1], label="", inputs=None)
+    assert np.ptp(ids) == 0
 
 
 def test_a_task_that_ends_every_local_worker_is_given_up():
