@@ -35,7 +35,7 @@ def residual_sheet(check: NoiseCheck, pulsars: Sequence[str], ax: Axes | None = 
     figure.figure.set_layout_engine("none")  # finding the margins would take most of the time
     grid = figure.add_gridspec(
         rows, _COLUMNS, left=0.13 if narrow else 0.1, right=0.98, bottom=0.5 / height,
-        top=1 - 0.25 / height, wspace=0.18, hspace=0.6,
+        top=1 - 0.25 / height, wspace=0.3 if narrow else 0.18, hspace=0.75 if narrow else 0.6,
     )  # fmt: skip
     for place, name in enumerate(pulsars):
         ax = figure.add_subplot(grid[place])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..searches.combined import AnySearch, combined_p_value
+from ..searches.combined import AnySearch, combined_p_value, effective_draws
 from ..searches.frequencies import FrequencySearch
 from ..searches.search import SearchResult
 from ..searches.significance import NULLS, Significance
@@ -63,9 +63,8 @@ def main_table(searches: Sequence[AnySearch], significance: Significance | None)
     """Return a row for each test of the data, if there is any."""
     rows = [row for search in searches for row in _rows(search)]
     if len(searches) > 1:
-        rows.append(
-            _row(f"the {len(searches)} searches together", "", combined_p_value(searches), 0, "")
-        )
+        both = combined_p_value(searches), effective_draws(searches)
+        rows.append(_row(f"the {len(searches)} searches together", "", *both))
     if (own := significance) is not None:
         found = f"S/N {own.snr:.2f}", own.p_value, len(own.null_snr), NULLS[own.null]
         rows.insert(0, _row("Hellings–Downs correlations", *found))
@@ -85,7 +84,6 @@ def _rows(search: AnySearch) -> list[dict[str, Any]]:
     return [row, *(_rows(alone) if alone else [])]
 
 
-def _row(test: str, statistic: str, p: float, n_draws: int, null: str) -> dict[str, Any]:
-    share = p_in_words(p, n_draws).lstrip("p =") if n_draws else f"{p:.2g}"
-    against = f"{null}, {n_draws}" if n_draws else ""
+def _row(test: str, statistic: str, p: float, n_draws: int, null: str = "") -> dict[str, Any]:
+    share, against = p_in_words(p, n_draws).lstrip("p ="), null and f"{null}, {n_draws}"
     return {"test": test, "p": share, "statistic": statistic, "null, draws": against}

@@ -15,17 +15,25 @@ def combined_p_value(searches: Sequence[AnySearch]) -> float:
     return min(len(searches) * min(search.p_value for search in searches), 1.0)
 
 
+def effective_draws(searches: Sequence[AnySearch]) -> int:
+    """Return how many draws have the floor of that p-value, which rises with the searches too."""
+    return max((_best(searches)[1].n_null + 1) // len(searches) - 1, 1)
+
+
+def _best(searches: Sequence[AnySearch]) -> tuple[AnySearch, SearchResult | SourceSearch]:
+    """Return the search with the lowest p-value, and the result that has its null's settings."""
+    # Of equals, the source search has the most to say.
+    best = min(searches, key=lambda search: (search.p_value, not isinstance(search, SourceSearch)))
+    return best, best.bins[0] if isinstance(best, FrequencySearch) else best
+
+
 def combined_verdict(searches: Sequence[AnySearch]) -> str:
     """Return the outcome of all searches in a sentence or two."""
     if len(searches) == 1:
         return searches[0].verdict
-    # Of equals, the source search has the most to say.
-    best = min(searches, key=lambda search: (search.p_value, not isinstance(search, SourceSearch)))
-    p = combined_p_value(searches)
-    first = best.bins[0] if isinstance(best, FrequencySearch) else best
+    (best, first), p = _best(searches), combined_p_value(searches)
     level = next((s.level for s in searches if isinstance(s, SearchResult)), LEVEL)
-    # The floor of the draws rises with the number of searches, as the p-value does.
-    n_null = max((first.n_null + 1) // len(searches) - 1, 1)
+    n_null = effective_draws(searches)
     sentence = verdict(p, n_null, level, first.null, f", allowing for {len(searches)} searches")
     if p > max(level, 1.5 / (n_null + 1)):
         return sentence
