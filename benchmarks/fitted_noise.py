@@ -11,6 +11,7 @@ import re
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,12 +28,6 @@ def seconds(work):
     start = time.process_time()
     work()
     return time.process_time() - start
-
-
-def per_draw(search, n):
-    """Return the time of one more draw, without the set-up."""
-    search(n_null=100)
-    return (seconds(lambda: search(n_null=100 + n)) - seconds(lambda: search(n_null=100))) / n
 
 
 def report(work, ours, against, theirs):
@@ -90,18 +85,18 @@ def draws(options):
     from enterprise_anis.searches.subject import Subject
 
     noise = ea.noise_posterior(fourier_data(options))
-    source = Ranking(ea.PointSource()).prepare(Subject.of(noise, "refit")).draws()
-    times = [
-        [
-            per_draw(lambda **n: ea.search(noise.pairs(), BASIS, **n), 2000),
-            per_draw(lambda **n: ea.search(noise, BASIS, **n), 400),
-            per_draw(lambda n_null: in_one_stream(source, n_null, np.random.default_rng(0)), 300),
-        ]
-        for _ in range(3)
-    ]
-    fixed, refit, scan = np.median(times, axis=0)
+    cases = (BASIS, noise.pairs(), 500), (BASIS, noise, 100), (ea.PointSource(), noise, 60)
+    each = [(Ranking(how).prepare(Subject.of(data, "auto")).draws(), n) for how, data, n in cases]
+    rng = np.random.default_rng(0)
+    # Short turns give all three the same share of the machine's other load. The first sets up.
+    times = np.array(
+        [[seconds(partial(in_one_stream, own, n, rng)) / n for own, n in each] for _ in range(31)]
+    )[1:]
+    fixed, refit, scan = times.mean(axis=0)
     report("refit draw and square-root fit", refit, "a fixed-noise draw and fit", fixed)
     report("source-search draw, refit included", scan, "the same", fixed)
+    low, high = np.quantile(times[:, 1:] / times[:, :1], [0.1, 0.9], axis=0).round(1)
+    print(f"80% of the turns have ratios of {low[0]} to {high[0]}, and {low[1]} to {high[1]}")
 
 
 def likelihood(options):
