@@ -9,6 +9,7 @@ leaves the part that is due to correlations.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -75,11 +76,15 @@ class EarthTerms:
         background, source
             The power of each, shape (n_strengths, n_pixels). The first strength has no source.
         """
+        given = x, z, () if present is None else present, background, source
+        return _log_factor(*(np.ascontiguousarray(own, np.float32) for own in given), *self._tables)
+
+    @cached_property
+    def _tables(self) -> list[Array]:
         U = self.isotropic
         rows, columns = np.tril_indices(U.shape[1])
-        given = x, z, () if present is None else present, background, source
         tables = U.T, (U[:, rows] * U[:, columns]).T, (U**2).sum(axis=1), self.source
-        return _log_factor(*(np.ascontiguousarray(own, np.float32) for own in (*given, *tables)))
+        return [np.ascontiguousarray(own, np.float32) for own in tables]
 
 
 @compiled
