@@ -28,7 +28,6 @@ def null_run(n_pulsars, basis, n_null):
 CASES = {
     "set-up, 60 pulsars, 8 channels": lambda: set_up(60, 8),
     "set-up, 60 pulsars, 80 channels": lambda: set_up(60, 80),
-    "15-yr, linear, 100,000 draws": lambda: null_run(0, ea.Harmonics(6), 10**5),
     "15-yr, linear, 1,000,000 draws": lambda: null_run(0, ea.Harmonics(6), 10**6),
     "15-yr, l_max 6, 10,000 draws": lambda: null_run(0, ea.SqrtHarmonics(6), 10**4),
     "15-yr, l_max 10, 500 draws": lambda: null_run(0, ea.SqrtHarmonics(10), 500),

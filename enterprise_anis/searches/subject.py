@@ -20,7 +20,8 @@ FITTED_CAVEAT = (
     "large side; the refit null mends that"
 )
 _FIXED_WEIGHTS = (
-    "null draws are refitted, but are weighted by the data's pair covariance, scaled by their own σ"
+    "null draws are refitted, but are weighted by the data's pair covariance, scaled by their own "
+    "σ, so the p-value errs a little on the large side"
 )
 
 
