@@ -149,7 +149,7 @@ def required_array(
     probability = number(probability, "probability", 0, 1)
     if n_pulsars is not None:
         ladder = [(n_pulsars, s) for s in np.geomspace(100, 1e-3, 300).tolist()]
-    else:
+    elif sigma is not None:
         ladder = [(n, sigma) for n in range(10, 501)]
 
     detect = partial(detection_probability, null="gaussian", amplitude2=1.0, progress=False)

@@ -40,7 +40,8 @@ def over_slopes(grids: Sequence[NoiseGrid], values: ArrayLike) -> tuple[Array, A
     slopes = [grid.gamma for grid in grids]
     points = np.linspace(slopes[0], slopes[-1], _FINE)
     # The root of a fall from the peak is nearly linear however deep it is, so it cannot overshoot.
-    values = np.asarray(values) - np.max(values)
+    values = np.asarray(values)
+    values = values - values.max()
     squashed = Akima1DInterpolator(slopes, -np.sqrt(25 - values), method="makima")(points)
     return points, 25 - squashed**2
 
