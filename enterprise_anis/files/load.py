@@ -21,6 +21,7 @@ _STORED_IN = (
     "searches.significance",
     "searches.source_result",
     "likelihood.posterior",
+    "fitting.clean",
 )
 
 EXAMPLE_DATA = "ng15_fourier.npz"
