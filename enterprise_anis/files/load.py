@@ -1,6 +1,5 @@
 """`load`: any saved file or pair table."""
 
-from importlib import import_module
 from typing import Any
 
 from ..core.errors import InputError
@@ -12,17 +11,6 @@ from ..storage.bundled import bundled
 from ..storage.delimited import NoHeaderError
 from ..storage.text import read_bytes
 from .pair_table import read_pair_table
-
-# Importing a module makes its classes known to the archive.
-_STORED_IN = (
-    "fitting.sqrt",
-    "searches.chains",
-    "searches.frequencies",
-    "searches.significance",
-    "searches.source_result",
-    "likelihood.posterior",
-    "fitting.clean",
-)
 
 EXAMPLE_DATA = "ng15_fourier.npz"
 
@@ -45,8 +33,6 @@ def load(path: PathLike) -> Any:
         except NoHeaderError as error:
             hint = "for bare xi, rho and sigma use read_pair_arrays, or --positions"
             raise InputError(f"{error}; {hint}") from None
-    for module in _STORED_IN:
-        import_module(f"..{module}", __package__)
     return read_archive(path)
 
 

@@ -1,22 +1,23 @@
 """The saved-file format: a NumPy ``.npz`` archive with a JSON header and no pickles.
 
-The fields of every class marked `stored` are the format. Renaming or removing one needs a new
+The fields of every class in `kinds` are the format. Renaming or removing one needs a new
 `FORMAT_VERSION` and a migration in `read_archive`; a new field needs a default.
 """
 
 import hashlib
 import json
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..core.errors import AnisError, InputError
 from ..core.records import Array
 from ..core.version import versions
+from .kinds import class_of, tag_of
 from .output import PathLike, atomic_write
 
 FORMAT = "enterprise_anis"
@@ -25,20 +26,6 @@ HEADER = "header.json"
 #: The metadata of a field that came after its class was released. At its default it is left out of
 #: a `fingerprint`, so that earlier checkpoints and simulations are still recognised.
 ADDED = {"added": True}
-
-T = TypeVar("T")
-_classes: dict[str, type] = {}
-_tags: dict[type, str] = {}
-
-
-def stored(tag: str) -> Callable[[type[T]], type[T]]:
-    """Mark a dataclass as part of the format, under a name that never changes."""
-
-    def register(cls: type[T]) -> type[T]:
-        _classes[tag], _tags[cls] = cls, tag
-        return cls
-
-    return register
 
 
 class Saveable:
@@ -102,7 +89,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str
         if seen is None:
             kept = [name for name in kept if not _is_unused(value, name)]
         return {
-            "class": type(value).__name__ if seen is None else _tags[type(value)],
+            "class": type(value).__name__ if seen is None else tag_of(type(value)),
             "fields": {k: _encode(getattr(value, k), f"{name}/{k}", arrays, seen) for k in kept},
         }
     if isinstance(value, Mapping):
@@ -136,4 +123,4 @@ def _decode(node: Any, archive: zipfile.ZipFile, arrays: dict[str, Array]) -> An
     if "mapping" in node:
         return {key: _decode(item, archive, arrays) for key, item in node["mapping"].items()}
     content = {key: _decode(item, archive, arrays) for key, item in node["fields"].items()}
-    return _classes[node["class"]](**content)
+    return class_of(node["class"])(**content)

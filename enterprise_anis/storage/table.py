@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.records import Array, Record
-from .archive import stored
+from .kinds import stored
 from .latex import latex_table
 from .output import PathLike, write_text
 

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 import shutil
 import zipfile
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 
 import enterprise_anis as ea
 from enterprise_anis.files.fits import read_sky
+from enterprise_anis.storage.kinds import KINDS, class_of, stored, tag_of
 from enterprise_anis.storage.output import atomic_write
 
 VERSION_1 = ROOT / "tests" / "version_1"
@@ -180,3 +182,34 @@ def test_a_sky_file_must_be_a_whole_map_in_a_known_order(tmp_path, change, messa
         change(file[1])
     with pytest.raises(ea.InputError, match=rf"sky\.fits .*{message}"):
         read_sky(tmp_path / "sky.fits")
+
+
+def test_every_stored_kind_is_in_a_kept_file():
+    headers = (np.load(path)["header.json"] for path in ROOT.glob("tests/release_*/*.npz"))
+    kept = {tag for text in headers for tag in re.findall(r'"class": "(\w+)"', text.decode())}
+    assert kept == KINDS.keys()
+    assert all(tag_of(class_of(tag)) == tag for tag in KINDS)
+
+
+@pytest.mark.parametrize("tag", ["pairs", "unlisted"])
+def test_a_class_cannot_take_a_tag_that_is_not_its_own(tag):
+    with pytest.raises(TypeError, match="KINDS"):
+        stored(tag)(type("Other", (), {}))
+
+
+def test_a_class_that_would_not_load_is_not_saved(pairs, tmp_path):
+    class Mine(ea.Harmonics):
+        pass
+
+    with pytest.raises(ea.OutputError, match="a Mine cannot be saved"):
+        ea.fit(pairs, Mine(1)).save(tmp_path / "fit")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_kind_of_a_later_release_is_not_called_damaged(tmp_path):
+    header = {"format": "enterprise_anis", "format_version": 1}
+    with zipfile.ZipFile(tmp_path / "new", "w") as archive:
+        content = {"class": "later", "fields": {}}
+        archive.writestr("header.json", json.dumps(header | {"content": content}))
+    with pytest.raises(ea.InputError, match=r"holds a 'later'.* upgrade"):
+        ea.load(tmp_path / "new")

@@ -1,0 +1,85 @@
+"""The classes that a saved file can hold, and the tag under which it holds each.
+
+Saving and loading both go by `KINDS`, so whatever can be saved opens in any process.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TypeVar
+
+from ..core.errors import InputError, OutputError
+
+T = TypeVar("T")
+_PACKAGE = __name__.partition(".")[0]
+
+#: Each tag's class. A class may move or be renamed, but a tag never changes or goes.
+KINDS = {
+    "clean_fit": "fitting.clean.CleanFit",
+    "clean_map": "fitting.clean.CleanMap",
+    "harmonics": "fitting.harmonics.Harmonics",
+    "linear_fit": "fitting.linear.LinearFit",
+    "non_negative_fit": "fitting.pixels.NonNegativeFit",
+    "pixels": "fitting.pixels.Pixels",
+    "radiometer": "fitting.radiometer.Radiometer",
+    "radiometer_fit": "fitting.radiometer.RadiometerFit",
+    "snr": "fitting.snr.SignalToNoise",
+    "sqrt_fit": "fitting.sqrt.SqrtFit",
+    "sqrt_harmonics": "fitting.sqrt.SqrtHarmonics",
+    "sky_posterior": "likelihood.posterior.SkyPosterior",
+    "fourier_data": "noise.data.FourierData",
+    "noise_grid": "noise.grid.NoiseGrid",
+    "red_grid": "noise.grid.RedGrid",
+    "ladder": "noise.ladder.Ladder",
+    "noise_posterior": "noise.posterior.NoisePosterior",
+    "power_law": "noise.priors.PowerLaw",
+    "prior": "noise.priors.Prior",
+    "per_frequency": "pairs.frequencies.PerFrequency",
+    "pairs": "pairs.pairs.Pairs",
+    "products": "pairs.products.Products",
+    "template": "pairs.products.Template",
+    "optimal_statistic": "pairs.weighting.OptimalStatistic",
+    "chain_search": "searches.chains.ChainSearch",
+    "frequency_search": "searches.frequencies.FrequencySearch",
+    "search": "searches.search.SearchResult",
+    "significance": "searches.significance.Significance",
+    "point_source": "searches.source_draws.PointSource",
+    "source_search": "searches.source_result.SourceSearch",
+    "sky": "sky.model.Sky",
+    "table": "storage.table.Table",
+}
+
+
+def stored(tag: str) -> Callable[[type[T]], type[T]]:
+    """Mark a dataclass as part of the format. It must be the class that `KINDS` has for `tag`."""
+
+    def check(cls: type[T]) -> type[T]:
+        if KINDS.get(tag) != _dotted(cls):
+            raise TypeError(
+                f"{_dotted(cls)} is marked as stored under {tag!r}, but storage.kinds.KINDS has "
+                f"{KINDS.get(tag)} there"
+            )
+        return cls
+
+    return check
+
+
+def tag_of(cls: type) -> str:
+    """Return the tag under which a class is saved."""
+    for tag, name in KINDS.items():
+        if name == _dotted(cls):
+            return tag
+    raise OutputError(f"a {cls.__name__} cannot be saved: a file holds only the package's classes")
+
+
+def class_of(tag: str) -> type:
+    """Import the class that a tag stands for."""
+    if tag not in KINDS:
+        raise InputError(
+            f"it holds a {tag!r}, which this release does not know; upgrade enterprise_anis"
+        )
+    module, _, name = KINDS[tag].rpartition(".")
+    return getattr(import_module(f"{_PACKAGE}.{module}"), name)
+
+
+def _dotted(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}".removeprefix(f"{_PACKAGE}.")
