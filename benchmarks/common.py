@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.noise import PulsarNoise, WhiteNoise
+from enterprise_anis.pulsars.noise.resolve import PulsarNoise, WhiteNoise
 
 warnings.simplefilter("ignore")
 

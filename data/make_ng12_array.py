@@ -14,7 +14,7 @@ import astropy.coordinates
 import numpy as np
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.par import ParFile
+from enterprise_anis.pulsars.timing.par import ParFile
 from enterprise_anis.simulation.observations import Observations
 
 LAST_MJD = 57935

@@ -15,8 +15,8 @@ import astropy.coordinates
 import numpy as np
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.children import has_tempo2
-from enterprise_anis.pulsars.par import ParFile
+from enterprise_anis.pulsars.timing.children import has_tempo2
+from enterprise_anis.pulsars.timing.par import ParFile
 from enterprise_anis.simulation import schedules
 
 NINE_YEAR = "B1937+21", "J1012+5307", "J1600-3053", "J1643-1224", "J1713+0747", "J1909-3744"

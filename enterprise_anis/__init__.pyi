@@ -4,8 +4,8 @@ from .core.errors import InputError as InputError, LimitError as LimitError
 from .core.errors import MissingDependencyError as MissingDependencyError
 from .core.errors import OutputError as OutputError, UnsupportedModelError as UnsupportedModelError
 from .core.errors import WorkerError as WorkerError
-from .correlation.check import check_noise as check_noise
-from .correlation.checked import NoiseCheck as NoiseCheck
+from .checking.check import check_noise as check_noise
+from .checking.checked import NoiseCheck as NoiseCheck
 from .correlation.correlator import Correlator as Correlator
 from .correlation.likelihood import maximum_likelihood as maximum_likelihood
 from .correlation.orf import harmonic_orf as harmonic_orf, sqrt_orf as sqrt_orf
@@ -32,8 +32,8 @@ from .forecasting.ideal import sweep as sweep
 from .forecasting.scaling import ScalingLaw as ScalingLaw
 from .likelihood.exact import log_likelihood as log_likelihood
 from .likelihood.posterior import SkyPosterior as SkyPosterior, sky_posterior as sky_posterior
-from .noise.chain import Chain as Chain, read_chain as read_chain
-from .noise.data import FourierData as FourierData
+from .fourier.chain import Chain as Chain, read_chain as read_chain
+from .fourier.data import FourierData as FourierData
 from .noise.posterior import NoisePosterior as NoisePosterior, noise_posterior as noise_posterior
 from .pairs.frequencies import PerFrequency as PerFrequency
 from .pairs.frequencies import split_by_frequency as split_by_frequency
@@ -43,7 +43,7 @@ from .pairs.populations import SimplePopulation as SimplePopulation
 from .pairs.products import Products as Products
 from .pairs.weighting import MultipleCorrelations as MultipleCorrelations
 from .pairs.weighting import OptimalStatistic as OptimalStatistic
-from .pulsars.noise_files import read_noise as read_noise
+from .pulsars.noise.files import read_noise as read_noise
 from .pulsars.read import read_pulsars as read_pulsars
 from .report.write import write_report as write_report
 from .running.pool import process_pool as process_pool

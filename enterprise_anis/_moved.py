@@ -22,7 +22,7 @@ _MOVED = {
     "nulls": [],
     "nulls.run": ["searches.subject", "searches.run"],
     "nulls.injections": ["searches.limits", "searches.injections"],
-    **{f"correlation.{name}": [f"noise.{name}"] for name in ("chain", "parameters", "solve")},
+    **{f"correlation.{name}": [f"fourier.{name}"] for name in ("chain", "parameters", "solve")},
     "forecasting.figures": ["forecasting.scaling", "forecasting.calibration"],
 }
 _HOMES = {f"{__package__}.{old}": new for old, new in _MOVED.items()}

@@ -14,8 +14,9 @@ from helpers import ROOT
 import enterprise_anis as ea
 
 STAGES = [
-    "core", "storage", "running", "sky", "pairs", "noise", "pulsars", "correlation", "fitting",
-    "likelihood", "searches", "simulation", "forecasting", "files", "plot", "report", "cli",
+    "core", "storage", "running", "sky", "pairs", "fourier", "noise", "pulsars", "correlation",
+    "checking", "fitting", "likelihood", "searches", "simulation", "forecasting", "files", "plot",
+    "report", "cli",
 ]  # fmt: skip
 SOURCE = ROOT / "enterprise_anis"
 
@@ -26,25 +27,34 @@ def python(code, **options):
     ).stdout
 
 
+def imports(path):
+    """Yield the dotted name, as a tuple, of all that a source file imports."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = package[: len(package) - node.level + 1] if node.level else ()
+            module = node.module.split(".") if node.module else ()
+            yield from ((*start, *module, alias.name) for alias in node.names)
+
+
 def test_each_stage_imports_only_from_those_before_it():
-    for path in SOURCE.glob("*/*.py"):
-        stage = STAGES.index(path.parent.name)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                top = (node.module or node.names[0].name).split(".")[0]
-                if top == "_moved":  # it stands outside the stages, and imports none
-                    continue
-                assert node.level != 2 or STAGES.index(top) < stage, path
-                if node.level == 0 and top.startswith("enterprise"):
-                    assert path.parent.name in ("pulsars", "correlation"), path
+    for path in SOURCE.glob("*/**/*.py"):
+        stage = path.relative_to(SOURCE).parts[0]
+        for top, *rest in imports(path):
+            if top in ("enterprise", "enterprise_extensions"):
+                assert stage in ("pulsars", "correlation", "checking"), path
+            elif top == "enterprise_anis" and rest[0] != "_moved":  # which imports no stage
+                assert STAGES.index(rest[0]) <= STAGES.index(stage), path
 
 
 def test_no_modules_import_each_other():
-    graph = {}
-    for path in SOURCE.glob("*/*.py"):
-        nodes = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)]
-        names = [n.module or alias.name for n in nodes if n.level == 1 for alias in n.names]
-        graph[path] = {path.with_name(f"{name}.py") for name in names}
+    paths = {p.relative_to(ROOT).with_suffix("").parts: p for p in SOURCE.glob("*/**/*.py")}
+    graph = {
+        module: {name if name in paths else name[:-1] for name in imports(path)} & paths.keys()
+        for module, path in paths.items()
+    }
     assert set(graphlib.TopologicalSorter(graph).static_order()) == graph.keys()
 
 

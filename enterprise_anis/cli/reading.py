@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, listing
-from ..noise.chain import Chain, read_chain
+from ..fourier.chain import Chain, read_chain
 from ..pairs.spectra import GAMMA_BINARIES
-from ..pulsars.noise_files import read_noise, read_params
+from ..pulsars.noise.files import read_noise, read_params
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.read import read_pulsars
 from .run import Run
 
 if TYPE_CHECKING:
-    from ..correlation.checked import NoiseCheck
+    from ..checking.checked import NoiseCheck
     from ..correlation.correlator import Correlator
 
 #: The flags that have no effect on data that are already reduced.
@@ -66,7 +66,7 @@ def noise_check(
     run: Run, correlator: "Correlator", params: Mapping[str, Any], *, fitted: bool = False
 ) -> "NoiseCheck":
     """Check the model against the data, and say at once if it fails."""
-    from ..correlation.check import check_noise  # loads enterprise
+    from ..checking.check import check_noise  # loads enterprise
 
     check = check_noise(correlator, params, fitted=fitted)
     if check.verdict:

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..checking.checked import NoiseCheck
 from ..core.errors import InputError, listing, warn
-from ..correlation.checked import NoiseCheck
 from ..files.load import load
 from ..files.pair_arrays import read_pair_arrays
-from ..noise.chain import Chain, named_for
-from ..noise.data import FourierData
+from ..fourier.chain import Chain, named_for
+from ..fourier.data import FourierData
+from ..fourier.pair_source import PairSource
 from ..noise.posterior import NoisePosterior, noise_posterior
-from ..noise.source import PairSource
 from ..pairs import Pairs
-from ..pulsars.discovery import as_paths, may_hold_pulsars
-from ..pulsars.noise_files import read_params
+from ..pulsars.noise.files import read_params
+from ..pulsars.paths import as_paths, may_hold_pulsars
 from ..searches.search import SearchResult
 from . import reading
 from .run import Run

@@ -2,7 +2,7 @@
 
 import shlex
 
-from ..pulsars.children import require_tempo2
+from ..pulsars.timing.children import require_tempo2
 from ..simulation.simulate import simulate
 from . import arrays
 from .run import Run

@@ -8,8 +8,8 @@ import numpy as np
 from ..core.errors import InputError, UnsupportedModelError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
-from ..noise.parameters import Values, key_of
-from ..noise.solve import solve
+from ..fourier.parameters import Values, key_of
+from ..fourier.solve import solve
 from ..pairs import Products
 from . import common
 from .internals import Process, PulsarModel

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import InputError, UnsupportedModelError, listing
 from ..core.records import Array
-from ..noise.parameters import Values
+from ..fourier.parameters import Values
 from .internals import Process, PulsarModel
 
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import finite_array
 from ..core.errors import InputError, listing, warn
-from ..noise.data import FourierData
-from ..noise.parameters import ParameterSet, Values
-from ..noise.source import PairSource
+from ..fourier.data import FourierData
+from ..fourier.pair_source import PairSource
+from ..fourier.parameters import ParameterSet, Values
 from ..pairs import validation
 from ..pairs.products import Products
 from ..pulsars.pulsar import Pulsar, backends_of

@@ -10,11 +10,11 @@ import numpy as np
 from ..core.errors import InputError, UnsupportedModelError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
-from ..noise.data import FourierData
-from ..noise.parameters import Values, checked_params
-from ..noise.priors import COMMON_AMPLITUDES, PowerLaw, Prior
-from ..noise.solve import solve
-from ..noise.source import PairSource
+from ..fourier.data import FourierData
+from ..fourier.pair_source import PairSource
+from ..fourier.parameters import Values, checked_params
+from ..fourier.priors import COMMON_AMPLITUDES, PowerLaw, Prior
+from ..fourier.solve import solve
 from ..pairs.spectra import GAMMA_BINARIES, power_law
 from .cache import ArrayCache, PulsarCache
 from .common import is_fourier

@@ -17,9 +17,9 @@ from enterprise.signals.parameter import ConstantParameter
 
 from ..core.errors import InputError, UnsupportedModelError
 from ..core.records import Array
-from ..noise.parameters import Parameter, Values
-from ..noise.priors import Prior
-from ..pulsars.noise_model import PulsarNoise
+from ..fourier.parameters import Parameter, Values
+from ..fourier.priors import Prior
+from ..pulsars.noise.model import PulsarNoise
 from .reduction import IMPROPER
 from .whitening import Whitener, block_whitener, epoch_whitener
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from ..core.errors import InputError, listing, warn
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
-from ..noise.data import FourierData
+from ..fourier.data import FourierData
 from ..noise.grid import NoiseGrid
 from ..noise.slopes import fit_slopes, over_slopes
 from .cache import PulsarCache

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
-from ..noise.parameters import Values
+from ..fourier.parameters import Values
 from ..pairs.spectra import YEAR, power_law
 from .internals import Process
 from .reduction import IMPROPER

@@ -17,12 +17,17 @@ from enterprise.signals import (
 
 from ..core.records import Array
 from ..pairs.spectra import fourier_basis
-from ..pulsars.delays import delay
-from ..pulsars.noise import PulsarNoise, WhiteNoise
-from ..pulsars.processes import TEMPONEST_DM_OFFSET, Parts, process_frequencies, process_weights
+from ..pulsars.noise.delays import delay
+from ..pulsars.noise.processes import (
+    TEMPONEST_DM_OFFSET,
+    Parts,
+    process_frequencies,
+    process_weights,
+)
+from ..pulsars.noise.resolve import PulsarNoise, WhiteNoise
+from ..pulsars.noise.selections import epoch_matrix
+from ..pulsars.noise.white import ecorr_terms, toa_levels
 from ..pulsars.pulsar import Pulsar, backends_of
-from ..pulsars.selections import epoch_matrix
-from ..pulsars.white import ecorr_terms, toa_levels
 
 
 def fixed_signals(psr: Pulsar, noise: PulsarNoise, temponest: bool) -> tuple[list[Any], Parts]:

@@ -9,8 +9,8 @@ from enterprise_extensions import blocks
 from ..core.checks import number, whole_number
 from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES, RED_FREQUENCIES
 from ..pairs.validation import require_three
-from ..pulsars.noise import resolve_noise
-from ..pulsars.processes import Parts, kind_of, process_frequencies
+from ..pulsars.noise.processes import Parts, kind_of, process_frequencies
+from ..pulsars.noise.resolve import resolve_noise
 from ..pulsars.pulsar import Pulsar
 from .signals import fixed_signals
 

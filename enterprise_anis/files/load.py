@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..core.errors import InputError
-from ..noise.data import FourierData
+from ..fourier.data import FourierData
 from ..pairs import Pairs
 from ..storage import PathLike
 from ..storage.archive import HEADER, read_archive

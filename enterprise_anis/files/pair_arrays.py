@@ -11,7 +11,7 @@ from ..core.errors import InputError, listing
 from ..core.records import Array
 from ..pairs import Pairs
 from ..pairs.validation import check_separations
-from ..pulsars.discovery import may_hold_pulsars
+from ..pulsars.paths import may_hold_pulsars
 from ..pulsars.read import read_pulsars
 from ..storage import PathLike
 from ..storage.arrays import read_arrays

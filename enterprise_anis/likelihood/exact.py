@@ -20,7 +20,7 @@ from ..core.checks import require_kind, require_memory
 from ..core.errors import InputError
 from ..core.numerics import compiled
 from ..core.records import Array
-from ..noise.data import FourierData
+from ..fourier.data import FourierData
 from ..pairs.draws import Injection, sky_correlations
 
 _EXACT = 1e-10  # the eigenvalue of Z, in units of the background, below which a mode is left out

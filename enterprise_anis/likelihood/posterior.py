@@ -13,7 +13,7 @@ from ..core.errors import MissingDependencyError, listing, warn
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
 from ..fitting.fit import Basis
-from ..noise.data import FourierData
+from ..fourier.data import FourierData
 from ..noise.posterior import NoisePosterior, fixed_slope_posterior
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.geometry import pixel_directions

@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from ..core.numerics import compiled
 from ..core.records import Array
 from ..noise.ladder import RUNGS, final_fall
+from ..noise.lattice import lattice_of
 from ..noise.posterior import NoisePosterior
 from ..sky.response import harmonic_response
 from .exact import Modes
@@ -40,7 +41,7 @@ class Target:
         for a, (pulsar, own, y) in enumerate(
             zip(data.pulsars, grid.pulsars, data.whitened, strict=True)
         ):
-            nodes = pulsar.lattice(grid.gamma, own.level).nodes(own.node >= 0)
+            nodes = lattice_of(pulsar, grid.gamma, own.level).nodes(own.node >= 0)
             values, x = nodes.values * self._unit, nodes.x(y) * np.sqrt(self._unit)
             measured = (values / (1 + values)).sum(axis=1)
             order = np.argsort(-measured, kind="stable")  # so a small move changes the noise little

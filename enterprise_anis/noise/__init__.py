@@ -1,1 +1,1 @@
-"""Fourier data, the posterior of its noise, and other people's chains."""
+"""The posterior of the red noise and the common process, with its grids and caches."""

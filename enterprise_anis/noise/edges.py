@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import listing, warn
 from ..core.records import Array
-from .data import FourierData
+from ..fourier.data import FourierData
 from .grid import NoiseGrid
 from .slopes import slope_posterior, slope_prior
 

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from ..core.records import Array, Record
+from ..fourier.data import FourierData
+from ..fourier.priors import PowerLaw, Prior
+from ..fourier.pulsar import FourierPulsar
 from ..storage import stored
-from .data import FourierData
 from .ladder import RUNGS, Ladder, tamed
-from .lattice import Lattice, cell_middles, log_prior
-from .priors import PowerLaw, Prior
-from .pulsar import FourierPulsar
+from .lattice import Lattice, cell_middles, lattice_of, log_prior
 
 _DEPTH = 12.0  # a cell is left out if its log posterior is this far below the best at every rung
 _ROUGHEST = 0.25  # a Gaussian has this roughness when a cell is 1.5 of its standard deviations
@@ -182,7 +182,7 @@ class NoiseGrid(Record):
 
 
 def _whole(pulsar: FourierPulsar, y: Array, gamma: float, powers: Array) -> RedGrid:
-    lattice = pulsar.lattice(gamma, 0)
+    lattice = lattice_of(pulsar, gamma, 0)
     return RedGrid.of(lattice, 0, np.ones_like(lattice.quiet), y, powers)
 
 
@@ -203,7 +203,7 @@ def _ladder(each: Sequence[tuple[FourierPulsar, Array]], gamma: float, prior: Pr
         return points[np.clip(ends, 0, len(points) - 1)]
 
     lower, upper = brackets(prior.low, prior.high)
-    loudest = max(pulsar.lattice(gamma, 0).loudest for pulsar, _ in each)
+    loudest = max(lattice_of(pulsar, gamma, 0).loudest for pulsar, _ in each)
     bottom = max(brackets(*lower)[0, 0] - _FOOTROOM, -np.log10(loudest + 1e-100) / 2)
     return Ladder.spanning(prior, float(bottom), float(brackets(*upper)[1, 1] + _HEADROOM))
 
@@ -214,7 +214,7 @@ def _refined(pulsar: FourierPulsar, y: Array, grid: RedGrid, coarse: NoiseGrid) 
         if grid.level and grid.roughness(coarse.weights) <= _ROUGHEST:
             break
         cells = binary_dilation(grid.relevant(), np.ones((3, 3)))
-        lattice = pulsar.lattice(coarse.gamma, grid.level + 1)
+        lattice = lattice_of(pulsar, coarse.gamma, grid.level + 1)
         for axis, size in enumerate(lattice.quiet.shape):
             cells = np.repeat(cells, size // cells.shape[axis], axis)
         grid = RedGrid.of(lattice, grid.level + 1, cells, y, coarse.ladder.powers)

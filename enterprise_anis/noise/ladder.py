@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.numerics import compiled
 from ..core.records import Array, Record
+from ..fourier.priors import Prior
 from ..storage import stored
-from .priors import Prior
 
 #: The number of rungs, which fills a vector register in single precision.
 RUNGS = 16

@@ -16,7 +16,8 @@ import numpy as np
 
 from ..core.numerics import compiled
 from ..core.records import Array
-from .priors import PowerLaw
+from ..fourier.priors import PowerLaw
+from ..fourier.pulsar import FourierPulsar
 
 _COARSEST = (1.0, 0.5)  # a cell's size in γ and in log10 A at level 0; each level halves it
 _NEGLIGIBLE = 0.02  # tr(φ_red TNT) below which there is, in effect, no red noise
@@ -106,6 +107,15 @@ class Lattice:
             values, vectors = self._values[slots], self._vectors[slots]
         precisions = np.vstack([np.ones(len(self._F)), precisions])
         return Nodes(np.r_[0, 1 + local], turns, columns, precisions, values, vectors)
+
+
+def lattice_of(pulsar: FourierPulsar, gamma: float, level: int) -> Lattice:
+    """Return a lattice in a pulsar's red noise. Those of the latest common slope are kept."""
+    kept = pulsar.lattices = {k: v for k, v in pulsar.lattices.copy().items() if k[0] == gamma}
+    if (gamma, level) not in kept:
+        root = np.sqrt(np.repeat(pulsar.common.variance(0.0, gamma), 2))
+        kept[gamma, level] = Lattice(pulsar.R, pulsar.R[:, : root.size] * root, pulsar.red, level)
+    return kept[gamma, level]
 
 
 def cell_middles(red: PowerLaw, level: int) -> tuple[Array, Array]:

@@ -13,15 +13,15 @@ from ..core.errors import InputError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
+from ..fourier.data import FourierData
+from ..fourier.priors import PowerLaw, Prior
 from ..pairs import Pairs
 from ..pairs.products import Template
 from ..pairs.spectra import GAMMA_BINARIES, power_law
 from ..running.memo import once_per_process
 from ..storage import Saveable, Table, fingerprint, stored
-from .data import FourierData
 from .edges import posterior_notes
 from .grid import NoiseGrid
-from .priors import PowerLaw, Prior
 from .refit import NoiseFits, Refitter
 from .sampling import sample
 from .slopes import fit_slopes, slope_prior

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..core.numerics import compiled
 from ..core.records import Array
-from .data import FourierData
+from ..fourier.data import FourierData
 from .grid import NoiseGrid, RedGrid, node_log_prior
 from .ladder import RUNGS, Ladder, tamed
-from .lattice import Lattice
+from .lattice import Lattice, lattice_of
 
 #: Draws that are refitted together. Like `pairs.draws.BLOCK`, it is part of what a seed gives.
 REFIT_BLOCK = 20
@@ -75,7 +75,7 @@ class Refitter:
     def __init__(self, data: FourierData, grid: NoiseGrid) -> None:
         self._ladder, self._width = grid.ladder, data.TNr.shape[1] // 2
         self._pulsars = [
-            _PulsarRefitter(pulsar.lattice(grid.gamma, own.level), own, grid.ladder.powers, y)
+            _PulsarRefitter(lattice_of(pulsar, grid.gamma, own.level), own, grid.ladder.powers, y)
             for pulsar, own, y in zip(data.pulsars, grid.pulsars, data.whitened, strict=True)
         ]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..core.records import Array
-from .data import FourierData
+from ..fourier.data import FourierData
 from .grid import NoiseGrid, RedGrid
 from .slopes import slope_posterior, slope_prior
 

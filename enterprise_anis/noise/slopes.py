@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import Akima1DInterpolator
 
 from ..core.records import Array
-from .data import FourierData
+from ..fourier.data import FourierData
+from ..fourier.priors import SLOPES, Prior
 from .grid import NoiseGrid
-from .priors import SLOPES, Prior
 
 _FIRST, _MOST, _FINE = 8, 40, 2801
 

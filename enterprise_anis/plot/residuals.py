@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..checking.checked import NoiseCheck
 from ..core.checks import one_of, require_kind
-from ..correlation.checked import NoiseCheck
 from .style import BLUE, VERMILION, axes, is_narrow
 
 _COLUMNS = 2

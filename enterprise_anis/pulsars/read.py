@@ -10,12 +10,13 @@ from ..core.errors import InputError, listing, warn
 from ..storage import PathLike
 from ..storage.text import read_bytes
 from . import sanity
-from .children import has_tempo2, require_tempo2
-from .discovery import as_paths, find_files, match_par_tim
 from .hdf5 import read_hdf5
-from .orientation import ORIENTATION
+from .paths import as_paths, find_files
 from .pulsar import Pulsar, copy_pulsar, pulsar_class, read_feather, set_position
-from .timing import TimingSetup, load_par_tim
+from .timing.children import has_tempo2, require_tempo2
+from .timing.load import TimingSetup, load_par_tim
+from .timing.matching import match_par_tim
+from .timing.orientation import ORIENTATION
 
 
 def read_pulsars(

@@ -8,8 +8,8 @@ import numpy as np
 from ..core.errors import InputError, listing
 from ..core.records import Array
 from ..sky.geometry import separation
-from .model import TimingModel
 from .pulsar import Pulsar
+from .timing.model import TimingModel
 
 _ARCMINUTE = np.radians(1 / 60)
 

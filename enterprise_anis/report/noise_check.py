@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+from ..checking.checked import NoiseCheck
 from ..core.display import Description
-from ..correlation.checked import NoiseCheck
 from ..plot.residuals import residual_sheet
 from .page import Plot, Section
 

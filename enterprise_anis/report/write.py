@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..checking.checked import NoiseCheck
 from ..core.checks import require_kind
-from ..correlation.checked import NoiseCheck
 from ..forecasting.forecast import Forecast
 from ..likelihood.posterior import SkyPosterior
 from ..searches.combined import AnySearch, combined_verdict

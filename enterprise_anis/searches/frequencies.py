@@ -12,9 +12,9 @@ from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..fitting.fit import Basis
-from ..noise.data import FourierData
+from ..fourier.data import FourierData
+from ..fourier.pair_source import ChainPairs
 from ..noise.posterior import NoisePosterior
-from ..noise.source import ChainPairs
 from ..pairs import Pairs, PerFrequency
 from ..pairs.frequencies import bin_pairs, split_by_frequency
 from ..running import Numbered, Runner, RunOptions, Unpack, long_run

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core.checks import one_of
 from ..core.errors import InputError, warn
-from ..noise.data import FourierData
+from ..fourier.data import FourierData
 from ..noise.posterior import NoisePosterior, fixed_slope_posterior
 from ..pairs import Pairs
 

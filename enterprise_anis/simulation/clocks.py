@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.errors import InputError, warn
 from ..core.records import Array
-from ..pulsars.orientation import ORIENTATION, tempo2_orientation
+from ..pulsars.timing.orientation import ORIENTATION, tempo2_orientation
 
 #: The folder of clock files in a realisation.
 CLOCKS = "clock"

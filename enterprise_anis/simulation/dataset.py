@@ -14,7 +14,7 @@ from ..core.records import Record
 from ..core.seeds import Stream, generator
 from ..pairs.spectra import YEAR_DAYS
 from ..pairs.validation import checked_names
-from ..pulsars.noise import resolve_noise
+from ..pulsars.noise.resolve import resolve_noise
 from ..pulsars.pulsar import Pulsar
 from ..sky.geometry import random_directions
 from ..storage import PathLike, Table

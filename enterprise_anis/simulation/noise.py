@@ -13,7 +13,7 @@ from ..core.records import Array
 from ..core.seeds import Stream, generator
 from ..pairs.populations import Population, Universe, require_binaries
 from ..pairs.spectra import DAY, RED_FREQUENCIES, fourier_basis, power_law
-from ..pulsars.processes import Parts, process_basis
+from ..pulsars.noise.processes import Parts, process_basis
 from ..sky.binaries import Binaries
 from ..sky.model import Sky, as_sky
 from ..storage.archive import ADDED

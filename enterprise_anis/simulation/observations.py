@@ -9,9 +9,9 @@ import numpy as np
 from ..core.errors import InputError, warn
 from ..core.records import Array, Record
 from ..pairs.spectra import DAY, YEAR_DAYS
-from ..pulsars.noise import PulsarNoise, WhiteNoise
-from ..pulsars.par import ParFile
+from ..pulsars.noise.resolve import PulsarNoise, WhiteNoise
 from ..pulsars.pulsar import backend_labels
+from ..pulsars.timing.par import ParFile
 from ..sky.geometry import ra_dec
 from ..storage.archive import ADDED
 from .terms import TimingTerms

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.checks import number
 from ..core.errors import InputError, warn_grouped
 from ..pairs.spectra import DAY
-from ..pulsars.noise import PulsarNoise
+from ..pulsars.noise.resolve import PulsarNoise
 from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import true_position
 from .observations import Observations

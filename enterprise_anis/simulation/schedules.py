@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..pulsars.noise import PulsarNoise, WhiteNoise
+from ..pulsars.noise.resolve import PulsarNoise, WhiteNoise
 from ..storage.arrays import read_arrays
 from ..storage.output import PathLike, atomic_write
 from .observations import Observations

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.records import Array
 from ..pairs.spectra import DAY
-from ..pulsars.noise import WhiteNoise
+from ..pulsars.noise.resolve import WhiteNoise
 from .observations import Observations
 
 

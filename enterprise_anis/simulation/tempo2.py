@@ -14,9 +14,9 @@ import numpy as np
 from ..core.errors import InputError, warn_grouped
 from ..core.records import Array
 from ..pairs.spectra import DAY
-from ..pulsars.children import require_tempo2, run_in_child, waiting_threads
-from ..pulsars.tim import MAIN
-from ..pulsars.with_tempo2 import open_staged
+from ..pulsars.timing.children import require_tempo2, run_in_child, waiting_threads
+from ..pulsars.timing.tim import MAIN
+from ..pulsars.timing.with_tempo2 import open_staged
 from ..storage.output import write_text
 from .builtin import file_stem
 from .clocks import CLOCKS, applied_corrections, clock_files

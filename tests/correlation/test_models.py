@@ -33,7 +33,7 @@ from helpers import (
 )
 
 import enterprise_anis as ea
-from enterprise_anis.correlation.check import check_noise
+from enterprise_anis.checking.check import check_noise
 from enterprise_anis.pulsars.pulsar import copy_pulsar
 
 U, TM = parameter.Uniform, gp_signals.TimingModel

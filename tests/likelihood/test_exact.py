@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from enterprise.signals import gp_signals, parameter
-from fourier import source_matrix
+from fourier_helpers import source_matrix
 from helpers import N_FREQS, SPAN, build_pta, common_spectrum, dense_model, hd_matrix, red, white
 
 import enterprise_anis as ea

@@ -5,7 +5,7 @@ from dataclasses import replace
 import healpy
 import numpy as np
 import pytest
-from fourier import dense_log_likelihood, drawn, empty_array, source_matrix
+from fourier_helpers import dense_log_likelihood, drawn, empty_array, source_matrix
 
 import enterprise_anis as ea
 from enterprise_anis.likelihood.walkers import diagnostics

@@ -3,7 +3,7 @@
 import healpy
 import numpy as np
 import pytest
-from fourier import (
+from fourier_helpers import (
     N_COMMON,
     dataset,
     dense_log_likelihood,

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from enterprise.signals import gp_signals, parameter
-from fourier import dataset, dense_log_likelihood, drawn, empty_array, random_noise, variances
+from fourier_helpers import (
+    dataset,
+    dense_log_likelihood,
+    drawn,
+    empty_array,
+    random_noise,
+    variances,
+)
 from helpers import N_FREQS, SPAN, build_pta, common, common_spectrum, power_law, white
 
 import enterprise_anis as ea

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from fourier import dataset, empty_array, random_noise
+from fourier_helpers import dataset, empty_array, random_noise
 from helpers import assert_scatter, hd
 
 import enterprise_anis as ea

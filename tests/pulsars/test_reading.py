@@ -11,9 +11,10 @@ import pytest
 from helpers import make_array
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.discovery import find_files, match_par_tim
+from enterprise_anis.pulsars.paths import find_files
 from enterprise_anis.pulsars.pulsar import copy_pulsar, read_feather, write_feather
-from enterprise_anis.pulsars.tim import TimFile
+from enterprise_anis.pulsars.timing.matching import match_par_tim
+from enterprise_anis.pulsars.timing.tim import TimFile
 
 TOA = "obs.ar 1400.0 55000.5 1.0 ao -f L"
 

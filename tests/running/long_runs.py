@@ -10,7 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from fourier import dataset, empty_array
+from fourier_helpers import dataset, empty_array
 
 import enterprise_anis as ea
 from enterprise_anis.running.checkpoint import Checkpoint

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fourier import dataset, empty_array, random_noise
+from fourier_helpers import dataset, empty_array, random_noise
 from helpers import assert_uniform, hd_matrix
 
 import enterprise_anis as ea

@@ -10,7 +10,7 @@ from helpers import YEAR, assert_scatter, assert_uniform, degrees_apart, directi
 
 import enterprise_anis as ea
 from enterprise_anis.cli.main import main
-from enterprise_anis.noise.binaries import binary_TNr
+from enterprise_anis.fourier.binaries import binary_TNr
 from enterprise_anis.pairs.populations import Universe
 from enterprise_anis.simulation.builtin import BuiltinEngine
 from enterprise_anis.simulation.noise import draw_delays

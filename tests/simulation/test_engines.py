@@ -10,7 +10,7 @@ import pytest
 from helpers import assert_scatter, degrees_apart, hd, needs_tempo2
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.noise import PulsarNoise, WhiteNoise
+from enterprise_anis.pulsars.noise.resolve import PulsarNoise, WhiteNoise
 from enterprise_anis.simulation import tempo2
 from enterprise_anis.simulation.builtin import BuiltinEngine
 from enterprise_anis.simulation.noise import draw_delays

@@ -1,0 +1,1 @@
+"""Whether a noise model describes the residuals."""

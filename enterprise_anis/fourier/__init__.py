@@ -1,0 +1,1 @@
+"""Fourier data: the container, its parameters, its draws, and other people's chains."""

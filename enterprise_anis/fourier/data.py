@@ -1,0 +1,271 @@
+"""`FourierData`: all that an array's TOAs say of the common process and of the red noise."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.checks import whole_number
+from ..core.display import Described, Description
+from ..core.errors import InputError
+from ..core.numerics import one_blas_thread
+from ..core.records import Array, Record, freeze
+from ..core.seeds import Stream, generator
+from ..pairs import Products
+from ..pairs.draws import Injection, SkyMixer
+from ..pairs.populations import Population, Universe
+from ..pairs.spectra import GAMMA_BINARIES, GW_FREQUENCIES
+from ..pairs.validation import checked_names, require_three, staying
+from ..sky.binaries import Binaries
+from ..sky.geometry import checked_positions
+from ..storage import Saveable, stored
+from . import validation
+from .binaries import binary_TNr
+from .pair_source import PairSource
+from .parameters import Parameter, ParameterSet, Values
+from .priors import COMMON_AMPLITUDES, RED_AMPLITUDES, SLOPES, PowerLaw, Prior
+from .pulsar import FourierPulsar, shared_pulsars
+from .solve import solve_all
+
+
+@stored("fourier_data")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FourierData(Described, Saveable, Record, PairSource):
+    """An array's data in the sines and cosines T of the common process and the red noise.
+
+    With Ñ the noise that is held fixed (white noise, timing model, chromatic processes),
+    TNT = Tᵀ Ñ⁻¹ T and TNr = Tᵀ Ñ⁻¹ r are sufficient for every search here. They come from
+    `Correlator.fourier_data`, from `from_arrays` or from `load`.
+    """
+
+    #: The pulsars' names.
+    names: tuple[str, ...]
+    #: Equatorial unit vectors, shape (n_pulsars, 3).
+    positions: Array
+    #: In 1/s², shape (n_pulsars, n_columns, n_columns): a sine and a cosine for each frequency,
+    #: those of the common process first. A pulsar with fewer columns has zeros in the rest.
+    TNT: Array
+    #: In 1/s, shape (n_pulsars, n_columns).
+    TNr: Array
+    #: The common process.
+    common: PowerLaw
+    #: Each pulsar's red noise, if it has any.
+    red: tuple[PowerLaw | None, ...]
+    #: The name of the common process.
+    signal: str = "gw"
+    #: The values of the parameters in Ñ.
+    held: Mapping[str, Any] = field(default_factory=dict)
+    #: Those of them that were given, and so belong in a sample of the noise.
+    given: tuple[str, ...] = ()
+    #: The PTA's parameter for a free common spectrum, which `pairs` then takes too.
+    free_spectrum: str | None = None
+    #: Assumptions that a reader of any result should know.
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_arrays(
+        cls,
+        positions: ArrayLike,
+        frequencies: ArrayLike,
+        TNT: ArrayLike,
+        TNr: ArrayLike,
+        *,
+        names: Sequence[str] | None = None,
+        gw_freqs: int = GW_FREQUENCIES,
+    ) -> "FourierData":
+        """Build Fourier data from plain arrays.
+
+        Every pulsar has red noise at all `frequencies` (in Hz), and the common process has the
+        lowest `gw_freqs` of them. The parameters are ``NAME_red_noise_log10_A`` ~ U(−20, −11),
+        ``NAME_red_noise_gamma`` ~ U(0, 7), ``gw_log10_A`` ~ U(−18, −11), and ``gw_gamma``, which
+        is 13/3 unless it is given.
+        """
+        positions = checked_positions(positions)
+        require_three(len(positions))
+        names = checked_names(names, len(positions))
+        f = validation.checked_frequencies(frequencies)
+        if whole_number(gw_freqs, "gw_freqs", 1) > f.size:
+            raise InputError(f"gw_freqs is {gw_freqs}, but there are only {f.size} frequencies")
+        bins, slope = np.arange(f.size), Prior("gw_gamma", GAMMA_BINARIES, GAMMA_BINARIES)
+
+        def red(stem: str) -> PowerLaw:
+            amplitude = Prior(f"{stem}_log10_A", *RED_AMPLITUDES)
+            return PowerLaw(amplitude, Prior(f"{stem}_gamma", *SLOPES), f, bins)
+
+        amplitude = Prior("gw_log10_A", *COMMON_AMPLITUDES)
+        return cls(
+            names=names,
+            positions=positions,
+            TNT=(matrices := validation.checked_TNT(TNT, names, 2 * f.size)),
+            TNr=validation.checked_TNr(TNr, names, matrices),
+            common=PowerLaw(amplitude, slope, f[:gw_freqs], bins[:gw_freqs]),
+            red=tuple(red(f"{name}_red_noise") for name in names),
+        )
+
+    @property
+    def frequencies(self) -> Array:
+        """The frequencies in Hz of the leading columns, as far as all pulsars share them."""
+        table = np.full((len(self.names), self.TNr.shape[1] // 2), np.nan)
+        for row, red in zip(table, self.red, strict=True):
+            for process in filter(None, [red, self.common]):
+                row[process.bins] = process.frequencies
+        return table[0, np.cumprod((table == table[0]).all(axis=0), dtype=bool)]
+
+    @cached_property
+    def pulsars(self) -> tuple[FourierPulsar, ...]:
+        """The set-up of each pulsar."""
+        return shared_pulsars(self.TNT, self.common, self.red)
+
+    @property
+    def whitened(self) -> list[Array]:
+        """Each pulsar's data y, whose noise is white."""
+        return [p.whitening @ own for p, own in zip(self.pulsars, self.TNr, strict=True)]
+
+    @cached_property
+    def parameters(self) -> ParameterSet:  # type: ignore[override]
+        """The model's parameters."""
+        found = {
+            name: Parameter(np.size(v) if np.ndim(v) else None, SimpleNamespace(value=v), True)
+            for name, v in self.held.items()
+        }
+        priors = [p for law in filter(None, [self.common, *self.red]) for p in law.priors if p.name]
+        for prior in priors:
+            source = SimpleNamespace(value=prior.low) if prior.fixed else None
+            found.setdefault(prior.name, Parameter(source=source))
+        if self.free_spectrum is None:
+            return ParameterSet(found, self.names)
+        vector = {self.free_spectrum: Parameter(self.common.frequencies.size)}
+        return ParameterSet(found, self.names, {self.common.amplitude.name: vector})
+
+    def spectra(self, values: Values) -> tuple[Array, Array]:
+        """Return the common variances, and each pulsar's red ones, at checked values."""
+        if self.free_spectrum in values:
+            common = 100.0 ** values[str(self.free_spectrum)]
+        else:
+            common = self.common.variance_at(values)
+        red = np.zeros((len(self.names), self.TNr.shape[1] // 2))
+        for row, law in zip(red, self.red, strict=True):
+            if law is not None:
+                row[: law.bins.size] = law.variance_at(values)
+        for label, variance in zip((self.signal, *self.names), (common, *red), strict=True):
+            if not variance.max() < 1e200:
+                raise InputError(f"the parameters of {label} give an infinite variance")
+        return common, red
+
+    def products_at(self, common: Array, red: Array) -> Products:
+        """Return X and Z under a common spectrum and each pulsar's red one."""
+        X, Z = self.solve(self.whitened, common[None], red[:, None])[:2]
+        return Products(X[0], Z[0], self.common.frequencies, common)
+
+    def solve(
+        self, whitened: Sequence[Array], common: Array, red: Array, n_bins: int | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return X, Z and the uncorrelated log-likelihood of some draws, along the first axis.
+
+        `red` has shape (n_pulsars, n_draws, n_frequencies). `common` has that shape too, or lacks
+        the pulsars. Only the lowest `n_bins` bins of X and Z are computed, by default all.
+        """
+        n, k = red.shape[1], 2 * (n_bins or common.shape[-1])
+        phi = self._on_columns(red)
+        phi[..., : 2 * common.shape[-1]] += common.repeat(2, axis=-1)
+        X, Z, total = np.empty((n, len(red), k)), np.empty((n, len(red), k, k)), np.zeros(n)
+        for a, (pulsar, y) in enumerate(zip(self.pulsars, whitened, strict=True)):
+            total += solve_all(pulsar.R, phi[a], y.reshape(n, -1), X[:, a], Z[:, a])
+        return X, Z, total
+
+    def _on_columns(self, red: Array) -> Array:
+        """Return values at the frequencies of each pulsar's red noise as those of all columns."""
+        placed = np.zeros((*red.shape[:2], self.TNr.shape[1] // 2))
+        for row, own, law in zip(placed, red, self.red, strict=True):
+            if law is not None:
+                row[:, law.bins] = own[:, : law.bins.size]
+        return placed.repeat(2, axis=-1)
+
+    def _products(self, values: Values) -> Products:
+        return self.products_at(*self.spectra(values))
+
+    def _own(self, keyword: str, values: Values) -> float | None:
+        prior = self.common.amplitude if keyword == "log10_A" else self.common.slope
+        return None if self.free_spectrum in values else prior.value(values)
+
+    def draw(
+        self,
+        params: Mapping[str, Any],
+        *,
+        seed: int = 0,
+        sky: Injection = None,
+        binaries: Binaries | Population | None = None,
+    ) -> "FourierData":
+        """Return simulated data of the same array, under the noise `params`.
+
+        `sky` is as for `Pairs.draw`, and by default isotropic. `binaries` adds coherent waves with
+        Earth and pulsar terms: `Binaries` on top of the common process, or one universe of a
+        population in its place. A wave between two bins is approximated by its Fourier series.
+        """
+        common, red = self.spectra(self.parameters.complete(params))
+        mixer, waves = SkyMixer.build(sky, self.positions, common.size), np.zeros_like(self.TNr)
+        if binaries is not None:
+            universe = Universe.draw(
+                binaries, self.common.frequencies, common, len(red), seed, seed
+            )
+            common = universe.variances
+            waves = binary_TNr(universe, self.positions, self.frequencies, self.TNT)
+        rng = generator(seed, Stream.FOURIER_DATA, 0)
+        with one_blas_thread():
+            ys = self.draw_whitened(common[None], red[:, None], mixer, rng)
+        return self.with_TNr(self.with_whitened([y[0] for y in ys]).TNr + waves)
+
+    def with_whitened(self, whitened: Sequence[Array]) -> "FourierData":
+        """Return the same array with other y."""
+        return self.with_TNr([y @ p.R for y, p in zip(whitened, self.pulsars, strict=True)])
+
+    def draw_whitened(
+        self, common: Array, red: Array, mixer: SkyMixer, rng: np.random.Generator
+    ) -> list[Array]:
+        """Return each pulsar's y = R w + white noise, for spectra as `solve` takes them."""
+        n_pulsars, n, k = len(red), len(common), 2 * common.shape[1]
+        waves = mixer(rng.standard_normal((n_pulsars, n, k))) * np.sqrt(np.repeat(common, 2, 1))
+        ys = []
+        for pulsar, shared, w in zip(
+            self.pulsars, waves, self._on_columns(np.sqrt(red)), strict=True
+        ):
+            w *= rng.standard_normal(w.shape)
+            w[:, :k] += shared
+            # The noise is drawn for every column, so that rounding in the rank changes no stream.
+            ys.append(w @ pulsar.R.T + rng.standard_normal(w.shape)[:, : len(pulsar.R)])
+        return ys
+
+    def with_TNr(self, TNr: ArrayLike) -> "FourierData":
+        """Return the same array with other data. The two share all set-up."""
+        twin = copy.copy(self)
+        TNr = freeze(validation.checked_TNr(TNr, self.names, self.TNT))
+        vars(twin).update(TNr=TNr, pulsars=self.pulsars, parameters=self.parameters)
+        return twin
+
+    def drop(self, *names: str | Iterable[str]) -> "FourierData":
+        """Return the data without the named pulsars."""
+        stays = staying(self.names, names)
+        require_three(stays.sum())
+        gone = tuple(f"{name}_" for name in compress(self.names, ~stays))
+        return replace(
+            self,
+            names=tuple(compress(self.names, stays)),
+            red=tuple(compress(self.red, stays)),
+            held={name: value for name, value in self.held.items() if not name.startswith(gone)},
+            given=tuple(name for name in self.given if not name.startswith(gone)),
+            **{key: getattr(self, key)[stays] for key in ("positions", "TNT", "TNr")},
+        )
+
+    def describe(self) -> Description:
+        """Return the size of the array and of its model."""
+        facts = {
+            "common process": f"{self.signal!r} in {self.common.frequencies.size} frequencies",
+            "red noise": f"free in {sum(law is not None for law in self.red)} pulsars",
+        }
+        return Description(f"Fourier data of {len(self.names)} pulsars", facts, notes=self.notes)

@@ -1,0 +1,1 @@
+"""Noise models, from the files in which arrays publish them."""

@@ -1,0 +1,123 @@
+"""Reading noise dictionaries and parameter files."""
+
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError
+from ...storage import PathLike
+from ...storage.text import content_lines, parse_number, read_json
+from ..paths import as_paths, visible
+
+# The labels of the 9-yr release's noise files. Their EQUAD is added after EFAC.
+_NINE_YEAR_WHITE = {"efac": "efac", "equad": "log10_tnequad", "jitter_q": "log10_ecorr"}
+_NINE_YEAR_OTHER = {
+    "rn-amplitude": "red_noise_log10_A",
+    "rn-spectral-index": "red_noise_gamma",
+}
+_MOCK_DATA = {"rn_log10_A": "red_noise_log10_A", "rn_spec_ind": "red_noise_gamma"}
+_PULSAR = re.compile(r"[BJ]\d{4}[+-]\d{2,4}[A-Z]?(?![A-Za-z])")
+
+
+def read_noise(paths: PathLike | Iterable[PathLike]) -> dict[str, Any]:
+    """Merge JSON dictionaries and 9-yr ``*_noise.txt`` files, or folders of them.
+
+    A key that two files give different values is an error. Nulls count as absent, but a null
+    number of frequencies as 0. A bare ``n_earth`` in one pulsar's file is that pulsar's.
+    """
+    merged: dict[str, Any] = {}
+    origin: dict[str, Path] = {}
+    for path in _noise_files(as_paths(paths)):
+        entries = _read_nine_year(path) if path.suffix.lower() == ".txt" else read_params(path)
+        if not entries:
+            raise InputError(f"{path} holds no noise values")
+        entries.pop("nmodel", None)  # a sampler's
+        owners = {found[0] for key in entries if (found := _PULSAR.match(key))}
+        if "n_earth" in entries and len(owners) == 1:
+            entries.setdefault(f"{owners.pop()}_n_earth", entries.pop("n_earth"))
+        for key, value in entries.items():
+            if merged.setdefault(key, value) != value:
+                raise InputError(
+                    f"{key} is {merged[key]} in {origin[key]} but {value} in {path}; keep one "
+                    "(red noise that should replace a noise file's goes in params, --params)"
+                )
+            origin.setdefault(key, path)
+    return merged
+
+
+def read_params(path: PathLike) -> dict[str, Any]:
+    """Read a JSON object of numbers or lists of numbers, leaving out nulls.
+
+    An object under a pulsar's name holds that pulsar's entries, as in IPTA's mock data.
+    """
+
+    def numeric(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [numeric(key, item) for item in value]
+        if isinstance(value, str):
+            return parse_number(value, f"{path}, {key}")
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(f"{path}, {key}: {value!r:.40} is not a number")
+        return value
+
+    entries: dict[str, Any] = {}
+    for outer, content in read_json(path).items():
+        own = {outer: content}
+        if isinstance(content, dict) and _PULSAR.fullmatch(outer):
+            own = {_nested_key(outer, key): value for key, value in content.items()}
+        for key, value in own.items():
+            if not is_null(value) or is_count(key):
+                value = 0 if is_null(value) else numeric(key, value)
+                if key in entries and entries[key] != value:
+                    raise InputError(f"{path}: {key} is given twice, with different values")
+                entries[key] = value
+    return entries
+
+
+def _nested_key(name: str, key: str) -> str:
+    return f"{name}_{_MOCK_DATA.get(key, key.removeprefix(f'{name}_'))}"
+
+
+def is_count(key: str) -> bool:
+    """Tell the keys of EPTA's numbers of frequencies, where null means that there is no process."""
+    return key.endswith(("_red_components", "_dm_gp_components", "_chrom_components"))
+
+
+def is_null(value: Any) -> bool:
+    """Tell whether a noise entry stands for 'no value'."""
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _noise_files(paths: list[Path]) -> list[Path]:
+    files = []
+    for path in paths:
+        found = [path]
+        if path.is_dir():
+            found = [p for p in visible(path) if p.name.lower().endswith((".json", "_noise.txt"))]
+        if not found:
+            raise InputError(f"{path} holds no .json or _noise.txt file")
+        files += found
+    return files
+
+
+def _read_nine_year(path: Path) -> dict[str, float]:
+    name = _PULSAR.search(path.name)
+    if name is None:
+        raise InputError(
+            f"{path}: a text noise file is named after its pulsar, as J0030+0451_noise.txt"
+        )
+    entries: dict[str, float] = {}
+    for number, line in content_lines(path):
+        where, words = f"{path}, line {number}", line.split("#")[0].split()
+        if len(words) != 2:
+            raise InputError(f"{where}: expected a label and a number")
+        kind, _, backend = words[0].partition("-")
+        label = _NINE_YEAR_OTHER.get(words[0].lower(), words[0])
+        if kind.lower() in _NINE_YEAR_WHITE:
+            label = "_".join(filter(None, [backend, _NINE_YEAR_WHITE[kind.lower()]]))
+        value = parse_number(words[1], where)
+        if entries.setdefault(f"{name[0]}_{label}", value) != value:
+            raise InputError(f"{where}: a second, different value for {words[0]}")
+    return entries

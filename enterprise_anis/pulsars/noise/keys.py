@@ -1,0 +1,120 @@
+"""Sorting a pulsar's noise keys, by every spelling in use."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...core.checks import number
+from ...core.errors import InputError
+from .delays import WIND, split_delay_key
+from .files import is_count, is_null
+from .processes import kind_of
+from .selections import PPTA_ECORR
+
+Table = dict[str, dict[str, float]]
+_WHITE_KEY = re.compile(
+    r"(?P<basis>basis_ecorr_)?(?:(?P<label>.+?)_)??(?:log10_)?"
+    r"(?P<kind>efac|t2equad|tnequad|equad|ecorr)",
+    re.I,
+)
+# enterprise's name of each process and of each of its parts
+_KINDS = {
+    **dict.fromkeys(["red_noise", "rednoise", "rn", "red"], "red_noise"),
+    **dict.fromkeys(["dm_gp", "dm"], "dm_gp"),
+    **dict.fromkeys(["chrom_gp", "chromatic_gp", "chrom", "cn"], "chrom_gp"),
+    **dict.fromkeys(["chrom_wide_gp", "chromcidx_gp"], "chrom_gp"),
+    **dict.fromkeys(["gp_sw", "sw_gp"], "gp_sw"),
+    "hf_noise": "hf_noise",
+}
+_PARTS = {
+    "log10_a": "log10_A",
+    **dict.fromkeys(["gamma", "spec_ind"], "gamma"),
+    **dict.fromkeys(["components", "ncomp", "nfreq", "nfreqs", "n_freq", "n_freqs"], "components"),
+    **dict.fromkeys(["idx", "alpha", "index"], "idx"),
+    "cadence": "cadence",
+    "log_spacing": "log_spacing",
+}
+_PROCESS_KEY = re.compile(
+    rf"(?:(?P<kind>(?i:{'|'.join(_KINDS)}))|cn_(?P<idx>\d+\.?\d*)_gp"
+    r"|(?P<band>band_noise_(?P<which>low|mid|high))(?:_(?P=which))?"
+    r"|(?P<selected>band_noise_\w+=.+?|group_noise_.+?))"
+    rf"_(?P<part>(?i:{'|'.join(_PARTS)}))"
+)
+
+
+@dataclass
+class Entries:
+    """One pulsar's entries. White noise is in seconds, by the label that its key carries."""
+
+    white: Table = field(default_factory=dict)
+    processes: Table = field(default_factory=dict)
+    delays: Table = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)
+    #: The labels of the ECORRs whose keys begin with ``basis_ecorr``.
+    basis_labels: set[str] = field(default_factory=set)
+    bare_equad: bool = False
+    like_epta: bool = False
+
+    @property
+    def like_ppta(self) -> bool:
+        """Whether there are keys that only PPTA's scripts write."""
+        own = {"hf_noise", "band_noise", "group_noise"}
+        return any(map(PPTA_ECORR.fullmatch, self.basis_labels)) or any(
+            kind_of(name) in own and "=" not in name for name in self.processes
+        )
+
+
+def sort_keys(name: str, noise: Mapping[str, Any], equad: str) -> Entries:
+    """Return the entries of one pulsar; `equad` is as for `standard_pta`."""
+    entries = Entries()
+    for key, value in noise.items():
+        if not key.startswith(f"{name}_") or (is_null(value) and not is_count(key)):
+            continue
+        rest = key[len(name) + 1 :]
+        if match := _WHITE_KEY.fullmatch(rest):
+            _add_white(entries, match, key, value, equad)
+        elif match := _PROCESS_KEY.fullmatch(rest):
+            _add_process(entries, match, key, 0 if is_null(value) else value)
+            entries.like_epta |= rest in ("red_components", "chrom_components")
+        elif found := split_delay_key(rest):
+            below = 0 if found[1] == "log10_Amp" else math.inf
+            above = 0 if found[1] == "sigma" else -math.inf
+            _put(entries.delays, *found, number(value, key, above, below), key)
+        elif not is_null(value):
+            entries.unknown.append(rest)
+    if not is_null(noise.get("n_earth")):  # one solar wind for all that have none of their own
+        entries.delays.setdefault(WIND, {"n_earth": number(noise["n_earth"], "n_earth")})
+    return entries
+
+
+def _add_white(entries: Entries, match: re.Match[str], key: str, value: Any, equad: str) -> None:
+    kind, label = match["kind"].lower(), match["label"] or ""
+    entries.bare_equad |= kind == "equad"
+    if match["basis"]:
+        entries.basis_labels.add(label)
+    if kind == "efac":
+        level = number(value, key, above=0)
+    else:
+        level = 10 ** number(value, f"{key} (log10 of seconds)", below=0)
+    if kind == "equad" or (kind == "t2equad" and equad.startswith("always-")):
+        kind = equad.removeprefix("always-")
+    _put(entries.white, label, kind, level, key)
+
+
+def _add_process(entries: Entries, match: re.Match[str], key: str, value: Any) -> None:
+    name = match["band"] or match["selected"] or _KINDS[(match["kind"] or "cn").lower()]
+    part = _PARTS[match["part"].lower()]
+    above = 0 if part == "cadence" else -math.inf
+    value = number(value, key, above, below=0 if part == "log10_A" else math.inf)
+    if part == "components" and (value < 0 or value % 1):
+        raise InputError(f"{key} must be a whole number of frequencies, not {value:g}")
+    _put(entries.processes, name, part, value, key)
+    if match["idx"]:
+        _put(entries.processes, name, "idx", float(match["idx"]), key)
+
+
+def _put(table: Table, name: str, part: str, value: float, key: str) -> None:
+    if table.setdefault(name, {}).setdefault(part, value) != value:
+        raise InputError(f"{key} is given under two spellings, with different values")

@@ -1,0 +1,182 @@
+"""Each pulsar's noise, worked out from a noise dictionary, its feather file or its par file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...core.checks import one_of
+from ...core.errors import InputError, listing, warn_grouped
+from ..pulsar import Pulsar, backends_of
+from . import par_lines as par_noise
+from .delays import missing_parts
+from .keys import Entries, Table, sort_keys
+from .model import PulsarNoise as PulsarNoise
+from .model import WhiteNoise as WhiteNoise
+from .processes import PPTA_CADENCES, TEMPONEST_DM_OFFSET, kind_of, process_frequencies
+from .white import place_white
+
+EQUADS = ("tnequad", "t2equad", "always-tnequad")
+DM_UNITS = ("auto", "enterprise", "temponest")
+PAR_DIALECTS = ("auto", "tempo2", "pint")
+
+
+def resolve_noise(
+    psrs: Sequence[Pulsar],
+    noise: Mapping[str, Any] | None = None,
+    equad: str = "tnequad",
+    *,
+    dm_units: str = "auto",
+    par_dialect: str = "auto",
+) -> list[PulsarNoise]:
+    """Return each pulsar's noise, with a warning of whatever is assumed or left out.
+
+    White noise comes from `noise` if that has any for the pulsar, and else from the pulsar's
+    own file, as do its processes. The options are those of `standard_pta`.
+    """
+    affected: list[tuple[str, str]] = []
+    options = (
+        one_of(equad, "equad", EQUADS),
+        one_of(dm_units, "dm_units", DM_UNITS),
+        one_of(par_dialect, "par_dialect", PAR_DIALECTS),
+    )
+    resolved = [_Reading(psr, affected, *options).resolve(noise or {}) for psr in psrs]
+    warn_grouped(dict.fromkeys(affected))
+    return resolved
+
+
+@dataclass
+class _Reading:
+    """The work on one pulsar, and what there is to say of it."""
+
+    psr: Pulsar
+    affected: list[tuple[str, str]]
+    equad: str
+    dm_units: str
+    par_dialect: str
+    left_out: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+    def note(self, text: str, detail: str = "") -> None:
+        self.affected.append((text, f"{self.psr.name} {detail}".strip()))
+
+    def resolve(self, noise: Mapping[str, Any]) -> PulsarNoise:
+        psr, par = self.psr, getattr(self.psr, "par_file", None)
+        given = sort_keys(psr.name, noise, self.equad)
+        own = self._own(with_white=not given.white)
+        self._convert_dm(given, "enterprise")
+        if given.white:
+            unused = {*own.processes, *own.delays} - {*given.processes, *given.delays, "red_noise"}
+            self.left_out += [f"{name or 'n_earth'} of its own file" for name in sorted(unused)]
+            own = Entries()
+        elif noise:
+            self.note(
+                "the noise dictionary has no white noise for these, so their own files' is used"
+            )
+        source = given if given.white else own
+        white, selected = self._white(source, from_par=par is not None and source is own)
+        processes = dict(own.processes)
+        for name, parts in given.processes.items():  # a count alone amends the file's process
+            processes[name] = parts if "log10_A" in parts else processes.get(name, {}) | parts
+        processes = self._processes(processes, source.like_ppta)
+        delays = own.delays | given.delays
+        for name, parts in list(delays.items()):
+            if missing := missing_parts(name, parts):
+                self.left_out.append(f"{name} (no {', '.join(missing)})")
+                del delays[name]
+        self.left_out += own.unknown + given.unknown
+        for key in self.left_out:
+            self.note("these noise entries are left out of the model", key)
+        return PulsarNoise(
+            white, processes, selected, delays, tuple(self.left_out), tuple(self.assumed)
+        )
+
+    def _own(self, with_white: bool) -> Entries:
+        """Return the entries of the pulsar's own file, ready for use if `with_white`."""
+        psr, par = self.psr, getattr(self.psr, "par_file", None)
+        if par is None:
+            noise, units = getattr(psr, "noisedict", None) or {}, "enterprise"
+        else:
+            known = par_noise.written_by(par) if self.par_dialect == "auto" else self.par_dialect
+            noise = par_noise.process_entries(par, psr.name)
+            units = "enterprise" if known == "pint" else "temponest"
+            if with_white:
+                noise |= par_noise.white_entries(par, psr.name, known or "tempo2", self.note)
+                has_dm = f"{psr.name}_dm_gp_log10_A" in noise and self.dm_units == "auto"
+                if known is None and (has_dm or par.get("TNEQ")):
+                    self.assumed.append("par_dialect")
+                    self.note(
+                        "the par file does not say what wrote it, so TNDMAmp and TNEQ are read as "
+                        "tempo2 reads them, not as PINT (change with par_dialect=, --par-dialect)"
+                    )
+        if not with_white:  # only its processes are of interest, and only by name
+            noise = {k: v for k, v in noise.items() if k.endswith(("log10_A", "log10_Amp"))}
+        entries = sort_keys(psr.name, noise, self.equad)
+        if with_white:
+            self._convert_dm(entries, units)
+        return entries
+
+    def _convert_dm(self, entries: Entries, usual: str) -> None:
+        if "log10_A" not in entries.processes.get("dm_gp", {}):
+            return
+        if (usual if self.dm_units == "auto" else self.dm_units) == "temponest":
+            entries.processes["dm_gp"]["log10_A"] += TEMPONEST_DM_OFFSET
+            self.assumed.append("temponest_dm")
+        elif self.dm_units == "auto" and entries.like_epta:
+            self.note(
+                "the DM amplitude is read in enterprise's units, but the keys look like EPTA's, "
+                "which are in TempoNest's (change with dm_units=, --dm-units)"
+            )
+
+    def _white(self, entries: Entries, from_par: bool) -> list[dict[str, WhiteNoise]]:
+        psr = self.psr
+        if not entries.white and not from_par:
+            raise InputError(
+                f"no white noise is known for {psr.name}; pass a noise dictionary (--noise)"
+            )
+        if entries.bare_equad:
+            self.assumed.append("bare_equad")
+            self.note(f"a bare 'equad' key is read as {self.equad} (change with equad=, --equad)")
+        if entries.like_epta and any("t2equad" in own for own in entries.white.values()):
+            self.assumed.append("epta_equad")
+        *tables, has_efac = place_white(psr, entries, self.note)
+        lacking, scaled = np.unique(backends_of(psr)[~has_efac]).tolist(), _errors_scaled(psr)
+        if lacking and not from_par:
+            raise InputError(
+                f"the noise of {psr.name} has no EFAC for its backend {lacking[0]!r} "
+                f"(it names {listing(map(repr, entries.white))})"
+            )
+        if scaled and has_efac.any():
+            self.note("the tim file scales the TOA errors, and the EFACs scale them again")
+        elif lacking and not scaled:
+            self.assumed.append("no_efac")
+            for backend in lacking:
+                self.note(
+                    "the par file gives no EFAC, so the TOA errors are taken as they stand", backend
+                )
+        return [{label: WhiteNoise(**own) for label, own in table.items()} for table in tables]
+
+    def _processes(self, given: Table, like_ppta: bool) -> Table:
+        kept = {}
+        for name, parts in given.items():
+            usual = like_ppta or kind_of(name) not in ("red_noise", "dm_gp", "chrom_gp")
+            if usual and not parts.keys() & {"components", "cadence"}:
+                parts = parts | {"cadence": PPTA_CADENCES[kind_of(name)]}
+            missing = [part for part in ("log10_A", "gamma") if part not in parts]
+            if name == "red_noise":  # a search fits it
+                kept[name] = parts
+            elif parts.get("components") == 0:
+                if not missing:
+                    self.left_out.append(f"{name} (a count of 0)")
+            elif missing:
+                self.left_out.append(f"{name} (no {', '.join(missing)})")
+            elif not process_frequencies(self.psr, name, parts).size:
+                self.note("a process has too few TOAs to act on", name)
+            else:
+                kept[name] = parts
+        return kept
+
+
+def _errors_scaled(psr: Pulsar) -> bool:
+    return bool(getattr(psr, "errors_scaled", False))

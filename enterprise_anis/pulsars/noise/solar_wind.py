@@ -1,0 +1,41 @@
+"""The delay of a spherical solar wind."""
+
+import numpy as np
+
+from ...core.records import Array
+from ...pairs.spectra import DAY
+from ..pulsar import Pulsar
+
+_AU = 499.004783836  # in light seconds
+_PARSECS_IN_AU = np.pi / 648_000
+_DISPERSION = 4.148808e3  # s MHz² cm³ / pc
+_OBLIQUITY = np.radians(23.4393)
+
+
+def unit_wind(psr: Pulsar) -> Array:
+    """Return each TOA's delay in seconds, for one electron per cm³ at 1 au and a fall as 1/r²."""
+    earth, direction = _geometry(psr)
+    distance = np.linalg.norm(earth, axis=1)
+    angle = np.arccos((np.sum(earth * direction, axis=1) / distance).clip(-1, 1))  # from opposition
+    measure = _AU * _PARSECS_IN_AU / (distance * np.sinc(angle / np.pi))
+    return _DISPERSION * measure / psr.freqs**2
+
+
+def _geometry(psr: Pulsar) -> tuple[Array, Array]:
+    """Return the Earth as seen from the Sun, in light seconds, and the way to the pulsar."""
+    try:
+        earth = np.asarray(psr.planetssb[:, 2, :3] - psr.sunssb[:, :3], dtype=float)
+        if np.isfinite(earth).all() and earth.any(axis=1).all():
+            return earth, psr.pos_t
+    except (AttributeError, TypeError):  # loaded without planets
+        pass
+    return _mean_orbit(psr.toas / DAY - 51544.5), psr.pos
+
+
+def _mean_orbit(days: Array) -> Array:
+    """Return the Earth's place on an ellipse, in J2000 equatorial axes, to about 0.02°."""
+    anomaly = np.radians(357.529 + 0.9856003 * days)
+    longitude = anomaly + np.radians(102.937 + 1.915 * np.sin(anomaly) + 0.02 * np.sin(2 * anomaly))
+    radius = _AU * (1.00014 - 0.01671 * np.cos(anomaly))
+    x, y = radius * np.cos(longitude), radius * np.sin(longitude)
+    return np.column_stack([x, y * np.cos(_OBLIQUITY), y * np.sin(_OBLIQUITY)])

@@ -1,0 +1,1 @@
+"""Par and tim files, through PINT or tempo2."""

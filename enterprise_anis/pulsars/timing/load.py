@@ -1,0 +1,149 @@
+"""Loading par/tim pairs: in parallel, and through a cache keyed by the files' content."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ...core.errors import InputError, OutputError, warn, warn_grouped
+from ...core.version import versions
+from ...running.pool import process_pool
+from ...running.runs import progress_bar
+from ...storage import fingerprint
+from ...storage.output import prepare_folder, write_json
+from ...storage.text import parse_number, read_bytes, read_json
+from ..paths import visible
+from ..pulsar import Pulsar, backend_labels, read_feather, set_position, write_feather
+from ..sanity import frozen_notes, true_position
+from . import with_pint, with_tempo2
+from .children import run_in_child, waiting_threads
+from .model import read_model
+from .par import ParFile
+from .staging import ROW, stage
+from .terms import add_terms
+from .tim import MAIN, TimFile
+from .toa import flag_columns
+
+_DISTRIBUTIONS = {"pint": "pint-pulsar", "tempo2": "libstempo"}
+
+
+@dataclass(frozen=True)
+class TimingSetup:
+    """How par/tim files are to be read."""
+
+    package: str
+    clock_dir: Path | None
+    ephem: str | None
+
+    def ephemeris(self, par: ParFile) -> str:
+        """Return the ephemeris to use for a par file."""
+        ephem = self.ephem or par.get("EPHEM")
+        if ephem is None:
+            raise InputError(f"{par.path} has no EPHEM line; pass ephem (--ephem)")
+        return str(Path(ephem).resolve()) if Path(ephem).is_file() else ephem.upper()
+
+    def digest(self) -> str:
+        """Return a digest of all that shapes a pulsar besides its own files."""
+        files = visible(self.clock_dir) if self.clock_dir else []
+        files += [Path(self.ephem)] if self.ephem else []
+        hashes = {p.name: hashlib.sha256(read_bytes(p)).hexdigest() for p in files if p.is_file()}
+        if self.package == "tempo2" and (runtime := os.environ.get("TEMPO2")):
+            hashes |= {
+                str(p): str(p.stat().st_mtime) for p in sorted(Path(runtime).glob("clock/*"))
+            }
+        used = "enterprise_anis", "enterprise-pulsar", _DISTRIBUTIONS[self.package]
+        return fingerprint(self.package, hashes, {name: versions().get(name) for name in used})
+
+
+def cache_folder() -> Path:
+    """Return where loaded pulsars are kept."""
+    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "enterprise_anis"
+    return Path(os.environ.get("ENTERPRISE_ANIS_CACHE") or default).expanduser().resolve()
+
+
+def load_par_tim(
+    matches: list[tuple[ParFile, TimFile]],
+    setup: TimingSetup,
+    cache: bool,
+    workers: int | None,
+    progress: bool | None,
+) -> list[Pulsar]:
+    """Return the pulsars, each with its `par_file`, and report what was substituted."""
+    shared = setup.digest()
+    # PINT's children are used again, to spare its import; tempo2 needs a new one each time.
+    children = process_pool(workers) if setup.package == "pint" else nullcontext()
+    with tempfile.TemporaryDirectory() as scratch, children as pool:
+        folder = Path(scratch)
+        if cache:
+            try:
+                folder = prepare_folder(cache_folder())
+            except OutputError as error:
+                warn(f"par/tim files are not cached: {error}")
+        with waiting_threads(workers) as threads:
+            load = partial(_load_one, setup=setup, shared=shared, folder=folder, pool=pool)
+            jobs = threads.map(lambda match: load(*match), matches)
+            loaded = list(progress_bar("par/tim files", len(matches), progress, iterable=jobs))
+
+    warn_grouped((note, psr.name) for psr, notes in loaded for note in notes)
+    return [psr for psr, _ in loaded]
+
+
+def _load_one(
+    par: ParFile, tim: TimFile, setup: TimingSetup, shared: str, folder: Path, pool: Executor | None
+) -> tuple[Pulsar, list[str]]:
+    ephem, model = setup.ephemeris(par), read_model(par)
+    subject = f"{par.names[0]} ({par.path}, {tim.path})"
+    with _about(subject):
+        staged = stage(model, tim, setup.package)
+        if setup.package == "pint":
+            text, changed = with_pint.par_text(model, staged.values, staged.lines)
+            load = partial(with_pint.load, setup.clock_dir, ephem, model.from_tempo2)
+        else:
+            text, changed = with_tempo2.par_text(model, staged.values, staged.lines)
+            load = partial(with_tempo2.load, setup.clock_dir, ephem)
+    files = {"model.par": text, MAIN: staged.tim}
+    key = fingerprint(shared, Path(ephem).name, model.from_tempo2, files)
+    entry = folder / f"{key[:32]}.feather"
+    try:
+        psr, said = _read_entry(entry)
+    except InputError:  # not there yet, or damaged
+        run_in_child(_write_entry, files, load, entry, subject=subject, pool=pool)
+        psr, said = _read_entry(entry)
+
+    rows = psr.flags[ROW].astype(int)
+    psr.flags = {flag: column[rows] for flag, column in flag_columns(tim.toas).items()}
+    psr.backend_flags = backend_labels(psr.flags, len(rows))
+    psr.par_file, psr.errors_scaled = par, tim.errors_scaled
+    with _about(subject):
+        index = parse_number(par.get("TNCHROMIDX") or "4", "TNCHROMIDX")
+        add_terms(psr, model, staged.offsets, rows, index, wrap="TRACK" not in staged.values)
+    notes = [*tim.notes, *model.notes, *staged.notes, *frozen_notes(model), *changed, *said]
+    own, used = par.get("EPHEM"), Path(ephem).stem.upper()
+    if own is not None and own.upper() != used:
+        notes.append(f"the ephemeris {used} is used in place of the par file's {own}")
+    return psr, list(dict.fromkeys(notes))
+
+
+@contextmanager
+def _about(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+
+
+def _write_entry(load: Callable[[], tuple[Pulsar, list[str]]], entry: Path) -> None:
+    psr, notes = load()
+    set_position(psr, true_position(psr))
+    write_json(entry.with_suffix(".json"), {"notes": notes}, overwrite=True)
+    write_feather(psr, entry, overwrite=True)
+
+
+def _read_entry(entry: Path) -> tuple[Pulsar, list[str]]:
+    notes = read_json(entry.with_suffix(".json")).get("notes", [])
+    return read_feather(entry), notes

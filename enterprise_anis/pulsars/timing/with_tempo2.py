@@ -1,0 +1,166 @@
+"""Loading one pulsar through libstempo. This runs in a child process, which tempo2 may end."""
+
+import ctypes
+import math
+import os
+import re
+import sys
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError, listing
+from ...storage.text import content_lines, read_json, read_text
+from ..pulsar import Pulsar, copy_pulsar
+from . import keywords as known
+from .children import LOG
+from .model import TimingModel, Words, as_text
+from .tim import MAIN
+from .toa import exact
+
+_MOST_DMX = 512
+_MESSAGE = re.compile(r"(?m)^(?:\[\S+:\d+\] *)?(?:Warning:|WARNING:?|ERROR!?:?|(?=\[TROP)) *(.+)$")
+#: What tempo2 says that needs no answer. The geocentre has no clock, and enterprise's is no news.
+_CHATTER = re.compile(
+    r"\[(DUP1|CLK[89]|PAR[12])\]|UTC\(coe\)|must be sorted|pulsar distance|not installed"
+)
+
+
+def par_text(
+    model: TimingModel, given: Mapping[str, Words], lines: list[Words]
+) -> tuple[str, list[str]]:
+    """Return the part of the timing model that tempo2 knows, and notes on the rest."""
+    values = dict(given)
+    if f"DMX_{_MOST_DMX + 1:04d}" in values:
+        raise InputError(f"tempo2 takes at most {_MOST_DMX} DMX ranges; use PINT for this pulsar")
+    notes = []
+    if not model.number("SWM", 0):
+        values = {key: words for key, words in values.items() if key not in ("SWM", "SWP")}
+    elif not model.from_tempo2:
+        notes.append("SWM selects another model of the solar wind in tempo2 than in PINT")
+    if values.get("ECL") == ("IERS2003",) or "ELONG" not in values:
+        values.pop("ECL", None)
+    ignored = _orbit(values, model.from_tempo2)
+    ignored += [key for key in [*values, *(w[0] for w in lines)] if not _is_known(key)]
+    if ignored:
+        notes.append(f"tempo2 ignores the par file's {listing(dict.fromkeys(ignored), 12)}")
+    values = {key: words for key, words in values.items() if key not in ignored}
+    lines = [words for words in lines if words[0] not in ignored]
+    return as_text(values | {"DM_SERIES": ("TAYLOR",)}, lines), notes
+
+
+def _is_known(keyword: str) -> bool:
+    patterns = known.TEMPO2_NUMBERS, known.TEMPO2_WORDS, known.ORBIT, known.SELECTING
+    return any(pattern.fullmatch(keyword) for pattern in patterns)
+
+
+def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
+    """Put the orbit in tempo2's words, and return the parameters that its model passes over."""
+    (name,) = values.get("BINARY", ("",))
+    if not from_tempo2:
+        for keyword in {"EPS1DOT", "EPS2DOT"} & set(values):  # PINT's unit is 1e-12/s
+            values[keyword] = (str(exact(values[keyword][0]).scaleb(-12)), *values[keyword][1:2])
+        if "H4" in values:
+            values["NHARM"] = (str(max(7, int(float(values.get("NHARM", ("7",))[0])))),)
+        if name == "DDK" and {"KIN", "KOM"} <= set(values):
+            # PINT measures these angles as Damour and Taylor do, and T2 as the IAU does.
+            for keyword, start in ("KIN", 180), ("KOM", 90):
+                values[keyword] = (str(start - exact(values[keyword][0])), *values[keyword][1:2])
+            name, values["SINI"] = "T2", ("KIN",)
+            if values.get("K96") == ("Y",):
+                del values["K96"]
+    if name == "BT" and "FB0" in values:
+        name = "BTX"
+    if name:
+        values["BINARY"] = (name.replace("ELL1K", "ELL1k"),)
+    if name and name not in known.TEMPO2_ORBITS:
+        return []
+    orbit = [key for key in values if known.ORBIT.fullmatch(key)]
+    unused = [key for key in orbit if not name or not known.TEMPO2_ORBITS[name].fullmatch(key)]
+    if name == "T2" and ("ECC" in values or not {"H4", "STIG"} & set(values)):
+        unused += [key for key in ("H3", "H4", "STIG") if key in values]
+    if "FB1" in values and "FB1" not in unused and "PBDOT" in values:
+        unused.append("PBDOT")
+    idle = [key for key in unused if re.fullmatch(r"[0.]+( 0.*)?", " ".join(values[key]))]
+    for key in idle:
+        del values[key]
+    return [key for key in unused if key not in idle]
+
+
+def open_staged(ephem: str) -> Any:
+    """Return libstempo's pulsar for the files staged in the working folder."""
+    import libstempo
+
+    known = Path(os.environ.get("TEMPO2", "")) / "ephemeris"
+    if known.is_dir() and not any(known.glob(f"{ephem}*")):
+        have = ", ".join(sorted(path.name.split(".")[0] for path in known.glob("DE*")))
+        raise InputError(
+            f"tempo2 lacks the ephemeris {ephem}; pass one of {have} as ephem (--ephem)"
+        )
+    lines = sum(path.read_text().count("\n") for path in Path().glob("*.tim"))
+    return libstempo.tempopulsar(
+        "model.par", MAIN, maxobs=lines + 100, ephem=ephem, dofit=False, warnings=True
+    )
+
+
+def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
+    """Load the staged files; also return what tempo2 warns of."""
+    sys.modules.setdefault("pint", None)  # type: ignore[arg-type]  # spares a second of imports
+    from enterprise.pulsar import Tempo2Pulsar
+
+    if clock_dir is not None:
+        _use_local_clocks(clock_dir)
+    loaded = open_staged(ephem)
+    try:
+        psr = copy_pulsar(Tempo2Pulsar(loaded))
+    except AssertionError:  # libstempo wants one column of the design matrix for each parameter
+        series = [name for name in loaded.pars() if re.search(r"WAV|IFUNC|QUAD|GW|TEL|CLK", name)]
+        raise InputError(
+            f"libstempo cannot marginalise {listing(series or loaded.pars())}; "
+            "take the fit flag off"
+        ) from None
+    ctypes.CDLL(None).fflush(None)  # tempo2 prints through C's buffers
+    notes = _notes(Path(LOG).read_text(errors="replace"))
+    return psr, notes + _moved_sites({site.lower() for site in psr.telescope})
+
+
+def _notes(log: str) -> list[str]:
+    said = _MESSAGE.findall(re.sub(r"\x1b\[[\d;]*m", "", log))
+    said = [" ".join(text.split()) for text in said if not _CHATTER.search(text)]
+    # Only the first date is reported, and it differs from pulsar to pulsar.
+    said = [re.sub(r" (for|at) MJD [\d.]+", " at some dates", text) for text in said]
+    return [f"tempo2 says: {text}" for text in dict.fromkeys(said)]
+
+
+def _moved_sites(sites: set[str]) -> list[str]:
+    """Name the observatories that tempo2 and PINT put in different places."""
+    table = Path(os.environ.get("TEMPO2", "")) / "observatory" / "observatories.dat"
+    pint = metadata.distribution("pint-pulsar")
+    other = Path(str(pint.locate_file("pint/data/runtime/observatories.json")))
+    if not table.is_file() or not other.is_file():
+        return []
+    places = {name.lower(): entry["itrf_xyz"] for name, entry in read_json(other).items()}
+    notes = []
+    for _, line in content_lines(table):
+        words = line.lower().split()
+        for name in set(words[3:4]) & set(places) if sites & set(words[3:]) else ():
+            if (metres := math.dist([*map(float, words[:3])], places[name])) > 10:
+                notes.append(f"tempo2 puts the site {name} {metres:.0f} m from where PINT does")
+    return notes
+
+
+def _use_local_clocks(clock_dir: Path) -> None:
+    """Give tempo2 a runtime folder of links to its own, with these clock files laid over it."""
+    original, copy = Path(os.environ["TEMPO2"]).resolve(), Path("runtime").resolve()
+    (copy / "clock").mkdir(parents=True)
+    for path in [*original.iterdir(), *original.glob("clock/*")]:
+        if path.name != "clock":
+            (copy / path.relative_to(original)).symlink_to(path)
+    for path in clock_dir.glob("*.clk"):
+        lines, own = read_text(path).split("\n"), copy / "clock" / path.name
+        if own.exists():  # PINT goes by the file's name, and tempo2 by the clocks in its first line
+            lines[0] = read_text(own).split("\n")[0]
+            own.unlink()
+        own.write_text("\n".join(lines), encoding="utf-8")
+    os.environ["TEMPO2"] = str(copy)
