@@ -12,7 +12,9 @@ from ..core.records import Array
 from ..pairs.spectra import DAY, YEAR, fourier_basis
 from ..pulsars.pulsar import Pulsar, make_pulsar, write_feather
 from .dataset import Dataset
+from .model_2a import noise_dictionary
 from .observations import Observations
+from .planets import solar_system
 
 _FITTED = ["Offset", "F0", "F1", "POS_SIN", "POS_COS", "PX_SIN", "PX_COS", "PM_SIN", "PM_COS"]
 
@@ -80,11 +82,12 @@ def _pulsar(
     columns = {
         "toas": toas, "residuals": delay, "Mmat": design,
         "toaerrs": np.array(observed.errors), "freqs": np.array(observed.freqs),
+        **solar_system(toas),
     }  # fmt: skip
     if observed.timing is not None:
         columns["telescope"] = np.array(observed.timing.sites)
     flags = {flag: np.array(values) for flag, values in observed.flags().items()}
-    noise = observed.noise.dictionary(observed.name)
+    noise = noise_dictionary(observed)
     return make_pulsar(
         observed.name, observed.position, columns, flags, noisedict=noise, fitpars=fitted
     )

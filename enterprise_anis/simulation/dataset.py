@@ -19,7 +19,7 @@ from ..pulsars.pulsar import Pulsar
 from ..sky.geometry import random_directions
 from ..storage import PathLike, Table
 from ..storage.bundled import bundled
-from . import schedules, summary
+from . import model_2a, schedules, summary
 from .observations import Observations, name_from_position
 from .real import observe
 from .subbands import two_subbands
@@ -169,8 +169,12 @@ class Dataset(Described, Record):
         return Dataset(tuple(replace(pulsar, mjd=pulsar.mjd + days) for pulsar in self.pulsars))
 
     def noise_dictionary(self) -> dict[str, float]:
-        """Return all pulsars' noise under enterprise's keys."""
-        return {k: v for p in self.pulsars for k, v in p.noise.dictionary(p.name).items()}
+        """Return all pulsars' noise under enterprise's keys, as ``model_2a`` takes it.
+
+        Every backend has a ``log10_t2equad``, whichever convention its EQUAD came in. A value of
+        −20 stands for an EQUAD or ECORR that ``model_2a`` asks for and the dataset does not have.
+        """
+        return {k: v for p in self.pulsars for k, v in model_2a.noise_dictionary(p).items()}
 
     def summary(self) -> Table:
         """Return a few figures for each pulsar, from which `from_table` builds a similar array."""

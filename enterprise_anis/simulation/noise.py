@@ -19,6 +19,7 @@ from ..sky.model import Sky, as_sky
 from ..storage.archive import ADDED
 from .dataset import Dataset
 from .observations import Observations
+from .planets import solar_system
 from .summary import NO_RED_NOISE
 
 
@@ -154,6 +155,7 @@ def _own_processes(
         name=pulsar.name, pos=pulsar.position, toas=toas, stoas=pulsar.mjd * DAY,
         freqs=pulsar.freqs, backend_flags=pulsar.backends, flags=pulsar.flags(),
         telescope=pulsar.timing.sites if pulsar.timing else np.full(toas.size, ""),
+        pos_t=pulsar.position, **solar_system(toas),
     )  # fmt: skip
     for name, parts in sorted(processes.items()):
         basis, variances = process_basis(psr, name, parts)

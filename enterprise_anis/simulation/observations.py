@@ -14,10 +14,13 @@ from ..pulsars.pulsar import backend_labels
 from ..pulsars.timing.par import ParFile
 from ..sky.geometry import ra_dec
 from ..storage.archive import ADDED
+from .model_2a import pta_flags
 from .terms import TimingTerms
 
 SESSION = 0.5  # days: TOAs closer than this to a session's first belong to it
 SIDEREAL_DAY = 0.99726956633
+#: The backend of TOAs that have none.
+UNNAMED = "sim"
 
 
 def buckets(times: Array, width: float) -> Array:
@@ -71,8 +74,8 @@ class Observations(Record):
         red: dict[str, float] | None = None,
     ) -> "Observations":
         """Return one TOA an epoch at 1400 MHz, with errors that are the whole white noise."""
-        noise = PulsarNoise({"sim": WhiteNoise()}, {"red_noise": red} if red else {})
-        freqs, backends = np.full(len(mjd), 1400.0), np.full(len(mjd), "sim")
+        noise = PulsarNoise({UNNAMED: WhiteNoise()}, {"red_noise": red} if red else {})
+        freqs, backends = np.full(len(mjd), 1400.0), np.full(len(mjd), UNNAMED)
         return cls(name, position, mjd, errors, freqs, backends, noise)
 
     def take(self, rows: Array, mjd: Array | None = None) -> "Observations":
@@ -105,12 +108,12 @@ class Observations(Record):
 
     def flags(self) -> dict[str, Array]:
         """Return the TOAs' flags, from which enterprise's rule gives their backends."""
-        own = dict(self.timing.flags) if self.timing else {}
-        if not own:
-            return {"f": self.backends, "pta": np.full(self.mjd.size, "simulated")}
-        if not np.array_equal(backend_labels(own, self.mjd.size), self.backends):
-            own["group"] = self.backends
-        return own
+        flags = dict(self.timing.flags) if self.timing else {}
+        if not flags:
+            flags["f"] = self.backends
+        elif not np.array_equal(backend_labels(flags, self.mjd.size), self.backends):
+            flags["group"] = self.backends
+        return flags | {"pta": pta_flags(self, flags.get("pta"))}
 
     def white_variances(self) -> Array:
         """Return each TOA's variance with EFAC and EQUAD, in s²."""

@@ -11,7 +11,7 @@ from ..pairs.spectra import DAY
 from ..pulsars.noise.resolve import PulsarNoise
 from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import true_position
-from .observations import Observations
+from .observations import UNNAMED, Observations
 from .terms import TimingTerms
 
 _NOT_ASKED = "this noise is simulated only with realistic=True (without --plain)"
@@ -33,14 +33,16 @@ def observe(
         if not realistic:
             dropped += [(_NOT_ASKED, f"{psr.name} {kind}") for kind in others]
             others = {}
+        backends = backends_of(psr)
+        white = {name or UNNAMED: levels for name, levels in own.white.items()}
         observations = Observations(
             psr.name,
             true_position(psr),
             np.asarray(getattr(psr, "stoas", psr.toas), dtype=float) / DAY,
             np.asarray(psr.toaerrs, dtype=float),
             np.asarray(psr.freqs, dtype=float),
-            backends_of(psr),
-            PulsarNoise(own.white, ({"red_noise": red} if red else {}) | others),
+            np.where(backends == "", UNNAMED, backends),
+            PulsarNoise(white, ({"red_noise": red} if red else {}) | others),
             getattr(psr, "par_file", None),
             getattr(psr, "source_files", ()),
             TimingTerms.of(psr) if realistic else None,

@@ -19,6 +19,7 @@ from ..storage.output import PARTIAL, PathLike, prepare_folder, write_json
 from ..storage.text import read_json
 from .builtin import BuiltinEngine
 from .dataset import Dataset
+from .model_2a import warn_of_ignored_noise
 from .noise import Background, draw_delays, draw_universe, true_params
 from .tempo2 import LibstempoEngine
 
@@ -81,6 +82,7 @@ def simulate(
         raise OutputError(f"{folders[0]} already exists; ask to overwrite it (--overwrite)")
     if not todo:
         return folders
+    warn_of_ignored_noise(dataset.pulsars)
     writer = BuiltinEngine(dataset) if engine == "builtin" else LibstempoEngine(dataset, ephem)
     work = _Realisation(writer, background, seed, [folder.resolve() for folder in folders], inputs)
     Runner({**run}).map(work, todo, label="realisations", inputs=None)

@@ -8,6 +8,8 @@ from ...storage.archive import ADDED
 
 #: Takes a remark on a pulsar's noise, and the backend or process that it is about.
 Note = Callable[[str, str], None]
+#: In seconds: the EQUAD or ECORR that stands for none, where a key must be given.
+NEGLIGIBLE = 1e-20
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ...core.errors import InputError, listing
 from ...core.records import Array
 from ..pulsar import Pulsar, backends_of
 from .keys import Entries, Table
-from .model import Note, PulsarNoise
+from .model import NEGLIGIBLE, Note, PulsarNoise
 from .selections import PPTA_ECORR, epochs_of, select
 
 _KINDS = ("efac", "t2equad", "tnequad", "ecorr")
@@ -27,6 +27,7 @@ def place_white(psr: Pulsar, entries: Entries, note: Note) -> tuple[Table, Table
         given = {label: own[kind] for label, own in entries.white.items() if kind in own}
         if kind != "ecorr" and "" in given:
             given = dict.fromkeys(white, given.pop("")) | given
+        given = {label: level for label, level in given.items() if level > NEGLIGIBLE}
         for name, label in _meanings(psr, entries, kind, list(given)).items():
             mask = labels == name if label is None else select(psr, label)
             if not mask.any():
