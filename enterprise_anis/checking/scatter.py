@@ -47,7 +47,10 @@ class Scatter:
         upper = np.linalg.qr(np.vstack([root.T, np.eye(k)]), mode="r")  # its square is 1 + R φ Rᵀ
 
         columns = rng.standard_normal((len(reduction.reflectors[0]), 1 + DRAWS))
-        columns[:k] = scipy.linalg.solve_triangular(upper, columns[:k])
+        # Rounding decides the turned axes. The symmetric (1 + R φ Rᵀ)^−½, applied to noise that
+        # is drawn for the TOAs, gives the same draws in any such axes.
+        columns, (_, singular, axes) = reduction.turn(columns), np.linalg.svd(upper)
+        columns[:k] = (axes.T / singular) @ (axes @ columns[:k])
         columns = np.ascontiguousarray(reduction.turn(columns, back=True))
         columns[:, 0] = 0
         columns[:n, :1] = reduction.whiten((pulsar.residuals - pulsar.model.delay(values))[:, None])

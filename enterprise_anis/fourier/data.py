@@ -237,8 +237,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         ):
             w *= rng.standard_normal(w.shape)
             w[:, :k] += shared
-            # The noise is drawn for every column, so that rounding in the rank changes no stream.
-            ys.append(w @ pulsar.R.T + rng.standard_normal(w.shape)[:, : len(pulsar.R)])
+            ys.append(w @ pulsar.R.T + rng.standard_normal(w.shape) @ pulsar.noise_axes.T)
         return ys
 
     def with_TNr(self, TNr: ArrayLike) -> "FourierData":

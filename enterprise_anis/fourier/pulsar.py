@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,17 @@ class FourierPulsar:
         self.whitening = turn.T @ (vectors / root * inverse)
         #: Where the noise posterior keeps its lattices, which depend on no data either.
         self.lattices: dict[tuple[float, int], Any] = {}
+
+    @cached_property
+    def noise_axes(self) -> Array:
+        """Q, of the shape of R, that takes a unit normal number ξ for each column to y's noise.
+
+        R is not unique: rounding decides the signs of its rows and, if TNT is nearly singular,
+        their number and directions. The symmetric root of TNT is unique, and continuous in TNT.
+        Q has orthonormal rows and Rᵀ Q = TNT^½, so the noise Rᵀ Q ξ of TNr is the same for any R.
+        """
+        left, _, right = np.linalg.svd(self.R, full_matrices=False)
+        return left @ right
 
 
 _known: "weakref.WeakValueDictionary[str, FourierPulsar]" = weakref.WeakValueDictionary()

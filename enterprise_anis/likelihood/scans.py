@@ -131,7 +131,7 @@ class Scanner:
 
         both = scan.own + scan.factor
         changes = np.full(both.shape, at(0, 0) - scan.factor[0, 0])
-        pixels = np.argsort(-both[1:].max(axis=0))[:n_pixels]
+        pixels = np.argsort(-both[1:].max(axis=0), kind="stable")[:n_pixels]
         depths = (both.max(axis=0) - both)[:, pixels]
         for k in range(1, len(both)):
             changes[k] = changes[k - 1]

@@ -65,8 +65,9 @@ class Target:
         z, ladder, total = self.prior.draw(n, rng), self._ladder, self._curves.sum(axis=0)
         offsets = np.log10(self.prior.clm(z) @ self._seen) / 2
         log10_A = ladder.quantiles(total, rng.random(n)) - offsets
-        log10_A = log10_A.clip(ladder.prior.low + 1e-9, ladder.prior.high - 1e-9)
-        return np.column_stack([z, log10_A + offsets, rng.random((n, len(self._curves)))])
+        log10_A = log10_A.clip(ladder.prior.low + 1e-3, ladder.prior.high - 1e-3)
+        amplitudes = np.round(log10_A + offsets, 3)  # free of the processor's rounding
+        return np.column_stack([z, amplitudes, rng.random((n, len(self._curves)))])
 
     def __call__(self, point: Array) -> float:
         z, chosen, prior = (

@@ -22,6 +22,14 @@ STEPS, THINNING = 200, 10
 _SETTLING_STAGES = 5
 
 
+def _snapped(points: Array) -> Array:
+    """Round proposals to about six digits, so that every processor has the very same walkers.
+
+    Steps along the differences between walkers magnify any rounding, until the chains part.
+    """
+    return np.rint(points * 2**20) / 2**20
+
+
 class _SkyStep(emcee.moves.DEMove):
     """Differential evolution in the sky and its amplitude, which leaves the red noise's numbers."""
 
@@ -32,7 +40,7 @@ class _SkyStep(emcee.moves.DEMove):
     def get_proposal(self, s: Array, c: Any, random: Any) -> tuple[Array, Array]:
         proposed, factors = super().get_proposal(s, c, random)
         proposed[:, self._size :] = s[:, self._size :]
-        return proposed, factors
+        return _snapped(proposed), factors
 
 
 def _towards_prior(size: int, points: Array, random: Any) -> tuple[Array, Array]:
@@ -40,6 +48,7 @@ def _towards_prior(size: int, points: Array, random: Any) -> tuple[Array, Array]
     proposed, z = points.copy(), points[:, :size]
     amount = 10 ** random.uniform(-1.3, 0.2, (len(z), 1)).clip(max=0)
     proposed[:, :size] = np.sqrt(1 - amount**2) * z + amount * random.standard_normal(z.shape)
+    proposed = _snapped(proposed)
     return proposed, ((proposed[:, :size] ** 2).sum(axis=1) - (z**2).sum(axis=1)) / 2
 
 
@@ -50,7 +59,7 @@ def _new_noise(size: int, points: Array, random: Any) -> tuple[Array, Array]:
     anew = random.random(chosen.shape) < random.uniform(0.1, 0.6, (len(points), 1))
     chosen[anew] = random.random(anew.sum())
     proposed[:, size] += 0.005 * random.standard_normal(len(points))
-    return proposed, np.zeros(len(points))
+    return _snapped(proposed), np.zeros(len(points))
 
 
 @dataclass(frozen=True)
@@ -72,7 +81,7 @@ class Round:
         """Return samples of shape (n, n_walkers, size), going on from the given walkers."""
         (ensemble, walkers), size, target = item, self.prior.size, self.target
         rng = generator(self.seed, Stream.SKY_POSTERIOR, ensemble, self.number)
-        points = target.starts(2 * (size // 2 + 4), rng) if walkers is None else walkers
+        points = _snapped(target.starts(2 * (size // 2 + 4), rng)) if walkers is None else walkers
         moves = [
             (_SkyStep(size + 1), 0.45),
             (emcee.moves.MHMove(partial(_towards_prior, size)), 0.35),

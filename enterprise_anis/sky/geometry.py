@@ -108,6 +108,16 @@ def resample(maps: Array, nside: int) -> Array:
 
 
 def own_axes(positions: Array) -> Array:
-    """Return axes, one in each row, that turn with the array and ignore its pulsars' order."""
-    axes = np.linalg.eigh(positions.T @ positions)[1].T
-    return axes * np.copysign(1, ((axes @ positions.T) ** 3).sum(axis=1))[:, None]
+    """Return axes, one in each row, that turn with the array and ignore its pulsars' order.
+
+    They are its principal axes, each pointing to the side of the positive third moment. Rounding
+    would choose those of a symmetric array, so there its first pulsars set the axes.
+    """
+    spreads, vectors = np.linalg.eigh(positions.T @ positions)
+    skews = ((positions @ vectors) ** 3).sum(axis=0)
+    if min(np.diff(spreads).min(), np.abs(skews).min()) > 1e-8:
+        return vectors.T * np.sign(skews)[:, None]
+    normals = np.cross(positions[0], np.vstack([positions, np.eye(3)]))
+    normal = normals[np.argmax(np.linalg.norm(normals, axis=1) > 1e-3)]
+    normal /= np.linalg.norm(normal)
+    return np.array([normal, np.cross(positions[0], normal), positions[0]])
