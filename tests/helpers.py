@@ -1,6 +1,10 @@
 """Small arrays for the tests. The simulation and formulas share no code with the package."""
 
 import importlib.util
+import itertools
+import os
+import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -184,3 +188,40 @@ def assert_scatter(draws, mean, covariance):
 
 def hd(pairs):
     return hd_matrix(pairs.positions)[tuple(pairs.index.T)]
+
+
+def contents(folder):
+    """Return the content of each file in and below a folder, without hidden ones."""
+    paths = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return {
+        path.as_posix(): (folder / path).read_text(encoding="latin-1")
+        for path in paths
+        if not any(part.startswith(".") for part in path.parts)
+    }
+
+
+def stopped_at(step, how, function, *args, **options):
+    """Call a function in a process that gets a signal just before that change to the disk.
+
+    Return whether it came to that step.
+    """
+    if not (child := os.fork()):
+        steps, status = itertools.count(), 1
+
+        def watch(event, details):
+            changes = event in ("os.rename", "os.link", "os.remove", "os.rmdir", "os.mkdir")
+            if changes and next(steps) == step:
+                signal.raise_signal(how)
+
+        try:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            sys.addaudithook(watch)
+            function(*args, **options)
+            status = 0
+        except KeyboardInterrupt:
+            status = 130
+        finally:
+            os._exit(status)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    assert status in (0, 130, -how)
+    return status != 0

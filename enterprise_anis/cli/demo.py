@@ -24,7 +24,8 @@ def main(run: Run) -> None:
     if options.out is None:
         names = (Path("demo-output" if i == 1 else f"demo-output-{i}") for i in count(1))
         options.out = next(name for name in names if options.overwrite or not name.exists())
-    out = run.claim(outputs.OF_A_SEARCH)
+    out = options.out
+    run.claim(outputs.OF_A_SEARCH)
 
     run.warm_up()
     sky = Sky.hotspot(*HOTSPOT, fraction=0.8)

@@ -15,7 +15,7 @@ def main(run: Run) -> None:
     if not count:
         run.refuse(["refit"], "without --realisations")
     basis, background = inputs.basis(run), arrays.background(run)
-    out = run.claim(["forecast.csv", outputs.SUMMARY, outputs.REPORT])
+    staging = run.claim([outputs.SUMMARY, outputs.REPORT, "forecast.csv"])
     dataset = arrays.dataset(run, max(options.years))
     if count:
         noise = "refitted" if options.refit else "known"
@@ -35,7 +35,7 @@ def main(run: Run) -> None:
         checkpoint=run.checkpoint("forecast"),
         **run.given("new_per_year", "n_null", "level", "seed", "pair_covariance", "null"),
     )
-    result.table.to_csv(out / "forecast.csv", overwrite=options.overwrite)
+    result.table.to_csv(staging / "forecast.csv")
     summary = {"verdict": result.verdict, "rows": result.table.rows()}
     if result.detections is not None:
         summary["detections"] = result.detections.rows()

@@ -1,17 +1,13 @@
 """The files that the commands leave in their output folder."""
 
-import json
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ..core.version import versions
 from ..core.wording import in_flags
 from ..files.fits import write_map
 from ..fitting.resolution import resolved_l
-from ..running.checkpoint import discard
 from ..searches.combined import combined_p_value
 from ..searches.search import SearchResult
 from ..storage.output import write_json
@@ -38,8 +34,8 @@ def search_summary(result: SearchResult, more: Mapping[str, Any]) -> dict[str, A
 
 
 def write_search(run: Run, result: SearchResult, more: Mapping[str, Any]) -> None:
-    """Write a search's data files, but never over one of its inputs."""
-    options, pairs, noise = run.options, result.fit.pairs, result.noise
+    """Write a search's data files, for `conclude` to publish."""
+    pairs, noise = result.fit.pairs, result.noise
     params = (
         pairs.settings.get("params") if noise is None else {**noise.data.held, **noise.medians()}
     )
@@ -56,53 +52,30 @@ def write_search(run: Run, result: SearchResult, more: Mapping[str, Any]) -> Non
         writers[f"{name}.npz"] = more[name].save if name in more else None
     for name in "source", "posterior", "clean":
         writers[f"{name}.fits"] = partial(write_map, more[name]) if name in more else None
-    given = [*options.inputs, options.params, options.positions, *(options.noise or [])]
     for name, write in writers.items():
-        path = options.out / name
-        if path.resolve() in {source.resolve() for source in given if source}:
-            run.note(f"{path} is an input, so it is left as it was")
-        elif write is not None:
-            write(path, overwrite=options.overwrite)
-        else:  # one from an earlier run would not belong to these results
-            path.unlink(missing_ok=True)
+        if write is not None:
+            write(run.staging / name)
 
 
 def conclude(run: Run, result: Any, summary: Mapping[str, Any], **sections: Any) -> None:
-    """Write the summary and the report, print the result, and drop the run's checkpoints.
+    """Write the summary and the report, publish all results, and print them.
 
     `sections` are further arguments of `write_report`.
     """
     from ..report.write import verdict_of, write_report  # loads matplotlib
 
-    out, overwrite = run.options.out, run.options.overwrite
+    staging = run.staging
     shown = [result, *filter(None, map(sections.get, ("source", "frequencies", "posterior")))]
     notes = [*run.notes, *(in_flags(note) for own in shown for note in getattr(own, "notes", ()))]
-    verdict, earlier = verdict_of(shown, sections.get("noise_check")), _listed_figures(out)
+    verdict = verdict_of(shown, sections.get("noise_check"))
     provenance = {"notes": list(dict.fromkeys(notes)), "command": run.command}
     summary = {**summary, "verdict": verdict, **provenance, "versions": versions()}
-    write_json(out / SUMMARY, summary, overwrite)  # first, so that no figure's fault can lose it
-    sections |= {"notes": run.notes, "command": run.command, "figures": out / FIGURES}
-    figures = [
-        own.name for own in write_report(result, out / REPORT, overwrite=overwrite, **sections)
-    ]
-    write_json(out / SUMMARY, {**summary, FIGURES: figures}, overwrite=True)
-    for path in (out / FIGURES).iterdir():
-        if path.name in earlier and path.name not in figures:
-            path.unlink()
+    sections |= {"notes": run.notes, "command": run.command, "figures": staging / FIGURES}
+    figures = [path.name for path in write_report(result, staging / REPORT, **sections)]
+    write_json(staging / SUMMARY, {**summary, FIGURES: figures})
+    run.publish()
     for described in filter(None, [sections.get("significance"), *shown]):
         run.show(described)
     if verdict != result.verdict:
         print(f"\nVerdict: {in_flags(verdict)}")
-    for folder in run.checkpoints:
-        discard(folder)
-        with suppress(OSError):  # it stays if anything is left in it
-            folder.parent.rmdir()
-    print(f"\nReport: {out / REPORT}")
-
-
-def _listed_figures(out: Path) -> list[str]:
-    """Return the figures that an earlier run says it wrote, which would not belong to this one."""
-    try:
-        return list(json.loads((out / SUMMARY).read_text(encoding="utf-8"))[FIGURES])
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+    print(f"\nReport: {run.options.out / REPORT}")

@@ -4,9 +4,9 @@ import logging
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,8 +17,13 @@ from ..core.display import Described
 from ..core.errors import AnisWarning, InputError, MissingDependencyError
 from ..core.wording import in_flags
 from ..fitting.multistart import compile_kernels
+from ..running.checkpoint import discard
 from ..running.pool import process_pool, worker_count
-from ..storage.output import prepare_folder
+from ..storage.folder import OutputFolder, claim_folder
+from .earlier import earlier_results
+
+#: The options that change no result.
+_HOW_IT_RUNS = ("out", "overwrite", "workers", "scheduler")
 
 
 class Run(ExitStack):
@@ -29,6 +34,7 @@ class Run(ExitStack):
         self.options, self.command = options, command
         self.notes: list[str] = []
         self.checkpoints: list[Path] = []
+        self.folder: OutputFolder | None = None
         whole_number(options.seed, "--seed")
         self.workers = worker_count(options.workers, "--workers")
 
@@ -62,9 +68,43 @@ class Run(ExitStack):
         self.notes += fresh
         print("\n" + in_flags(replace(described, notes=fresh).text()))
 
-    def claim(self, names: Iterable[str]) -> Path:
-        """Return the output folder, once it is sure that these files can be written there."""
-        return prepare_folder(self.options.out, names, self.options.overwrite)
+    def claim(self, names: Sequence[str]) -> Path:
+        """Hold the output folder until the command ends, once these files can be written there.
+
+        Return the folder in which to write all results; `publish` then moves them into place.
+        """
+        if self.folder is None:
+            options = vars(self.options)
+            what = {name: value for name, value in options.items() if name not in _HOW_IT_RUNS}
+            files = [options.get("params"), options.get("positions")]
+            files += [*(options.get("inputs") or ()), *(options.get("noise") or ())]
+            inputs = {Path(file).resolve() for file in files if file}
+            claim = claim_folder(
+                self.options.out,
+                names,
+                overwrite=self.options.overwrite,
+                run=repr(what),
+                keep=lambda path: path.resolve() in inputs,
+                unlisted=earlier_results,
+            )
+            self.folder = self.enter_context(claim)
+            for path in filter(self.folder.keep, (self.folder.path / name for name in names)):
+                self.note(f"{path} is an input, so it is left as it was")
+        return self.folder.staging
+
+    @property
+    def staging(self) -> Path:
+        """The folder that `claim` returned."""
+        return self.claim([])
+
+    def publish(self) -> None:
+        """Put all that was written in place of any earlier results, and drop the checkpoints."""
+        assert self.folder is not None
+        self.folder.publish()
+        for folder in self.checkpoints:
+            discard(folder)
+            with suppress(OSError):  # it stays if anything is left in it
+                folder.parent.rmdir()
 
     def refuse(self, flags: Iterable[str], reason: str) -> None:
         """Stop if any of these flags was given, as it would have no effect."""
@@ -79,7 +119,7 @@ class Run(ExitStack):
 
     def checkpoint(self, name: str) -> Path:
         """Return the checkpoint folder of one long step."""
-        self.checkpoints.append(self.options.out / "checkpoint" / name)
+        self.checkpoints.append(self.options.out.expanduser() / "checkpoint" / name)
         return self.checkpoints[-1]
 
     def warm_up(self) -> None:

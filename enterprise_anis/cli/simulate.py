@@ -4,6 +4,7 @@ import shlex
 
 from ..pulsars.timing.children import require_tempo2
 from ..simulation.simulate import simulate
+from ..storage.output import prepare_folder
 from . import arrays
 from .run import Run
 
@@ -13,7 +14,7 @@ def main(run: Run) -> None:
     options = run.options
     if options.engine == "libstempo":
         require_tempo2()
-    background, out = arrays.background(run), run.claim([])
+    background, out = arrays.background(run), prepare_folder(options.out)
     dataset = arrays.dataset(run, options.years)
     if options.cut is None or options.cut > dataset.baseline:
         dataset = dataset.extended(options.years, **run.given("new_per_year", "seed"))

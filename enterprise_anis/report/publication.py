@@ -1,13 +1,16 @@
 """A report's figures as PDFs at a journal's column width, and its main tables as LaTeX."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..plot.style import at_column_width
-from ..storage import Table
-from ..storage.output import PathLike, atomic_write
+from ..storage import Table, fingerprint
+from ..storage.folder import claim_folder
+from ..storage.output import PathLike, atomic_write, prepare_folder, write_text
 from .page import Plot
 
+_STAGED = ".figures"
 _CAPTIONS = {
     "table": "Tests of the gravitational-wave background. A p-value is the share of null draws "
     "at least as extreme as the data; that of all searches is the lowest times their number.",
@@ -17,16 +20,38 @@ _CAPTIONS = {
 }
 
 
-def write_figures(
-    folder: PathLike, plots: Iterable[Plot], tables: Mapping[str, Table], overwrite: bool
+def write_with_figures(
+    report: PathLike,
+    text: str,
+    figures: PathLike,
+    plots: Sequence[Plot],
+    tables: Mapping[str, Table],
+    overwrite: bool,
 ) -> list[Path]:
-    """Write the files, and return their paths."""
-    paths = []
+    """Write a report's text and its figures, all or none, and return the paths of the figures."""
+    report, figures = Path(report).expanduser(), prepare_folder(figures)
+    files = [*(f"{plot.name}.pdf" for plot in plots), *(f"{name}.tex" for name in tables)]
+    below = os.path.relpath(figures.resolve(), report.parent.resolve())
+    names = [report.name, *(Path(below, file).as_posix() for file in files)]
+    with claim_folder(
+        report.parent,
+        names,
+        overwrite=overwrite,
+        run=fingerprint(text),
+        # The figures that an earlier report put in another folder are not this one's to remove.
+        keep=lambda path: path != report and path.parent.resolve() != figures.resolve(),
+        purpose=report.name,
+        named_by_user=True,
+    ) as folder:
+        write_text(folder.staging / report.name, text)
+        _write_figures(folder.staging / _STAGED, plots, tables)
+        folder.publish(elsewhere={_STAGED: figures})
+    return [figures / file for file in files]
+
+
+def _write_figures(folder: Path, plots: Iterable[Plot], tables: Mapping[str, Table]) -> None:
     for plot in plots:
-        paths.append(Path(folder, f"{plot.name}.pdf"))
-        with at_column_width() as ax, atomic_write(paths[-1], overwrite) as partial:
+        with at_column_width() as ax, atomic_write(folder / f"{plot.name}.pdf") as partial:
             plot.draw(ax).figure.figure.savefig(partial, dpi=400, metadata={"CreationDate": None})
     for name, table in tables.items():
-        paths.append(Path(folder, f"{name}.tex"))
-        table.to_latex(paths[-1], caption=_CAPTIONS[name], overwrite=overwrite)
-    return paths
+        table.to_latex(folder / f"{name}.tex", caption=_CAPTIONS[name])

@@ -19,7 +19,7 @@ from ..storage.output import PathLike, write_text
 from .answer import main_facts, main_table
 from .noise_check import noise_check_sections
 from .page import Answer, Section, page
-from .publication import write_figures
+from .publication import write_with_figures
 from .resolution import Resolution
 from .sections import leave_one_out_section, noise_section, section_of
 
@@ -63,6 +63,8 @@ def write_report(
         Assumptions beyond the result's own, and the command that repeats the run.
     figures
         A folder for each figure as a PDF, 3.4 inches wide, and for the main tables as LaTeX.
+    overwrite
+        Replace the report and its figures together. Other files in `figures` stay.
     """
     kinds = SearchResult | FrequencySearch | SourceSearch | SkyPosterior | Forecast
     require_kind(result, kinds, "a search or a forecast")
@@ -91,9 +93,12 @@ def write_report(
         title, tables["forecast"] = "Forecast of sensitivity to anisotropy", result.main_columns()
 
     answer = Answer(verdict_of(results, noise_check), sections[0].plots[0], facts, table)
-    write_text(path, page(title, answer, sections, notes, command), overwrite)
+    text = page(title, answer, sections, notes, command)
+    if figures is None:
+        write_text(path, text, overwrite)
+        return []
     plots = [plot for section in sections for plot in section.plots]
-    return [] if figures is None else write_figures(figures, plots, tables, overwrite)
+    return write_with_figures(path, text, figures, plots, tables, overwrite)
 
 
 def verdict_of(results: Sequence[Any], noise_check: NoiseCheck | None = None) -> str:

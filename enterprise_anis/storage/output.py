@@ -5,7 +5,7 @@ import math
 import os
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -28,13 +28,18 @@ def prepare_folder(folder: PathLike, names: Iterable[str] = (), overwrite: bool 
             pass
     except OSError as error:
         raise OutputError(f"cannot write to {folder}: {error.strerror or error}") from None
-    taken = [name for name in names if (folder / name).exists()]
-    if taken and not overwrite:
+    if not overwrite:
+        refuse_existing(folder, [name for name in names if (folder / name).exists()])
+    return folder
+
+
+def refuse_existing(folder: Path, taken: Sequence[str]) -> None:
+    """Stop if any files are named, as writing would replace them unasked."""
+    if taken:
         raise OutputError(
             f"{listing(taken)} already exists in {folder}; choose another place, "
             "or ask to overwrite it (overwrite=True, --overwrite)"
         )
-    return folder
 
 
 @contextmanager
@@ -47,11 +52,25 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
         yield partial
         with partial.open("r+b") as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        if overwrite:
+            partial.replace(path)
+        else:
+            _create(path, partial)
+    except OutputError:
+        raise
     except OSError as error:
         raise OutputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _create(path: Path, partial: Path) -> None:
+    """Give a written file its name, unless another run has taken that meanwhile."""
+    try:
+        os.link(partial, path)  # unlike a rename, this fails if the name is taken
+    except OSError:  # or if the file system has no links
+        refuse_existing(path.parent, [path.name] if path.exists() else [])
+        partial.replace(path)
 
 
 def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
