@@ -15,8 +15,8 @@ import astropy.coordinates
 import numpy as np
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.timing.children import has_tempo2
 from enterprise_anis.pulsars.timing.par import ParFile
+from enterprise_anis.pulsars.timing.runtime import tempo2_problem
 from enterprise_anis.simulation import schedules
 
 NINE_YEAR = "B1937+21", "J1012+5307", "J1600-3053", "J1643-1224", "J1713+0747", "J1909-3744"
@@ -32,7 +32,7 @@ pars = {par.names[0]: par for par in map(ParFile.read, sorted((ng12 / "par").ite
 
 
 def observed(paths, noise, red):
-    clocks = None if has_tempo2() else root / "clock"
+    clocks = root / "clock" if tempo2_problem() else None
     psrs = ea.read_pulsars(paths, clock_dir=clocks, ephem="DE440", workers=1)
     dataset = ea.Dataset.from_pulsars(psrs, noise, params=red, realistic=True).averaged()
     return {pulsar.name: pulsar for pulsar in dataset.pulsars}

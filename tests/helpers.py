@@ -1,6 +1,5 @@
 """Small arrays for the tests. The simulation and formulas share no code with the package."""
 
-import importlib.util
 import itertools
 import os
 import signal
@@ -13,6 +12,7 @@ import scipy.linalg
 from enterprise.signals import gp_signals, parameter, selections, signal_base, utils, white_signals
 
 from enterprise_anis.pulsars.pulsar import make_pulsar
+from enterprise_anis.pulsars.timing.runtime import tempo2_problem
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -23,9 +23,7 @@ N_FREQS = 5
 BY_BACKEND = selections.Selection(selections.by_backend)
 
 needs_real_data = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the NANOGrav data sets")
-needs_tempo2 = pytest.mark.skipif(
-    importlib.util.find_spec("libstempo") is None, reason="needs libstempo and tempo2"
-)
+needs_tempo2 = pytest.mark.skipif(bool(tempo2_problem()), reason=f"{tempo2_problem()}")
 
 
 def directions(n, seed=0):

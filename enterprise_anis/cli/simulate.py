@@ -2,7 +2,7 @@
 
 import shlex
 
-from ..pulsars.timing.children import require_tempo2
+from ..pulsars.timing.runtime import require_tempo2
 from ..simulation.simulate import simulate
 from ..storage.output import prepare_folder
 from . import arrays
@@ -21,7 +21,8 @@ def main(run: Run) -> None:
     if options.cut is not None:
         dataset = dataset.cut(options.cut)
     given = run.given("seed", "engine", "overwrite", "ephem")
-    given["executor"] = run.executor if options.realisations > 1 else None
+    is_long = options.realisations > 1 or options.engine == "libstempo"
+    given["executor"] = run.executor if is_long else None
     folders = simulate(dataset, out, background, n_realisations=options.realisations, **given)
     run.show(dataset)
     words = [folders[0], "--params", folders[0] / "truth.json", "--gw-freqs", options.gw_freqs]

@@ -3,6 +3,8 @@
 import contextlib
 import io
 import logging
+import os
+import sys
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -14,6 +16,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.records import Array
 from ..storage.output import PathLike, atomic_write
+from .timing.runtime import runtime_folder
 
 #: Any of enterprise's pulsar classes; they share attributes, but no base class.
 Pulsar = Any
@@ -29,9 +32,18 @@ def pulsar_class() -> Any:
     """Import enterprise's pulsars in silence, and return the class that holds plain arrays."""
     logger = logging.getLogger("enterprise.pulsar")
     logger.disabled = True  # on import it complains of a missing libstempo, which is optional
+    # enterprise imports libstempo, which raises a RuntimeError if it finds no runtime folder.
+    runtime = runtime_folder()
+    hidden = runtime is None and "libstempo" not in sys.modules
+    if hidden:
+        sys.modules["libstempo"] = None  # type: ignore[assignment]
+    elif runtime and not os.environ.get("TEMPO2"):
+        os.environ["TEMPO2"] = str(runtime)
     try:
         from enterprise.pulsar import FeatherPulsar
     finally:
+        if hidden:
+            del sys.modules["libstempo"]
         logger.disabled = False
     return FeatherPulsar
 

@@ -83,7 +83,11 @@ def simulate(
     if not todo:
         return folders
     warn_of_ignored_noise(dataset.pulsars)
-    writer = BuiltinEngine(dataset) if engine == "builtin" else LibstempoEngine(dataset, ephem)
+    writer = (
+        BuiltinEngine(dataset)
+        if engine == "builtin"
+        else LibstempoEngine(dataset, ephem, Runner({**run}))
+    )
     work = _Realisation(writer, background, seed, [folder.resolve() for folder in folders], inputs)
     Runner({**run}).map(work, todo, label="realisations", inputs=None)
     return folders

@@ -11,6 +11,7 @@ from helpers import assert_scatter, degrees_apart, hd, needs_tempo2
 
 import enterprise_anis as ea
 from enterprise_anis.pulsars.noise.resolve import PulsarNoise, WhiteNoise
+from enterprise_anis.running import Runner
 from enterprise_anis.simulation import tempo2
 from enterprise_anis.simulation.builtin import BuiltinEngine
 from enterprise_anis.simulation.noise import draw_delays
@@ -39,7 +40,9 @@ def written(request, tmp_path_factory):
     """An engine, and the correlator of one realisation's files."""
     dataset, folder = noisy_array(12), tmp_path_factory.mktemp("written")
     engine = (
-        BuiltinEngine(dataset) if request.param == "builtin" else LibstempoEngine(dataset, "DE440")
+        BuiltinEngine(dataset)
+        if request.param == "builtin"
+        else LibstempoEngine(dataset, "DE440", Runner({}))
     )
     engine.write(folder, draw_delays(dataset, engine.toas, BACKGROUND, 0, 0))
     return engine, correlate(ea.read_pulsars(folder)), ea.true_params(dataset, BACKGROUND)

@@ -1,86 +1,172 @@
 """Child processes for the timing packages.
 
 tempo2 ends its process on a bad file and keeps global state; PINT must be reconfigured to work
-offline. Neither may touch the user's interpreter.
+offline. Neither may touch the user's interpreter. The children are plain subprocesses, since a
+worker of a user's pool, or of Dask, may not start those of `multiprocessing`.
 """
 
-import importlib.util
 import os
+import pickle
+import signal
+import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ...core.errors import AnisError, InputError, MissingDependencyError
-from ...running.pool import process_pool, worker_count
+from ...core.errors import AnisError, InputError, WorkerError
+from .runtime import runtime_folder
 
 T = TypeVar("T")
+#: In the scratch folder: all that the call prints.
 LOG = "output.log"
+_CALL, _ANSWER = "call.pkl", "answer.pkl"
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+# Threads gain nothing here. Once one exists, C locks a file for each byte that tempo2 reads.
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
-def has_tempo2() -> bool:
-    """Tell whether libstempo is installed."""
-    return importlib.util.find_spec("libstempo") is not None
+class Children:
+    """Processes that are used again, to spare their imports: one for each call under way.
+
+    With `prepare`, a process calls that to do its imports, and then forks for each call, so that no
+    call sees what another has left behind. Leaving the ``with`` block ends the processes. Sent to a
+    worker, the object becomes that worker's own, whose processes end with it.
+    """
+
+    def __init__(self, prepare: Callable[[], None] | None = None) -> None:
+        self._prepare = prepare
+        self._lock = threading.Lock()
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._closed = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _children_of_this_worker, (self._prepare,)
+
+    def __enter__(self) -> "Children":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._closed = True
+        for child in self._started:
+            _end(child)
+
+    def run(
+        self, function: Callable[..., T], files: Mapping[str, str], *arguments: Any, subject: str
+    ) -> T:
+        """Call `function` in a scratch folder that holds `files`.
+
+        Whatever goes wrong there becomes an `InputError` that names the `subject`.
+        """
+        with tempfile.TemporaryDirectory(prefix="enterprise_anis-") as name:
+            scratch = Path(name)
+            for file, text in files.items():
+                (scratch / file).write_text(text, encoding="utf-8")
+            (scratch / _CALL).write_bytes(pickle.dumps((self._prepare, function, arguments)))
+            (scratch / LOG).touch()
+            self._carry_out(scratch)
+            if not (scratch / _ANSWER).exists():
+                lines = (scratch / LOG).read_text(errors="replace").splitlines()
+                last = " | ".join([line.strip() for line in lines if line.strip()][-3:])
+                last = last or "without a word (killed, or out of memory)"
+                raise InputError(f"{subject}: the timing package stopped: {last}")
+            error, result = pickle.loads((scratch / _ANSWER).read_bytes())
+        if error is not None:
+            raise error(f"{subject}: {result}")
+        return result
+
+    def _carry_out(self, scratch: Path) -> None:
+        """Name the folder to an idle child or a new one, and wait until that is done or dead."""
+        with self._lock:
+            if self._closed:
+                raise WorkerError("the timing package's processes have been ended")
+            self._idle = [child for child in self._idle if child.poll() is None]
+            if not self._idle:
+                self._started.append(_start(scratch / LOG))
+                self._idle.append(self._started[-1])
+            child = self._idle.pop()
+        assert child.stdin is not None and child.stdout is not None
+        is_alive = False
+        try:
+            with suppress(BrokenPipeError):
+                child.stdin.write(pickle.dumps(str(scratch)))
+                is_alive = bool(child.stdout.read(1))
+        finally:
+            if is_alive:
+                with self._lock:
+                    self._idle.append(child)
+            else:  # on Ctrl-C too, before its folder goes
+                _end(child)
 
 
-def require_tempo2() -> None:
-    """Say how to get libstempo if it is missing."""
-    if not has_tempo2():
-        raise MissingDependencyError(
-            "this needs libstempo and tempo2, which are not installed; "
-            "get both with 'conda install -c conda-forge libstempo'"
+@cache
+def _children_of_this_worker(prepare: Callable[[], None] | None) -> Children:
+    return Children(prepare)
+
+
+def _start(log: Path) -> "subprocess.Popen[bytes]":
+    """Start a child in a session of its own, which leaves Ctrl-C to the parent."""
+    environment = os.environ | _ONE_THREAD
+    if runtime := runtime_folder():
+        environment["TEMPO2"] = str(runtime)
+    with log.open("a") as errors:
+        return subprocess.Popen(
+            [sys.executable, "-c", _START, *(str(Path(entry).resolve()) for entry in sys.path)],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=environment,
+            start_new_session=True,
         )
 
 
-def run_in_child(
-    function: Callable[..., T],
-    files: Mapping[str, str],
-    *arguments: Any,
-    subject: str,
-    pool: Executor | None = None,
-) -> T:
-    """Call `function` in a scratch folder that holds `files`, in `pool` or in a new process.
-
-    Whatever goes wrong there becomes an `InputError` that names the `subject`.
-    """
-    with tempfile.TemporaryDirectory(prefix="enterprise_anis-") as scratch:
-        for name, text in files.items():
-            (Path(scratch) / name).write_text(text, encoding="utf-8")
-        with nullcontext(pool) if pool else process_pool(1) as child:
-            try:
-                return child.submit(_call, function, scratch, arguments).result()
-            except BrokenExecutor:
-                log = Path(scratch) / LOG
-                lines = log.read_text(errors="replace").splitlines() if log.exists() else []
-                last = " | ".join([line.strip() for line in lines if line.strip()][-3:])
-                raise InputError(f"{subject}: the timing package stopped: {last}") from None
-            except AnisError as error:
-                raise type(error)(f"{subject}: {error}") from None
-            except Exception as error:
-                raise InputError(f"{subject}: {type(error).__name__}: {error}") from error
+def _end(child: "subprocess.Popen[bytes]") -> None:
+    """End a child with its fork, and close its pipes."""
+    with suppress(ProcessLookupError), child:
+        if child.poll() is None:
+            os.killpg(child.pid, signal.SIGKILL)
 
 
-def _call(function: Callable[..., T], scratch: str, arguments: tuple[Any, ...]) -> T:
-    os.chdir(scratch)
-    with Path(LOG).open("w") as log:
-        for stream in sys.__stdout__, sys.__stderr__:
-            assert stream is not None
-            stream.flush()
-            os.dup2(log.fileno(), stream.fileno())
-    try:
-        return function(*arguments)
-    finally:
+def serve() -> None:
+    """In the child: make the call in each folder that the parent names, until the parent goes."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    while requests.peek():
+        os.chdir(pickle.load(requests))
+        with Path(LOG).open("a") as log:
+            os.dup2(log.fileno(), 1)
+            os.dup2(log.fileno(), 2)
+        prepare, function, arguments = pickle.loads(Path(_CALL).read_bytes())
+        if prepare is None:
+            _answer(function, arguments)
+        else:
+            prepare()
+            if (fork := os.fork()) == 0:
+                try:
+                    _answer(function, arguments)
+                finally:
+                    os._exit(0)
+            os.waitpid(fork, 0)
         os.chdir(tempfile.gettempdir())
+        os.write(replies, b".")
 
 
-@contextmanager
-def waiting_threads(workers: int | None) -> Iterator[Executor]:
-    """Yield threads that each wait on one child; on an error, work not yet begun is dropped."""
-    threads = ThreadPoolExecutor(worker_count(workers))
+def _answer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    """Leave a file with None and the result, or with the class of an error and its message."""
+    answer: tuple[type[AnisError] | None, Any]
     try:
-        yield threads
-    finally:
-        threads.shutdown(cancel_futures=True)
+        answer = None, function(*arguments)
+    except AnisError as error:
+        answer = type(error), str(error)
+    except Exception as error:
+        answer = InputError, f"{type(error).__name__}: {error}"
+    sys.stdout.flush()
+    Path("unfinished.pkl").write_bytes(pickle.dumps(answer))
+    Path("unfinished.pkl").rename(_ANSWER)

@@ -4,15 +4,15 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from ...core.errors import InputError, OutputError, warn, warn_grouped
 from ...core.version import versions
-from ...running.pool import process_pool
+from ...running.pool import worker_count
 from ...running.runs import progress_bar
 from ...storage import fingerprint
 from ...storage.output import prepare_folder, write_json
@@ -21,9 +21,10 @@ from ..paths import visible
 from ..pulsar import Pulsar, backend_labels, read_feather, set_position, write_feather
 from ..sanity import frozen_notes, true_position
 from . import with_pint, with_tempo2
-from .children import run_in_child, waiting_threads
+from .children import Children
 from .model import read_model
 from .par import ParFile
+from .runtime import runtime_state
 from .staging import ROW, stage
 from .terms import add_terms
 from .tim import MAIN, TimFile
@@ -52,12 +53,10 @@ class TimingSetup:
         files = visible(self.clock_dir) if self.clock_dir else []
         files += [Path(self.ephem)] if self.ephem else []
         hashes = {p.name: hashlib.sha256(read_bytes(p)).hexdigest() for p in files if p.is_file()}
-        if self.package == "tempo2" and (runtime := os.environ.get("TEMPO2")):
-            hashes |= {
-                str(p): str(p.stat().st_mtime) for p in sorted(Path(runtime).glob("clock/*"))
-            }
+        runtime = runtime_state() if self.package == "tempo2" else {}
         used = "enterprise_anis", "enterprise-pulsar", _DISTRIBUTIONS[self.package]
-        return fingerprint(self.package, hashes, {name: versions().get(name) for name in used})
+        releases = {name: versions().get(name) for name in used}
+        return fingerprint(self.package, hashes, runtime, releases)
 
 
 def cache_folder() -> Path:
@@ -75,17 +74,17 @@ def load_par_tim(
 ) -> list[Pulsar]:
     """Return the pulsars, each with its `par_file`, and report what was substituted."""
     shared = setup.digest()
-    # PINT's children are used again, to spare its import; tempo2 needs a new one each time.
-    children = process_pool(workers) if setup.package == "pint" else nullcontext()
-    with tempfile.TemporaryDirectory() as scratch, children as pool:
+    with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if cache:
             try:
                 folder = prepare_folder(cache_folder())
             except OutputError as error:
                 warn(f"par/tim files are not cached: {error}")
-        with waiting_threads(workers) as threads:
-            load = partial(_load_one, setup=setup, shared=shared, folder=folder, pool=pool)
+        # Each thread waits on one child. On an error the children are ended first.
+        children = Children(with_tempo2.import_enterprise if setup.package == "tempo2" else None)
+        with ThreadPoolExecutor(worker_count(workers)) as threads, children:
+            load = partial(_load_one, setup=setup, shared=shared, folder=folder, children=children)
             jobs = threads.map(lambda match: load(*match), matches)
             loaded = list(progress_bar("par/tim files", len(matches), progress, iterable=jobs))
 
@@ -94,7 +93,7 @@ def load_par_tim(
 
 
 def _load_one(
-    par: ParFile, tim: TimFile, setup: TimingSetup, shared: str, folder: Path, pool: Executor | None
+    par: ParFile, tim: TimFile, setup: TimingSetup, shared: str, folder: Path, children: Children
 ) -> tuple[Pulsar, list[str]]:
     ephem, model = setup.ephemeris(par), read_model(par)
     subject = f"{par.names[0]} ({par.path}, {tim.path})"
@@ -112,7 +111,7 @@ def _load_one(
     try:
         psr, said = _read_entry(entry)
     except InputError:  # not there yet, or damaged
-        run_in_child(_write_entry, files, load, entry, subject=subject, pool=pool)
+        children.run(_write_entry, files, load, entry, subject=subject)
         psr, said = _read_entry(entry)
 
     rows = psr.flags[ROW].astype(int)

@@ -1,11 +1,11 @@
 """The Earth's orientation as tempo2 has it, for PINT. Their own tables end at different dates."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 
 from ...core.errors import InputError
+from .runtime import require_tempo2
 
 #: In a folder of clock files: MJD, the pole's x and y in arcseconds, and UT1 − UTC in seconds.
 ORIENTATION = "earth_orientation.txt"
@@ -14,7 +14,7 @@ _FOREVER = 99999
 
 def tempo2_orientation(first: float) -> str:
     """Return the text of tempo2's table from an MJD on. As in tempo2, its last row holds on."""
-    path = Path(os.environ.get("TEMPO2", "")) / "earth" / "eopc04_IAU2000.62-now"
+    path = require_tempo2() / "earth" / "eopc04_IAU2000.62-now"
     lines = [line.split() for line in path.read_text(errors="replace").splitlines()]
     rows = [words[3:7] for words in lines if len(words) > 6 and "".join(words[:4]).isdigit()]
     if not rows:

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import re
+import sys
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -79,6 +80,7 @@ def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
 
 def load(clock_dir: Path | None, ephem: str, from_tempo2: bool) -> tuple[Pulsar, list[str]]:
     """Load the files staged in the working folder; also return what PINT warns of."""
+    sys.modules.setdefault("libstempo", None)  # type: ignore[arg-type]  # it may be unusable
     from enterprise.pulsar import PintPulsar
     from loguru import logger
     from pint.exceptions import NoClockCorrections

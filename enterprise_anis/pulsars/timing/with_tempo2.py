@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, listing
-from ...storage.text import content_lines, read_json, read_text
-from ..pulsar import Pulsar, copy_pulsar
+from ...storage.text import read_json
+from ..pulsar import Pulsar, copy_pulsar, pulsar_class
 from . import keywords as known
 from .children import LOG
 from .model import TimingModel, Words, as_text
+from .runtime import link_runtime, observatories
 from .tim import MAIN
 from .toa import exact
 
@@ -88,30 +89,41 @@ def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
     return [key for key in unused if key not in idle]
 
 
-def open_staged(ephem: str) -> Any:
-    """Return libstempo's pulsar for the files staged in the working folder."""
+def import_libstempo() -> None:
+    """Import what `open_staged` needs; a child does so once for all its pulsars."""
+    import libstempo  # noqa: F401
+
+
+def import_enterprise() -> None:
+    """Import what `load` needs; a child does so once for all its pulsars."""
+    sys.modules.setdefault("pint", None)  # type: ignore[arg-type]  # spares a second of imports
+    import_libstempo()
+    pulsar_class()
+
+
+def open_staged(ephem: str, clock_dir: Path | None = None) -> Any:
+    """Return libstempo's pulsar for the files staged in the working folder. Call it only once."""
     import libstempo
 
-    known = Path(os.environ.get("TEMPO2", "")) / "ephemeris"
-    if known.is_dir() and not any(known.glob(f"{ephem}*")):
-        have = ", ".join(sorted(path.name.split(".")[0] for path in known.glob("DE*")))
+    toas = [line.split() for line in Path(MAIN).read_text(encoding="utf-8").splitlines()[1:]]
+    par, runtime = Path("model.par").read_text(encoding="utf-8"), Path("runtime")
+    link_runtime(runtime, {words[4] for words in toas}, par, clock_dir)
+    os.environ["TEMPO2"] = str(runtime)  # relative, since a long path overruns tempo2's buffers
+    if not any(runtime.glob(f"ephemeris/{ephem}*")):
+        have = ", ".join(sorted(path.name.split(".")[0] for path in runtime.glob("ephemeris/DE*")))
         raise InputError(
             f"tempo2 lacks the ephemeris {ephem}; pass one of {have} as ephem (--ephem)"
         )
-    lines = sum(path.read_text().count("\n") for path in Path().glob("*.tim"))
     return libstempo.tempopulsar(
-        "model.par", MAIN, maxobs=lines + 100, ephem=ephem, dofit=False, warnings=True
+        "model.par", MAIN, maxobs=len(toas) + 100, ephem=ephem, dofit=False, warnings=True
     )
 
 
 def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
     """Load the staged files; also return what tempo2 warns of."""
-    sys.modules.setdefault("pint", None)  # type: ignore[arg-type]  # spares a second of imports
     from enterprise.pulsar import Tempo2Pulsar
 
-    if clock_dir is not None:
-        _use_local_clocks(clock_dir)
-    loaded = open_staged(ephem)
+    loaded = open_staged(ephem, clock_dir)
     try:
         psr = copy_pulsar(Tempo2Pulsar(loaded))
     except AssertionError:  # libstempo wants one column of the design matrix for each parameter
@@ -122,6 +134,8 @@ def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
         ) from None
     ctypes.CDLL(None).fflush(None)  # tempo2 prints through C's buffers
     notes = _notes(Path(LOG).read_text(errors="replace"))
+    if tempo_files := sorted(path.name for path in clock_dir.glob("*.dat")) if clock_dir else []:
+        notes.append(f"tempo2 reads only .clk files, and has its own for {listing(tempo_files)}")
     return psr, notes + _moved_sites({site.lower() for site in psr.telescope})
 
 
@@ -135,32 +149,13 @@ def _notes(log: str) -> list[str]:
 
 def _moved_sites(sites: set[str]) -> list[str]:
     """Name the observatories that tempo2 and PINT put in different places."""
-    table = Path(os.environ.get("TEMPO2", "")) / "observatory" / "observatories.dat"
     pint = metadata.distribution("pint-pulsar")
-    other = Path(str(pint.locate_file("pint/data/runtime/observatories.json")))
-    if not table.is_file() or not other.is_file():
+    table = Path(str(pint.locate_file("pint/data/runtime/observatories.json")))
+    if not table.is_file():
         return []
-    places = {name.lower(): entry["itrf_xyz"] for name, entry in read_json(other).items()}
+    places = {name.lower(): entry["itrf_xyz"] for name, entry in read_json(table).items()}
     notes = []
-    for _, line in content_lines(table):
-        words = line.lower().split()
-        for name in set(words[3:4]) & set(places) if sites & set(words[3:]) else ():
-            if (metres := math.dist([*map(float, words[:3])], places[name])) > 10:
-                notes.append(f"tempo2 puts the site {name} {metres:.0f} m from where PINT does")
+    for site in sorted({site for name, site in observatories().items() if name in sites}):
+        if (metres := math.dist(site.position, places.get(site.name, site.position))) > 10:
+            notes.append(f"tempo2 puts the site {site.name} {metres:.0f} m from where PINT does")
     return notes
-
-
-def _use_local_clocks(clock_dir: Path) -> None:
-    """Give tempo2 a runtime folder of links to its own, with these clock files laid over it."""
-    original, copy = Path(os.environ["TEMPO2"]).resolve(), Path("runtime").resolve()
-    (copy / "clock").mkdir(parents=True)
-    for path in [*original.iterdir(), *original.glob("clock/*")]:
-        if path.name != "clock":
-            (copy / path.relative_to(original)).symlink_to(path)
-    for path in clock_dir.glob("*.clk"):
-        lines, own = read_text(path).split("\n"), copy / "clock" / path.name
-        if own.exists():  # PINT goes by the file's name, and tempo2 by the clocks in its first line
-            lines[0] = read_text(own).split("\n")[0]
-            own.unlink()
-        own.write_text("\n".join(lines), encoding="utf-8")
-    os.environ["TEMPO2"] = str(copy)

@@ -1,0 +1,160 @@
+"""tempo2's runtime folder, ``$TEMPO2``: where it is, and its observatories and clock files."""
+
+import importlib.util
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from ...core.errors import InputError, MissingDependencyError
+from ...storage.text import content_lines, is_number, read_text
+
+_PARTS = "clock", "earth", "ephemeris", "observatory"
+_LONG = 500_000  # bytes; tempo2 takes about a second to read 15 MB of clock files
+#: tempo2 takes the chain of clock files with the least "badness", which is 1 for most files.
+_PREFERRED = 0.01
+
+
+class Observatory(NamedTuple):
+    """A line of tempo2's table."""
+
+    name: str
+    code: str
+    #: Such as ``UTC(GBT)``.
+    clock: str
+    #: Geocentric x, y and z in metres.
+    position: tuple[float, ...]
+
+
+def has_libstempo() -> bool:
+    """Tell whether libstempo is installed, usable or not."""
+    return importlib.util.find_spec("libstempo") is not None
+
+
+def runtime_folder() -> Path | None:
+    """Return ``$TEMPO2`` if it is whole. If that is not set, look where tempo2 is installed."""
+    prefixes = [Path(sys.prefix), Path(os.path.expanduser("~/.local"))]  # noqa: PTH111
+    if program := shutil.which("tempo2"):
+        prefixes.append(Path(program).parent.parent)
+    folders = [prefix / "share" / "tempo2" for prefix in prefixes]
+    if given := os.environ.get("TEMPO2"):
+        folders = [Path(given)]
+    for folder in folders:
+        if all(os.path.isdir(folder / part) for part in _PARTS):  # noqa: PTH112
+            return folder.resolve()
+    return None
+
+
+def tempo2_problem() -> str | None:
+    """Return why tempo2 cannot be used and what to do about it, or None if it can."""
+    if not has_libstempo():
+        return (
+            "libstempo and tempo2 are not installed; "
+            "get both with 'conda install -c conda-forge libstempo'"
+        )
+    if runtime_folder() is None:
+        given = os.environ.get("TEMPO2")
+        state = f"$TEMPO2 ({given}) is not tempo2's runtime folder" if given else "$TEMPO2 is unset"
+        return (
+            f"libstempo is installed, but {state}; set it to the folder that holds "
+            f"{', '.join(_PARTS)} (with conda: $CONDA_PREFIX/share/tempo2)"
+        )
+    return None
+
+
+def require_tempo2() -> Path:
+    """Return the runtime folder, or say how to get tempo2 working."""
+    folder = runtime_folder()
+    if folder is None or not has_libstempo():
+        raise MissingDependencyError(f"this needs tempo2: {tempo2_problem()}")
+    return folder
+
+
+def runtime_state() -> dict[str, list[float]]:
+    """Return the size and date of each runtime file that is updated as time goes by."""
+    folder = require_tempo2()
+    paths = [
+        path for part in ("clock", "earth", "observatory") for path in folder.glob(f"{part}/*")
+    ]
+    return {str(p): [p.stat().st_size, p.stat().st_mtime] for p in sorted(paths) if p.is_file()}
+
+
+def observatories() -> dict[str, Observatory]:
+    """Return tempo2's observatories by name, code and alias in lower case; none without tempo2."""
+    if (runtime := runtime_folder()) is None:
+        return {}
+    folder = runtime / "observatory"
+    known: dict[str, Observatory] = {}
+    for table in sorted(folder.glob("*.dat"), key=lambda path: path.name != "observatories.dat"):
+        for _, line in content_lines(table):
+            if len(words := line.lower().split()) >= 5:
+                name, code, clock, *_ = (*words[3:], f"utc({words[4]})")
+                site = Observatory(name, code, clock.upper(), tuple(map(float, words[:3])))
+                known = {name: site, code: site} | known  # as in tempo2, the first line counts
+    aliases: dict[str, Observatory] = {}
+    for _, line in content_lines(folder / "aliases"):
+        code, *others = line.split("#")[0].lower().split()
+        if code in known:
+            aliases = dict.fromkeys(others, known[code]) | aliases
+    return known | aliases
+
+
+def link_runtime(copy: Path, sites: Iterable[str], par: str, clock_dir: Path | None) -> None:
+    """Make `copy` a runtime folder for one pulsar, of links to tempo2's own.
+
+    tempo2 reads every clock file that it has, which takes seconds, so the long ones of other
+    observatories are left out. The ``.clk`` files of `clock_dir` are laid over the rest.
+    """
+    original, known = require_tempo2(), observatories()
+    (copy / "clock").mkdir(parents=True)
+    for path in original.iterdir():
+        if path.name != "clock":
+            (copy / path.name).symlink_to(path)
+    headers = {path: _header(path) for path in original.glob("clock/*.clk")}
+    named = set(par.upper().split())  # CLK and CLK_CORR_CHAIN may name any clock or file
+    in_use = {known[site.lower()].clock for site in {*sites, *named} if site.lower() in known}
+    reached = _reached({"UTC(GPS)", *in_use, *named}, headers)
+    unused = {
+        path
+        for path, header in headers.items()
+        if path.stat().st_size > _LONG and not reached & {*header[:1], path.name.upper()}
+    }
+    for path in set(original.glob("clock/*")) - unused:
+        (copy / "clock" / path.name).symlink_to(path)
+    for path in clock_dir.glob("*.clk") if clock_dir else ():
+        _lay_over(path, copy / "clock" / path.name)
+
+
+def _header(path: Path) -> list[str]:
+    """Return the words of a clock file's first line: from which clock, to which, and how bad."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        line = file.readline()
+    return line[1:].upper().split() if line.startswith("#") else []
+
+
+def _reached(clocks: set[str], headers: Mapping[Path, list[str]]) -> set[str]:
+    """Return these clocks, and all to which the files lead from them."""
+    steps = [header[:2] for header in headers.values() if len(header) >= 2]
+    while further := {end for start, end in steps if start in clocks} - clocks:
+        clocks = clocks | further
+    return clocks
+
+
+def _lay_over(given: Path, target: Path) -> None:
+    """Put a user's clock file where tempo2 will take it before its own.
+
+    PINT goes by a file's name, and tempo2 by the clocks in its first line, which is therefore
+    written anew. PINT's ``gps2utc.clk`` says that it leads to UTC(USNO), which for tempo2 is a dead
+    end, and newer releases of tempo2 have files of other names for that step.
+    """
+    header = _header(target if target.exists() else given)
+    if given.name == "gps2utc.clk":
+        header = ["UTC(GPS)", "UTC"]
+    if len(header) < 2:
+        raise InputError(f"{given} must begin with its two clocks, such as '# UTC(GPS) UTC'")
+    badness = float(header[2]) if header[2:] and is_number(header[2]) else 1.0
+    target.unlink(missing_ok=True)
+    first = f"# {header[0]} {header[1]} {_PREFERRED * badness:g}\n"
+    target.write_text(first + read_text(given), encoding="utf-8")
