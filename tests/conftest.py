@@ -6,9 +6,21 @@ from hypothesis import settings
 
 import enterprise_anis as ea
 from enterprise_anis.core.numerics import one_blas_thread
+from enterprise_anis.pulsars.timing.runtime import tempo2_problem
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-tempo2", action="store_true", help="fail where tests would skip without tempo2"
+    )
+
+
+def pytest_configure(config):
+    if config.getoption("--require-tempo2") and (problem := tempo2_problem()):
+        raise pytest.UsageError(f"--require-tempo2: {problem}")
 
 
 @pytest.fixture(scope="session", autouse=True)
