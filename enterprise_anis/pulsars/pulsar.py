@@ -16,6 +16,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.records import Array
 from ..storage.output import PathLike, atomic_write
+from .sliced import per_toa
 from .timing.runtime import runtime_folder
 
 #: Any of enterprise's pulsar classes; they share attributes, but no base class.
@@ -65,6 +66,14 @@ def backends_of(psr: Pulsar) -> Array:
     try:
         return np.asarray(psr.backend_flags).astype(str)
     except (AttributeError, ValueError):
+        return np.full(len(psr.toas), "")
+
+
+def telescopes_of(psr: Pulsar) -> Array:
+    """Return each TOA's observatory, or "" if the pulsar does not tell."""
+    try:
+        return per_toa(psr, "telescope").astype(str)
+    except AttributeError:
         return np.full(len(psr.toas), "")
 
 
@@ -125,7 +134,7 @@ def copy_pulsar(source: Pulsar, **replaced: Array) -> Pulsar:
     for name in _PER_TOA:
         if name not in columns:
             with contextlib.suppress(AttributeError, TypeError):  # loaded without planets
-                columns[name] = np.asarray(getattr(source, name))
+                columns[name] = per_toa(source, name)
     columns = {k: v.astype(float) if v.dtype == np.longdouble else v for k, v in columns.items()}
     extra = {
         name: value

@@ -11,6 +11,7 @@ from ..pairs.spectra import DAY
 from ..pulsars.noise.resolve import PulsarNoise
 from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import true_position
+from ..pulsars.sliced import per_toa
 from .observations import UNNAMED, Observations
 from .terms import TimingTerms
 
@@ -38,7 +39,7 @@ def observe(
         observations = Observations(
             psr.name,
             true_position(psr),
-            np.asarray(getattr(psr, "stoas", psr.toas), dtype=float) / DAY,
+            per_toa(psr, "stoas" if hasattr(psr, "stoas") else "toas").astype(float) / DAY,
             np.asarray(psr.toaerrs, dtype=float),
             np.asarray(psr.freqs, dtype=float),
             np.where(backends == "", UNNAMED, backends),

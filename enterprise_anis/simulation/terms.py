@@ -9,7 +9,8 @@ import numpy as np
 from ..core.errors import warn
 from ..core.records import Array, Record
 from ..pairs.spectra import DAY
-from ..pulsars.pulsar import Pulsar
+from ..pulsars.pulsar import Pulsar, telescopes_of
+from ..pulsars.sliced import column_names
 from ..storage.text import parse_number
 
 # Flags that a timing package adds, that move a TOA, or that hold a measurement of its DM.
@@ -51,9 +52,9 @@ class TimingTerms(Record):
     @classmethod
     def of(cls, psr: Pulsar) -> "TimingTerms":
         """Read the terms off an enterprise pulsar's design matrix."""
-        names, size = list(getattr(psr, "fitpars", ())), len(psr.toas)
+        names, size = column_names(psr), len(psr.toas)
         design = np.asarray(psr.Mmat)
-        if len(names) != design.shape[1]:
+        if names is None:
             warn(f"{psr.name} does not name its timing parameters, so it gets no DMX, FD or JUMP")
             names, design = [], design[:, :0]
 
@@ -67,11 +68,10 @@ class TimingTerms(Record):
             for flag, values in psr.flags.items()
             if not _STALE_FLAGS.fullmatch(flag)
         }
-        sites = np.asarray(getattr(psr, "telescope", np.full(size, ""))).astype(str)
         return cls(
             in_window.argmax(axis=1) - 1,
             covered(r"JUMP\d*"),
-            np.array(sites.tolist()),
+            np.array(telescopes_of(psr).tolist()),
             flags,
             tuple(name for name in names if re.fullmatch(_POLYNOMIAL, name)),
             tuple(name for name in names if re.fullmatch(_ORBITAL, name)),

@@ -9,6 +9,7 @@ from ...core.errors import InputError
 from ...core.records import Array
 from ...pairs.spectra import DAY
 from ..pulsar import Pulsar, backends_of, flagged
+from ..sliced import per_toa
 
 #: PPTA's bands in MHz, under the names of its ECORRs and of its band noise.
 BANDS = {
@@ -51,14 +52,14 @@ def _by_column(psr: Pulsar, column: str, value: str) -> Array:
         raise InputError(f"the noise of {psr.name} has the unknown selection {column}={value}")
     low, high = sorted(map(float, ends.groups()))
     margin = {"mjd": 0.0, "freq": _DOPPLER, "band": -_DOPPLER}[column]
-    values = psr.stoas / DAY if column == "mjd" else psr.freqs
+    values = per_toa(psr, "stoas") / DAY if column == "mjd" else psr.freqs
     return (values >= low * (1 - margin)) & (values <= high * (1 + margin))
 
 
 def _at_telescope(psr: Pulsar, site: str) -> Array:
     from pint.observatory import Observatory
 
-    own = np.char.lower(np.asarray(psr.telescope).astype(str))
+    own = np.char.lower(per_toa(psr, "telescope").astype(str))
     for name, aliases in Observatory.names_and_aliases().items():
         if site.lower() in (names := [alias.lower() for alias in (name, *aliases)]):
             return np.isin(own, names)

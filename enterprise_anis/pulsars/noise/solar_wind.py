@@ -5,6 +5,7 @@ import numpy as np
 from ...core.records import Array
 from ...pairs.spectra import DAY
 from ..pulsar import Pulsar
+from ..sliced import per_toa
 
 _AU = 499.004783836  # in light seconds
 _PARSECS_IN_AU = np.pi / 648_000
@@ -24,10 +25,10 @@ def unit_wind(psr: Pulsar) -> Array:
 def _geometry(psr: Pulsar) -> tuple[Array, Array]:
     """Return the Earth as seen from the Sun, in light seconds, and the way to the pulsar."""
     try:
-        earth = np.asarray(psr.planetssb[:, 2, :3] - psr.sunssb[:, :3], dtype=float)
+        earth = np.asarray(psr.planetssb[:, 2, :3] - per_toa(psr, "sunssb")[:, :3], dtype=float)
         if np.isfinite(earth).all() and earth.any(axis=1).all():
-            return earth, psr.pos_t
-    except (AttributeError, TypeError):  # loaded without planets
+            return earth, per_toa(psr, "pos_t")
+    except (AttributeError, IndexError, TypeError):  # loaded without planets
         pass
     return _mean_orbit(psr.toas / DAY - 51544.5), psr.pos
 

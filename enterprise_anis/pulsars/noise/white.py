@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.errors import InputError, listing
 from ...core.records import Array
-from ..pulsar import Pulsar, backends_of
+from ..pulsar import Pulsar, backends_of, telescopes_of
 from .keys import Entries, Table
 from .model import NEGLIGIBLE, Note, PulsarNoise
 from .selections import PPTA_ECORR, epochs_of, select
@@ -75,7 +75,7 @@ def _column(psr: Pulsar, names: set[str], backends: set[str]) -> str | None:
     if names <= backends:
         return None
     columns = {f"-{flag}": values for flag, values in psr.flags.items() if "#" not in flag}
-    columns["tel"] = getattr(psr, "telescope", np.full(len(psr.toas), ""))
+    columns["tel"] = telescopes_of(psr)
     known = {c: np.where(np.isin(values, list(names)), values, "") for c, values in columns.items()}
     counts = {column: len(set(values.tolist()) - {""}) for column, values in known.items()}
     most = max(counts.values())
