@@ -18,9 +18,9 @@ from enterprise_anis.simulation.noise import draw_delays
 BACKGROUND, REALISATIONS = ea.Background(), 12
 
 
-def correlator(dataset, gw_freqs=30):
+def correlator(dataset):
     psrs = BuiltinEngine(dataset).pulsars([0 * pulsar.mjd for pulsar in dataset.pulsars])
-    return ea.Correlator(psrs, ea.standard_pta(psrs, gw_freqs=gw_freqs))
+    return ea.Correlator(psrs, ea.standard_pta(psrs, gw_freqs=30))
 
 
 def median(pairs):
@@ -31,8 +31,8 @@ def known(dataset):
     return f"{median(correlator(dataset).pairs(ea.true_params(dataset, BACKGROUND))):.3g}"
 
 
-def fitted(dataset, gw_freqs):
-    model, toas, found = correlator(dataset, gw_freqs), BuiltinEngine(dataset).toas, []
+def fitted(dataset):
+    model, toas, found = correlator(dataset), BuiltinEngine(dataset).toas, []
     for i in range(REALISATIONS):
         own = model.with_residuals(draw_delays(dataset, toas, BACKGROUND, 0, i))
         found.append(median(own.pairs(ea.maximum_likelihood(own))))
@@ -47,18 +47,19 @@ def changed(dataset, change):
     return ea.Dataset(tuple(replace(p, timing=change(p.timing)) for p in dataset.pulsars))
 
 
-def dmx_alone(terms):
-    return replace(terms, jumps=terms.jumps[:, :0], polynomials=(), orbital=())
+def without_fd_and_jumps(terms):
+    spin = tuple(name for name in terms.polynomials if not name.startswith("FD"))
+    return replace(terms, jumps=terms.jumps[:, :0], polynomials=spin)
 
 
 bundled = ea.Dataset.bundled("ng12")
-full = bundled.extended(20)
+full, paper = bundled.extended(20), ea.Dataset.bundled("ng12-paper").extended(20)
 row("even epochs, spin and astrometry", ea.Dataset.from_table("ng12").extended(20))
-row("real epochs", changed(full, lambda terms: None))
-row("DMX", changed(full, dmx_alone))
-row("FD, JUMPs and orbits", full)
+row("real epochs and orbits", paper)
+row("the same, with fitted noise", paper, fitted)
+row("DMX and orbits", changed(full, without_fd_and_jumps))
+row("FD and JUMPs too", full)
+row("the same, with fitted noise", full, fitted)
 for folder in map(Path, sys.argv[1:]):
     real = {pulsar.name: pulsar for pulsar in twelve_years.read(folder).pulsars}
     row("unaveraged", ea.Dataset(tuple(real.get(p.name, p) for p in bundled.pulsars)).extended(20))
-for count in 30, 14, 5:
-    row(f"fitted noise, {count} frequencies", full, lambda own, count=count: fitted(own, count))

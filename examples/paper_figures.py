@@ -109,7 +109,7 @@ def ideal_arrays(**running):
 
 
 def realistic_array(**running):
-    dataset = ea.Dataset.bundled("ng12")
+    dataset = ea.Dataset.bundled("ng12-paper")
     found = ea.forecast(
         dataset, years, basis=basis, n_realisations=n_realisations, n_null=n_draws, **running
     )

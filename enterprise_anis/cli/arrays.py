@@ -1,9 +1,13 @@
 """The array and the background that the flags ask to simulate."""
 
+import math
+
+from ..core.checks import number
 from ..core.errors import InputError
 from ..files.fits import read_sky
 from ..pairs.populations import HolodeckPopulation, SimplePopulation
-from ..simulation.dataset import BUNDLED, Dataset
+from ..pairs.spectra import YEAR_DAYS
+from ..simulation.dataset import BUNDLED, CADENCE, MOST_YEARS, Dataset, reaching
 from ..simulation.noise import Background
 from ..sky.binaries import Binaries
 from ..sky.model import Sky
@@ -11,8 +15,32 @@ from .reading import noise_and_params, pulsars
 from .run import Run
 
 
-def dataset(run: Run, years: float) -> Dataset:
-    """Return the array to simulate; an ideal one is made `years` long."""
+def to_simulate(run: Run) -> Dataset:
+    """Return the array extended to ``--years``, or as it is at ``--cut``."""
+    options = run.options
+    if options.cut is None:
+        array = _dataset(run, options.years)
+        return array.extended(options.years, **run.given("new_per_year", "seed"))
+    array = _dataset(run, number(options.cut, "--cut", 0, MOST_YEARS))
+    if options.cut > options.years and (options.array == "ideal" or options.cut > array.baseline):
+        raise InputError(f"--cut {options.cut:g} is longer than --years {options.years:g}")
+    return reaching(array, options.cut, options.new_per_year, options.seed).cut(options.cut)
+
+
+def to_forecast(run: Run) -> Dataset:
+    """Return the array to forecast.
+
+    An ideal one spans a whole number of steps of its cadence, so that its dates are the same
+    whichever baseline is the longest.
+    """
+    options = run.options
+    cadence = CADENCE if options.cadence is None else number(options.cadence, "--cadence", 0.5)
+    longest = max(number(years, "--years", 0, MOST_YEARS) for years in options.years)
+    return _dataset(run, math.ceil(longest * YEAR_DAYS / cadence) * cadence / YEAR_DAYS)
+
+
+def _dataset(run: Run, years: float) -> Dataset:
+    """Return the array that the flags name; an ideal one is made `years` long."""
     options = run.options
     if bool(options.inputs) == (options.array is not None):
         raise InputError("give pulsar files or --array, and not both")
@@ -29,8 +57,8 @@ def dataset(run: Run, years: float) -> Dataset:
         return Dataset.uniform(years=years, seed=options.seed, **given)
     if options.array in BUNDLED and not options.plain:
         return Dataset.bundled(options.array)
-    if options.array == "ng15":
-        raise InputError("--array ng15 has no --plain form")
+    if options.array in ("ng15", "ng12-paper"):
+        raise InputError(f"--array {options.array} has no --plain form")
     if options.array is not None:
         return Dataset.from_table(options.array)
     noise, params = noise_and_params(run)

@@ -1,6 +1,6 @@
 """``enterprise-anis forecast``."""
 
-from ..forecasting.forecast import REALISATIONS, forecast
+from ..forecasting.forecast import default_realisations, forecast
 from ..searches.source_draws import PointSource
 from . import arrays, inputs, outputs
 from .run import Run
@@ -11,12 +11,12 @@ _BINS = {"broadband": None, "any-bin": "any"}
 def main(run: Run) -> None:
     """Forecast the array at each baseline, and write the table and the report."""
     options = run.options
-    count = options.realisations or (REALISATIONS if options.binaries else 0)
+    basis, background = inputs.basis(run), arrays.background(run)
+    count = options.realisations or default_realisations(background)
     if not count:
         run.refuse(["refit"], "without --realisations")
-    basis, background = inputs.basis(run), arrays.background(run)
     staging = run.claim([outputs.SUMMARY, outputs.REPORT, "forecast.csv"])
-    dataset = arrays.dataset(run, max(options.years))
+    dataset = arrays.to_forecast(run)
     if count:
         noise = "refitted" if options.refit else "known"
         run.note(f"{count} realisations a baseline are searched, with {noise} noise")

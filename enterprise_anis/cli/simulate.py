@@ -15,11 +15,7 @@ def main(run: Run) -> None:
     if options.engine == "libstempo":
         require_tempo2()
     background, out = arrays.background(run), prepare_folder(options.out)
-    dataset = arrays.dataset(run, options.years)
-    if options.cut is None or options.cut > dataset.baseline:
-        dataset = dataset.extended(options.years, **run.given("new_per_year", "seed"))
-    if options.cut is not None:
-        dataset = dataset.cut(options.cut)
+    dataset = arrays.to_simulate(run)
     given = run.given("seed", "engine", "overwrite", "ephem")
     is_long = options.realisations > 1 or options.engine == "libstempo"
     given["executor"] = run.executor if is_long else None

@@ -11,7 +11,8 @@ def array(command: ArgumentParser) -> None:
     """Add the flags that choose an array and a background."""
     add = command.add_argument_group("array and background").add_argument
     add("inputs", type=Path, nargs="*", metavar="INPUT", help="pulsar files or folders")
-    add("--array", metavar="NAME", help="in place of pulsars: ng12, ng15, ideal, or a table")
+    add("--array", metavar="NAME",
+        help="in place of pulsars: ng12, ng15, ng12-paper (no DMX), ideal, or a table")
     add("--n-pulsars", type=int, metavar="N", help="ideal: its size (default 50)")
     add("--cadence", type=float, metavar="DAYS", help="ideal: days between TOAs (default 14)")
     add("--error", type=float, metavar="SECONDS", help="ideal: TOA error (default 2e-7)")

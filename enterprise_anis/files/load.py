@@ -37,10 +37,13 @@ def load(path: PathLike) -> Any:
 
 
 def example_pairs() -> Pairs:
-    """Return the pairs of 60 pulsars of the NANOGrav 15-yr data set, with X and Z."""
+    """Return the pairs of 60 pulsars of the NANOGrav 15-yr data set, with X and Z.
+
+    They lack seven of its 67, among them J1713+0747, J1909−3744 and B1937+21.
+    """
     return load(bundled("ng15_pairs.npz"))
 
 
 def example_data() -> FourierData:
-    """Return the Fourier data of the same 60 pulsars."""
+    """Return the Fourier data of the same 60 pulsars: no J1713+0747, J1909−3744 or B1937+21."""
     return load(bundled(EXAMPLE_DATA))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import number, one_of, require_kind, whole_number
+from ..core.checks import number, one_of, require_kind, require_memory, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
@@ -18,8 +18,9 @@ from ..searches.run import NoiseDraw, checked_draws
 from ..searches.source_draws import PointSource
 from ..searches.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
 from ..searches.subject import FITTED_CAVEAT, GAUSSIAN_CAVEAT, NULL_NAMES
-from ..simulation.dataset import Dataset
+from ..simulation.dataset import MOST_YEARS, Dataset, reaching
 from ..simulation.noise import Background
+from ..simulation.observations import Observations
 from ..storage import Table
 from .calibration import SNR_COLUMNS, Calibration, figures, headline
 from .pipeline import Pipeline, Realisation
@@ -31,8 +32,8 @@ NULLS = "gaussian", "ensemble"
 REALISATIONS = 100
 _OF_EACH = "years", *SNR_COLUMNS
 _OPTIMISM = (
-    "the timing model is spin and astrometry alone, and fitting DMX would make σ larger; "
-    "Dataset.bundled and realistic=True keep it"
+    "some pulsars have no DM variations, and fitting DMX would make σ larger; "
+    "the bundled ng12 and ng15 arrays keep it, as does realistic=True (without --plain)"
 )
 
 
@@ -138,7 +139,7 @@ def forecast(
     n_realisations
         0 draws straight from the noise model, which is quick. More simulates that many sets of
         TOAs at each baseline and searches them as real data, sharing `n_null` among them.
-        A background with binaries needs realisations, and by default gets 100.
+        A background with binaries or `oversample` needs realisations, and by default gets 100.
     noise
         For realisations: ``"known"`` uses the injected values, and ``"refit"`` finds each one's
         red noise and common amplitude by `maximum_likelihood`.
@@ -152,25 +153,33 @@ def forecast(
         As for `search`. The Gaussian null has the injected amplitude.
     """
     background, basis = background or Background(), basis or SqrtHarmonics()
-    baselines = sorted({number(value, "years", 0) for value in np.atleast_1d(years).tolist()})
+    require_kind(dataset, Dataset, "for dataset, a Dataset")
+    require_kind(background, Background, "for background, a Background")
+    baselines = sorted({number(y, "years", 0, MOST_YEARS) for y in np.atleast_1d(years).tolist()})
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
     n_realisations = whole_number(n_realisations, "n_realisations", 0, "draws")
     refit = one_of(noise, "noise", ("known", "refit")) == "refit"
     if not baselines or basis.l_max < 1:
         raise InputError("a forecast needs at least one baseline, and an l_max of at least 1")
-    if background.binaries is not None:
-        n_realisations = n_realisations or REALISATIONS
+    n_realisations = n_realisations or default_realisations(background)
     if refit and not n_realisations:
-        raise InputError("noise can be refitted only on realisations; set n_realisations")
+        raise InputError(
+            "noise can be refitted only on realisations; set n_realisations (--realisations)"
+        )
     sources = (sources,) if isinstance(sources, PointSource) else tuple(sources)
     for source in sources:
         require_kind(source, PointSource, "in sources, a PointSource")
     with_refit = bool(sources) if null is None else bool(one_of(null, "null", ["refit"]))
-    notes: tuple[str, ...] = (_OPTIMISM,) * any(p.timing is None for p in dataset.pulsars)
+    notes: tuple[str, ...] = (_OPTIMISM,) if any(map(_fits_no_dm, dataset.pulsars)) else ()
     notes += (GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
-    notes += (FITTED_CAVEAT,) * refit
-    if baselines[-1] > dataset.baseline:
-        dataset = dataset.extended(baselines[-1], new_per_year=new_per_year, seed=seed)
+    if refit:
+        notes += (FITTED_CAVEAT,)
+    dataset = reaching(dataset, baselines[-1], new_per_year, seed)
+    columns = 2 * background.n_frequencies
+    require_memory(
+        columns * sum(pulsar.mjd.size + columns for pulsar in dataset.pulsars),
+        f"a forecast with n_frequencies (--gw-freqs) of {background.n_frequencies:,}",
+    )
 
     sky = background.sky and background.sky * (1 / background.sky.mean)
     calibration = Calibration(basis, n_null, level, seed, pair_covariance)
@@ -222,6 +231,19 @@ def forecast(
         background.sky is not None or background.binaries is not None,
         Table.from_rows(detections) if detections else None,
     )
+
+
+def default_realisations(background: Background) -> int:
+    """Return 0 if draws from the noise model can stand for this background, and else 100."""
+    return REALISATIONS if background.binaries is not None or background.oversample > 1 else 0
+
+
+def _fits_no_dm(pulsar: Observations) -> bool:
+    terms = pulsar.timing
+    if terms is None:
+        return True
+    varies = np.any(terms.windows >= 0) or "DM1" in terms.polynomials
+    return not varies and "dm_gp" not in pulsar.noise.processes
 
 
 def _search_realisations(

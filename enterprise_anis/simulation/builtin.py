@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.checks import require_memory
 from ..core.errors import warn_grouped
 from ..core.records import Array
 from ..pairs.spectra import DAY, YEAR, fourier_basis
@@ -17,6 +18,8 @@ from .observations import Observations
 from .planets import solar_system
 
 _FITTED = ["Offset", "F0", "F1", "POS_SIN", "POS_COS", "PX_SIN", "PX_COS", "PM_SIN", "PM_COS"]
+#: About how many numbers a pulsar holds for each TOA besides DMX; most are the planets'.
+_PER_TOA = 80
 
 
 def file_stem(name: str) -> str:
@@ -46,6 +49,8 @@ class BuiltinEngine:
             for p in self.dataset.pulsars
             for term in (p.timing.others if p.timing else ())
         )
+        size = sum(p.mjd.size * (_PER_TOA + _n_windows(p)) for p in self.dataset.pulsars)
+        require_memory(size, f"simulating {sum(map(len, self.toas)):,} TOAs")
         return list(map(_design, self.dataset.pulsars, self.toas))
 
     def pulsars(self, delays: Sequence[Array]) -> list[Pulsar]:
@@ -56,6 +61,10 @@ class BuiltinEngine:
         """Write one realisation."""
         for psr in self.pulsars(delays):
             write_feather(psr, folder / f"{file_stem(psr.name)}.feather")
+
+
+def _n_windows(observed: Observations) -> int:
+    return np.unique(observed.timing.windows).size if observed.timing else 0
 
 
 def _design(observed: Observations, toas: Array) -> tuple[list[str], Array]:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import number, one_of, whole_number
+from ..core.checks import number, one_of, require_memory, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing, warn
 from ..core.records import Record
-from ..core.seeds import Stream, generator
+from ..core.seeds import generator
 from ..pairs.spectra import YEAR_DAYS
 from ..pairs.validation import checked_names
 from ..pulsars.noise.resolve import resolve_noise
@@ -20,13 +20,16 @@ from ..sky.geometry import random_directions
 from ..storage import PathLike, Table
 from ..storage.bundled import bundled
 from . import model_2a, schedules, summary
-from .observations import Observations, name_from_position
+from .extension import checked_rate, extend, present_date
+from .observations import FEWEST_SESSIONS, Observations, name_from_position
 from .real import observe
 from .subbands import two_subbands
 
-#: A pulsar needs more sessions than this to say anything beyond its timing model.
-FEWEST_SESSIONS = 12
-BUNDLED = "ng12", "ng15"
+#: The longest baseline that can be made.
+MOST_YEARS = 200
+#: An ideal array's days between TOAs, unless it is given others.
+CADENCE = 14
+BUNDLED = "ng12", "ng15", "ng12-paper"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,9 +73,15 @@ class Dataset(Described, Record):
         """Return NANOGrav's 12.5-yr array, ``"ng12"``, or its 15-yr one, ``"ng15"``.
 
         They have the real epochs, DMX windows, FD terms and JUMPs, in two sub-bands as after
-        `averaged`. ``data/README.md`` tells which pulsars are approximated.
+        `averaged`. ``data/README.md`` tells which pulsars are approximated; among them are
+        J1713+0747, J1909−3744 and B1937+21, which `example_data` lacks.
+
+        ``"ng12-paper"`` is the 12.5-yr array as the paper is likely to have simulated it: one TOA
+        for each backend and session, with spin, astrometry and orbits, but no DMX, FD or JUMP.
         """
-        return cls(schedules.read(bundled(f"{one_of(name, 'the array', BUNDLED)}_schedule.npz")))
+        if one_of(name, "the array", BUNDLED) == "ng12-paper":
+            return cls(tuple(p.without_radio_terms() for p in cls.bundled("ng12").pulsars))
+        return cls(schedules.read(bundled(f"{name}_schedule.npz")))
 
     @classmethod
     def from_table(cls, path: PathLike) -> "Dataset":
@@ -89,14 +98,18 @@ class Dataset(Described, Record):
         n_pulsars: int,
         *,
         years: float = 20,
-        cadence: float = 14,
+        cadence: float = CADENCE,
         error: float = 2e-7,
         seed: int = 0,
     ) -> "Dataset":
         """Return equal pulsars at random places, timed every `cadence` days to `error` seconds."""
         n_pulsars = whole_number(n_pulsars, "n_pulsars", 1, "pulsars")
-        span = number(years, "years", 0, 200) * YEAR_DAYS
-        mjd = 53000 + np.linspace(0, span, round(span / number(cadence, "cadence", 0.5)) + 1)
+        span = number(years, "years", 0, MOST_YEARS) * YEAR_DAYS
+        n_epochs = round(span / number(cadence, "cadence", 0.5)) + 1
+        if n_epochs < 2:
+            raise InputError(f"a cadence of {cadence:g} days gives one TOA in {years:g} years")
+        require_memory(5 * n_pulsars * n_epochs, f"a dataset of {n_pulsars * n_epochs:,} TOAs")
+        mjd = 53000 + np.linspace(0, span, n_epochs)
         errors = np.full(mjd.size, number(error, "error (in seconds)", 0, 1e-2))
         pulsars: dict[str, Observations] = {}
         for position in random_directions(n_pulsars, generator(seed)):
@@ -117,44 +130,37 @@ class Dataset(Described, Record):
     def extended(self, years: float = 20, *, new_per_year: float = 0, seed: int = 0) -> "Dataset":
         """Keep the real epochs, and go on as in each pulsar's last year up to the baseline.
 
+        No TOA is added before the data end, and a pulsar that has none in their last two years is
+        not continued. Pulsars that begin only after the rest have ended are taken as planned, and
+        do not move that end. A longer extension begins with the TOAs of a shorter one.
+
         `new_per_year` pulsars join each year, at random places, each observed like a random one
         of the old and with its noise.
         """
-        added_years = number(years, "years", 0, 200) - self.baseline
-        if added_years < -1e-9:
+        end, present = self._date_after(years, MOST_YEARS), present_date(self.pulsars)
+        if end < present:
             raise InputError(
-                f"the data already span {self.baseline:.2f} years, more than the {years:g} asked "
-                "for; to shorten them use cut (--cut)"
+                f"the data already span {(present - self.start) / YEAR_DAYS:.2f} years, more than "
+                f"the {years:g} asked for; to shorten them use cut (--cut)"
             )
-        if number(new_per_year, "new_per_year") < 0:
-            raise InputError(f"new_per_year cannot be negative, but it is {new_per_year}")
-        end = self.start + years * YEAR_DAYS
-        pulsars = {}
-        for i, old in enumerate(self.pulsars):
-            rows, mjd = old.future(None, end, generator(seed, Stream.FUTURE_SESSIONS, i))
-            pulsars[old.name] = old.take(np.r_[: len(old.mjd), rows], np.r_[old.mjd, mjd])
-        for i in range(math.ceil(new_per_year * added_years)):
-            rng = generator(seed, Stream.NEW_PULSARS, i)
-            model = self.pulsars[rng.integers(len(self.pulsars))]
-            position = random_directions(1, rng)[0]
-            name = name_from_position(position, pulsars)
-            joins = end - (added_years - i / new_per_year) * YEAR_DAYS
-            new = model.take(*model.future(joins, end, rng))
-            if _is_usable(new):
-                pulsars[name] = replace(new, name=name, position=position, par=None)
-        return Dataset(tuple(pulsars.values()))
+        return Dataset(extend(self.pulsars, end, checked_rate(new_per_year), seed))
 
     def cut(self, years: float) -> "Dataset":
         """Keep the first `years`, and the pulsars that have more than 12 sessions by then."""
-        end = self.start + number(years, "years", 0) * YEAR_DAYS + 1e-6
+        end = self._date_after(years)
         parts = [pulsar.take(pulsar.mjd <= end) for pulsar in self.pulsars]
-        if not any(map(_is_usable, parts)):
+        usable = tuple(part for part in parts if part.is_usable())
+        if not usable:
             raise InputError(
                 f"no pulsar has more than {FEWEST_SESSIONS} sessions in {years:g} years"
             )
-        if young := [part.name for part in parts if part.mjd.size and not _is_usable(part)]:
+        if young := [part.name for part in parts if part.mjd.size and not part.is_usable()]:
             warn(f"left out at {years:g} years, for too few sessions: {listing(young)}")
-        return Dataset(tuple(filter(_is_usable, parts)))
+        return Dataset(usable)
+
+    def _date_after(self, years: float, most: float = math.inf) -> float:
+        """Return the MJD at which a baseline ends, with a margin for rounding."""
+        return self.start + number(years, "years", 0, most) * YEAR_DAYS + 1e-6
 
     def averaged(self) -> "Dataset":
         """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR.
@@ -165,7 +171,7 @@ class Dataset(Described, Record):
 
     def shifted(self, days: float) -> "Dataset":
         """Return the same schedule at another time."""
-        days = number(days, "days")
+        days = number(days, "days", -MOST_YEARS * YEAR_DAYS, MOST_YEARS * YEAR_DAYS)
         return Dataset(tuple(replace(pulsar, mjd=pulsar.mjd + days) for pulsar in self.pulsars))
 
     def noise_dictionary(self) -> dict[str, float]:
@@ -189,5 +195,9 @@ class Dataset(Described, Record):
         return Description(f"Dataset of {len(self.pulsars)} pulsars", facts)
 
 
-def _is_usable(pulsar: Observations) -> bool:
-    return np.unique(pulsar.sessions()).size > FEWEST_SESSIONS
+def reaching(dataset: Dataset, years: float, new_per_year: float, seed: int) -> Dataset:
+    """Return a dataset that can be cut at `years`: extended if its data end before then."""
+    checked_rate(new_per_year)
+    if dataset.start + years * YEAR_DAYS <= present_date(dataset.pulsars):
+        return dataset
+    return dataset.extended(years, new_per_year=new_per_year, seed=seed)

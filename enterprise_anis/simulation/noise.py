@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ..core.checks import number, require_kind, whole_number
+from ..core.checks import number, require_kind, require_memory, whole_number
 from ..core.errors import InputError
 from ..core.numerics import symmetric_root
 from ..core.records import Array
@@ -54,8 +54,9 @@ class Background:
     def __post_init__(self) -> None:
         number(self.amplitude, "amplitude (A, not its logarithm)", 0, 1e-9)
         number(self.alpha, "alpha", -5, 5)
-        whole_number(self.n_frequencies, "n_frequencies", 1)
-        whole_number(self.oversample, "oversample", 1)
+        count = whole_number(self.n_frequencies, "n_frequencies (--gw-freqs)", 1)
+        count *= whole_number(self.oversample, "oversample (--oversample)", 1)
+        require_memory(1000 * count, _too_many(count))  # a sine and cosine for 500 TOAs
         object.__setattr__(self, "sky", None if self.sky is None else as_sky(self.sky))
         if self.binaries is not None:
             require_binaries(self.binaries)
@@ -84,11 +85,17 @@ class Background:
         return 3 - 2 * self.alpha
 
 
+def _too_many(count: int) -> str:
+    return f"n_frequencies × oversample (--gw-freqs, --oversample) of {count:,}"
+
+
 def true_params(dataset: Dataset, background: Background) -> dict[str, float]:
     """Return the injected values under the names of `standard_pta`'s parameters.
 
-    The amplitude includes the sky's mean power.
+    The amplitude includes the sky's mean power. It is that of the Gaussian background, without a
+    list of binaries; for a population it is the population's own.
     """
+    require_kind(background, Background, "for background, a Background")
     amplitude = background.amplitude * np.sqrt(as_sky(background.sky).mean)
     params = {"gw_log10_A": float(np.log10(max(amplitude, 1e-30))), "gw_gamma": background.gamma}
     for pulsar in dataset.pulsars:
@@ -115,6 +122,8 @@ def draw_delays(
     """Return each pulsar's timing delays at barycentric times `toas`, all in seconds."""
     start = min(times.min() for times in toas)
     span = max(times.max() for times in toas) - start
+    count = background.n_frequencies * background.oversample
+    require_memory(4 * count * max(times.size for times in toas), _too_many(count))
     frequencies, universe = draw_universe(toas, background, seed, realisation)
     positions = np.array([pulsar.position for pulsar in dataset.pulsars])
     mixing = symmetric_root(as_sky(background.sky).correlations(positions))

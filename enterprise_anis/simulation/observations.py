@@ -19,6 +19,8 @@ from .terms import TimingTerms
 
 SESSION = 0.5  # days: TOAs closer than this to a session's first belong to it
 SIDEREAL_DAY = 0.99726956633
+#: A pulsar needs more sessions than this to say anything beyond its timing model.
+FEWEST_SESSIONS = 12
 #: The backend of TOAs that have none.
 UNNAMED = "sim"
 
@@ -99,6 +101,10 @@ class Observations(Record):
         """Return the number of each TOA's observing session."""
         return buckets(self.mjd, SESSION)
 
+    def is_usable(self) -> bool:
+        """Tell whether there are more than `FEWEST_SESSIONS` sessions."""
+        return np.unique(self.sessions()).size > FEWEST_SESSIONS
+
     def visits(self) -> Array:
         """Return the number of each TOA's DMX window or, where there is none, of its session."""
         if self.timing is None:
@@ -161,14 +167,31 @@ class Observations(Record):
         )
         return merged.take(np.arange(len(first)))
 
+    def without_radio_terms(self) -> "Observations":
+        """Return `averaged` TOAs that keep the spin and orbital terms, but no DM, FD or JUMP."""
+        averaged, terms = self.averaged(), self.timing
+        if terms is None:
+            return averaged
+        size = averaged.mjd.size
+        kept = TimingTerms(
+            windows=np.full(size, -1),
+            jumps=np.empty((size, 0), dtype=bool),
+            sites=np.full(size, ""),
+            polynomials=tuple(name for name in terms.polynomials if name[1:].isdigit()),  # F2, …
+            orbital=terms.orbital,
+            period=terms.period,
+        )
+        return replace(averaged, timing=kept)
+
     def future(
-        self, start: float | None, end: float, rng: np.random.Generator
+        self, start: float | None, end: float, rng: np.random.Generator, after: float = -np.inf
     ) -> tuple[Array, Array]:
         """Draw sessions like the last year's, up to `end`; return TOAs to copy, and their dates.
 
         They follow the last real session, or begin at `start`. Gaps are drawn from the last
         year's gaps, and each session repeats one of that year's: its bands, backends and errors.
-        With timing terms, whole DMX windows are repeated, at their own sidereal times.
+        With timing terms, whole DMX windows are repeated, at their own sidereal times. Those
+        that would begin by the MJD `after` are left out.
         """
         sessions = self.visits()
         firsts = np.flatnonzero(np.diff(sessions, prepend=-1))
@@ -186,13 +209,14 @@ class Observations(Record):
         gaps, last = dates[recent[1:]] - ends[recent[:-1]], ends[-1] if start is None else -np.inf
         rows, mjd = [np.empty(0, dtype=int)], [np.empty(0)]
         date = last + rng.choice(gaps) if start is None else start
-        while date <= end:
+        while date <= end + 1:  # the sidereal time may bring a session forward by half a day
             model = rng.choice(recent)
             if self.timing is not None:  # so that the pulsar stands as high in the sky as it did
                 turns = (np.array([date, last]) - dates[model]) / SIDEREAL_DAY
                 date = dates[model] + SIDEREAL_DAY * max(turns[0].round(), np.ceil(turns[1] + 0.01))
-            rows.append(members[model])
-            mjd.append(self.mjd[members[model]] - dates[model] + date)
+            if date > after:
+                rows.append(members[model])
+                mjd.append(self.mjd[members[model]] - dates[model] + date)
             last = date + (ends[model] - dates[model])
             date = last + rng.choice(gaps)
         within = np.concatenate(mjd) <= end

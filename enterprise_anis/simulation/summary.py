@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.checks import require_memory, whole_number
 from ..core.errors import InputError
 from ..pairs.spectra import YEAR_DAYS
 from ..sky.geometry import ra_dec, unit_vectors
@@ -53,6 +54,9 @@ def read(path: PathLike) -> tuple[Observations, ...]:
     table = read_table(path, dict.fromkeys(("name", *_NUMBERS), ()))
     ranges = {"dec_deg": (-90, 90), "ra_deg": (-360, 360), "red_log10_A": (-99, 0)}
     columns = {name: table.numbers(name, *ranges.get(name, (0, 1e6))) for name in _NUMBERS}
+    whole_number(len(columns["ra_deg"]), f"the number of pulsars in {path}", 1, "pulsars")
+    n_toas = sum(columns[f"{era}_sessions"].sum() for era in _ERAS)
+    require_memory(5 * n_toas, f"{path}, with {n_toas:,.0f} sessions,")
     pulsars = []
     for i, name in enumerate(table.text("name")):
         figures = {key: float(values[i]) for key, values in columns.items()}

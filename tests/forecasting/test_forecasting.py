@@ -109,3 +109,14 @@ def test_the_verdict_does_not_pass_off_the_basis_ceiling_as_sensitivity():
     found = ea.forecast(dataset, [5], ea.Background(n_frequencies=5), basis=basis, n_null=300)
     assert found.verdict.endswith("this basis can fit none above 0.33.")
     assert "above 0.33" in ea.sweep([8], [10], basis=basis, n_null=300).notes[-1]
+
+
+def test_a_forecast_injects_the_power_between_the_bins():
+    dataset = ea.Dataset.uniform(5, years=8, cadence=60, error=1e-8)
+    options = {"basis": ea.Harmonics(1), "n_null": 100, "level": 0.2}
+    between = ea.forecast(dataset, [8], ea.Background(n_frequencies=3, oversample=4), **options)
+    on_bins = ea.forecast(
+        dataset, [8], ea.Background(n_frequencies=3), n_realisations=100, **options
+    )
+    assert len(between.realisations) == 100
+    assert not np.allclose(between.realisations["total_snr"], on_bins.realisations["total_snr"])

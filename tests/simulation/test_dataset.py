@@ -82,3 +82,14 @@ def test_a_slope_in_tempos_sign_is_refused():
         ea.Dataset.from_pulsars(
             psrs, params=true_values(psrs) | {f"{psrs[0].name}_red_noise_gamma": -3.0}
         )
+
+
+def test_the_papers_array_has_the_real_weights_and_orbits_but_no_radio_terms():
+    full, paper = (ea.Dataset.bundled(name).pulsars[:6] for name in ("ng12", "ng12-paper"))
+    for old, psr in zip(full, ea.simulate_pulsars(ea.Dataset(paper)), strict=True):
+        assert psr.fitpars[9:] == list(old.timing.orbital)
+        together = (old.mjd == old.mjd[:, None]) & (old.backends == old.backends[:, None])
+        ecorr = np.array([old.noise.white[backend].ecorr for backend in old.backends])
+        covariance = np.diag(old.errors**2) + together * ecorr**2 * (together.sum(axis=0) > 1)
+        assert np.sum(psr.toaerrs**-2) == pytest.approx(np.linalg.inv(covariance).sum())
+    assert any(pulsar.timing.orbital for pulsar in paper)

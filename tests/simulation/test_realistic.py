@@ -79,12 +79,15 @@ def test_seeds_give_what_release_0_1_gave():
     for dataset, options, n_toas, residuals in [
         (grown, {"oversample": 2}, 1204, (5.237949841e-07, -5.299515938e-07)),
         (plain.averaged(), hotspot, 360, (-3.963342059e-07, 3.180166575e-07)),
-        (table.extended(14), {}, 7936, (-3.064446224e-08, -2.906937473e-07)),
+        (table, {}, 6744, (-1.625967853e-06, -8.811983129e-08)),
     ]:
         found = ea.simulate_pulsars(dataset, ea.Background(**options), seed=7, realisation=2)
         assert sum(psr.toas.size for psr in found) == n_toas
         ends = found[0].residuals[5], found[-1].residuals[-1]
         assert np.allclose(ends, residuals, rtol=1e-6, atol=0)
+    dates = np.concatenate([pulsar.mjd for pulsar in table.extended(14).pulsars])
+    future = dates[dates > max(pulsar.mjd[-1] for pulsar in table.pulsars)]
+    assert future.size == 1179 and future.mean() == pytest.approx(58130.9348476, abs=1e-6)
 
 
 def test_the_builtin_engine_fits_what_the_real_model_fits(timed, real):
