@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.numerics import compiled
 from ..core.records import Array
-from ..noise.ladder import RUNGS, final_fall
+from ..noise.ladder import final_fall
 from ..noise.lattice import lattice_of
 from ..noise.posterior import NoisePosterior
 from ..sky.response import harmonic_response
@@ -37,7 +37,8 @@ class Target:
         self._response = response * (1 + is_own[:, None])
 
         tables, weights = [], np.empty(n)
-        self._cumulative = np.ones((n, RUNGS, max(len(own.p) for own in grid.pulsars)), np.float32)
+        most_nodes = max(len(red.p) for red in grid.pulsars)
+        self._cumulative = np.ones((n, grid.ladder.rungs, most_nodes), np.float32)
         for a, (pulsar, own, y) in enumerate(
             zip(data.pulsars, grid.pulsars, data.whitened, strict=True)
         ):
@@ -99,7 +100,7 @@ def _picked(cumulative: Array, heights: Array, chosen: Array) -> Array:
     """Return each pulsar's node at a quantile of its posterior, between the two nearest rungs."""
     nodes = np.zeros(len(chosen), np.int64)
     for a in range(len(chosen)):
-        below = min(int(heights[a]), RUNGS - 2)
+        below = min(int(heights[a]), cumulative.shape[1] - 2)
         lower, upper, share = cumulative[a, below], cumulative[a, below + 1], heights[a] - below
         g = 0
         while g < len(lower) - 1 and lower[g] + share * (upper[g] - lower[g]) < chosen[a]:

@@ -16,7 +16,7 @@ from ..fourier.data import FourierData
 from ..fourier.priors import PowerLaw, Prior
 from ..fourier.pulsar import FourierPulsar
 from ..storage import stored
-from .ladder import RUNGS, Ladder, tamed
+from .ladder import FINE_STEP, Ladder, tamed
 from .lattice import Lattice, cell_middles, lattice_of, log_prior
 
 _DEPTH = 12.0  # a cell is left out if its log posterior is this far below the best at every rung
@@ -24,6 +24,7 @@ _ROUGHEST = 0.25  # a Gaussian has this roughness when a cell is 1.5 of its stan
 _FINEST = 4
 _REACH = 15.0  # the ladder reaches the amplitudes within this of the highest log-likelihood,
 _FOOTROOM, _HEADROOM = 0.25, 0.45  # and this much further in log10 A, as a source shifts them
+_MISPLACED = 0.03  # the share of the posterior that interpolation between rungs may misplace
 
 
 @stored("red_grid")
@@ -59,7 +60,7 @@ class RedGrid(Record):
     @cached_property
     def cumulative(self) -> Array:
         """For each rung, the probability of each node and of those before it."""
-        return np.column_stack([np.cumsum(self.p[:-1], axis=0).T, np.ones(RUNGS)])
+        return np.column_stack([np.cumsum(self.p[:-1], axis=0).T, np.ones(self.curve.size)])
 
     @cached_property
     def spectra(self) -> Array:
@@ -89,6 +90,11 @@ class RedGrid(Record):
         # The first node stands for many cells, so it is measured by the mass of a typical one.
         best = np.maximum(loud.max(axis=0), self.log_p[0] - np.log(max(np.sum(self.node == 0), 1)))
         return (self.node >= 0) & (self.log_p > best - _DEPTH).any(axis=1)[self.node]
+
+    def borders(self) -> Array:
+        """Return, for each node, whether it lies next to a cell that is left out."""
+        beside = binary_dilation(self.node < 0) & (self.node >= 0)
+        return np.isin(np.arange(len(self.log_p)), self.node[beside])
 
     def pruned(self) -> "RedGrid":
         """Return the grid without the cells that do not matter."""
@@ -121,10 +127,14 @@ class NoiseGrid(Record):
     def fit(cls, data: FourierData, gamma: float) -> "NoiseGrid":
         """Find the grids that resolve the posterior of some data."""
         each = list(zip(data.pulsars, data.whitened, strict=True))
-        ladder = _ladder(each, gamma, data.common.amplitude)
+        ladder = _fine_enough(each, gamma, _ladder(each, gamma, data.common.amplitude))
         coarse = cls(gamma, ladder, tuple(_whole(*own, gamma, ladder.powers) for own in each))
         grids = zip(each, coarse.pulsars, strict=True)
         return cls(gamma, ladder, tuple(_refined(*own, grid, coarse) for own, grid in grids))
+
+    def red_grid(self, pulsar: FourierPulsar, y: Array) -> RedGrid:
+        """Return the posterior of other data of one pulsar, on this ladder but on its own cells."""
+        return _refined(pulsar, y, _whole(pulsar, y, self.gamma, self.ladder.powers), self)
 
     @cached_property
     def curves(self) -> Array:
@@ -141,7 +151,8 @@ class NoiseGrid(Record):
         """The posterior of the amplitude, gathered on the rungs."""
         below, share = self.ladder.between(100.0**self.ladder.points)
         p = self.ladder.posterior(self.total)
-        return np.bincount(np.r_[below, below + 1], np.r_[p * (1 - share), p * share], RUNGS)
+        shares = np.r_[p * (1 - share), p * share]
+        return np.bincount(np.r_[below, below + 1], shares, self.ladder.rungs)
 
     @property
     def log_evidence(self) -> float:
@@ -206,6 +217,27 @@ def _ladder(each: Sequence[tuple[FourierPulsar, Array]], gamma: float, prior: Pr
     loudest = max(lattice_of(pulsar, gamma, 0).loudest for pulsar, _ in each)
     bottom = max(brackets(*lower)[0, 0] - _FOOTROOM, -np.log10(loudest + 1e-100) / 2)
     return Ladder.spanning(prior, float(bottom), float(brackets(*upper)[1, 1] + _HEADROOM))
+
+
+def _fine_enough(
+    each: Sequence[tuple[FourierPulsar, Array]], gamma: float, ladder: Ladder
+) -> Ladder:
+    """Add rungs to a ladder until it gives the posterior of a much finer one.
+
+    A long ladder needs them if its peak is narrow: where the process is loud, but the red noise of
+    a few pulsars could nearly stand in for it.
+    """
+    if ladder.step <= FINE_STEP:
+        return ladder
+    dense = ladder.with_rungs(int(2 * ladder.rungs * ladder.step / FINE_STEP))
+    curves = tamed(np.array([_whole(*pair, gamma, dense.powers).curve for pair in each]))
+    wanted = dense.posterior(curves.sum(axis=0))
+    while ladder.step > FINE_STEP:
+        total = tamed(curves @ dense.interpolation(ladder.powers).T).sum(axis=0)
+        if np.abs(ladder.posterior(total) - wanted).sum() / 2 < _MISPLACED:
+            break
+        ladder = ladder.with_rungs(ladder.rungs + 4)
+    return ladder
 
 
 def _refined(pulsar: FourierPulsar, y: Array, grid: RedGrid, coarse: NoiseGrid) -> RedGrid:

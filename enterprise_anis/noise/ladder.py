@@ -1,6 +1,6 @@
 """The common amplitudes at which likelihoods are computed, and interpolation between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,11 @@ from ..core.numerics import compiled
 from ..core.records import Array, Record
 from ..fourier.priors import Prior
 from ..storage import stored
+from ..storage.archive import ADDED
 
-#: The number of rungs, which fills a vector register in single precision.
-RUNGS = 16
-_STENCIL, _FINE = 6, 1401
+#: A step in log10 A over which every likelihood is smooth.
+FINE_STEP = 0.1
+_FEWEST, _STENCIL, _FINE = 16, 6, 1401
 
 
 @stored("ladder")
@@ -28,43 +29,51 @@ class Ladder(Record):
     top: float
     #: The distance between the upper rungs, in log10 A.
     step: float
+    #: The number of rungs. The default is that of saved files which do not give it, so it stays.
+    rungs: int = field(default=16, metadata=ADDED)
 
     @classmethod
     def spanning(cls, prior: Prior, bottom: float, top: float) -> "Ladder":
-        """Return a ladder whose log10 A₀ is at most `bottom`."""
-        return cls(prior, top, max((top - bottom) / (RUNGS - 1), 0.1))
+        """Return a ladder of the fewest rungs, whose log10 A₀ is at most `bottom`."""
+        return cls(prior, top, max((top - bottom) / (_FEWEST - 1), FINE_STEP), _FEWEST)
+
+    def with_rungs(self, rungs: int) -> "Ladder":
+        """Return a ladder with the same A₀ and top."""
+        return replace(self, step=self.step * (self.rungs - 1) / (rungs - 1), rungs=rungs)
 
     @property
     def _floor(self) -> float:
-        return 100.0**self.top / (100 ** (self.step * (RUNGS - 1)) - 1)
+        return 100.0**self.top / (100 ** (self.step * (self.rungs - 1)) - 1)
 
     @property
     def powers(self) -> Array:
         """A² at each rung."""
-        return self._floor * (100 ** (self.step * np.arange(RUNGS)) - 1)
+        return self._floor * (100 ** (self.step * np.arange(self.rungs)) - 1)
 
     def height(self, power: Array | float) -> Array:
         """Return the place of A² among the rungs, at most the highest."""
-        return np.minimum(np.log10(1 + power / self._floor) / (2 * self.step), RUNGS - 1)
+        return np.minimum(np.log10(1 + power / self._floor) / (2 * self.step), self.rungs - 1)
 
     def between(self, power: Array) -> tuple[Array, Array]:
         """Return the rung below each A², and the fraction of the way to the next."""
         height = self.height(power)
-        below = np.minimum(height.astype(int), RUNGS - 2)
+        below = np.minimum(height.astype(int), self.rungs - 2)
         return below, height - below
 
     def interpolation(self, power: Array) -> Array:
         """Return the weights, along a new last axis, that take values on the rungs to each A²."""
-        return _lagrange(self.height(power).ravel()).reshape(*np.shape(power), RUNGS)
+        return _lagrange(self.height(power).ravel(), self.rungs).reshape(*np.shape(power), -1)
 
     def beyond(self, power: Array) -> Array:
         """Return how many steps A² lies above the highest rung."""
-        return (np.log10(1 + power / self._floor) / (2 * self.step) - (RUNGS - 1)).clip(min=0)
+        height = np.log10(1 + power / self._floor) / (2 * self.step)
+        return (height - (self.rungs - 1)).clip(min=0)
 
     def coarse_prior(self, per_rung: int) -> tuple[Array, Array]:
         """Return evenly spaced A² along the ladder, and the log of the prior's mass near each."""
         heights = self.height(100.0**self.points)
-        cells, weights = np.rint(heights * per_rung).astype(int), self.posterior(np.zeros(RUNGS))
+        cells = np.rint(heights * per_rung).astype(int)
+        weights = self.posterior(np.zeros(self.rungs))
         mass = np.bincount(cells, weights)
         powers = np.bincount(cells, weights * 100.0**self.points)
         return powers[mass > 0] / mass[mass > 0], np.log(mass[mass > 0])
@@ -98,11 +107,11 @@ class Ladder(Record):
 
 
 @compiled
-def _lagrange(heights: Array) -> Array:
+def _lagrange(heights: Array, rungs: int) -> Array:
     """Return the weights of a polynomial through the rungs around each height."""
-    weights = np.zeros((len(heights), RUNGS))
+    weights = np.zeros((len(heights), rungs))
     for i, height in enumerate(heights):
-        first = min(max(int(height) + 1 - _STENCIL // 2, 0), RUNGS - _STENCIL)
+        first = min(max(int(height) + 1 - _STENCIL // 2, 0), rungs - _STENCIL)
         for node in range(first, first + _STENCIL):
             weights[i, node] = 1
             for other in range(first, first + _STENCIL):
@@ -112,7 +121,11 @@ def _lagrange(heights: Array) -> Array:
 
 
 def final_fall(curves: Array) -> Array:
-    """Return each curve's change for a step above the ladder: as it fell, or none if it rose."""
+    """Return the slope, per step, with which to extrapolate ln L above the highest rung.
+
+    It is the last difference, or 0 if that is positive, so that extrapolation never favours a
+    louder background.
+    """
     return np.minimum(curves[..., -1] - curves[..., -2], 0)
 
 

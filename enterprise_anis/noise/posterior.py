@@ -101,11 +101,24 @@ class NoisePosterior(Described, Saveable, Record):
     def _key(self) -> str:
         return _key(self.data, self.gamma)
 
-    def refit(self, whitened: Sequence[Array]) -> NoiseFits:
-        """Fit the noise of draws that are like these data."""
-        return once_per_process("refitter", self._key, partial(Refitter, self.data, self.best))(
-            whitened
-        )
+    def refit(self, whitened: Sequence[Array]) -> list["Refit"]:
+        """Fit the noise of some draws, given as each pulsar's y of shape (n_draws, rank).
+
+        Draws that are like these data are fitted together on their grids, and come first. Any
+        other gets a posterior of its own, as data would, which takes a hundred times as long.
+        """
+        grid, found = self.best, []
+        with one_blas_thread():
+            refitter = once_per_process("refitter", self._key, partial(Refitter, self.data, grid))
+            rows, fits = refitter(whitened)
+            if rows.size:
+                found.append(Refit(rows, self, [y[rows] for y in whitened], fits))
+            for row in np.setdiff1d(np.arange(len(whitened[0])), rows):
+                # Not by `quiet_posterior`, which would put it in the place of the data's.
+                data = self.data.with_whitened([y[row] for y in whitened])
+                fresh = NoisePosterior(data, (NoiseGrid.fit(data, grid.gamma),))
+                found.append(Refit(np.array([row]), fresh, [y[[row]] for y in whitened], fresh.fit))
+        return found
 
     def common_spectra(self, powers: Array) -> Array:
         """Return the common variances for some A², with the frequencies along a new last axis."""
@@ -168,6 +181,19 @@ class NoisePosterior(Described, Saveable, Record):
     def has_red_noise(self) -> Array:
         """For each pulsar, whether negligible red noise has under 1% of the posterior."""
         return np.array([grid.p[0] @ self.best.weights < 0.01 for grid in self.best.pulsars])
+
+
+@dataclass(frozen=True)
+class Refit:
+    """Those of some draws that were fitted on the same grids."""
+
+    #: Their numbers among all the draws, in rising order.
+    rows: Array
+    #: The posterior whose grids those are. A statistic of these draws must be prepared for it.
+    noise: NoisePosterior
+    #: Each pulsar's y, of shape (n_rows, rank).
+    whitened: Sequence[Array]
+    fits: NoiseFits
 
 
 def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -> NoisePosterior:

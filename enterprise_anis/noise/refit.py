@@ -1,24 +1,32 @@
 """Null draws that are treated as the data were: each has its own noise fitted.
 
-A draw's posterior is found on the data's grids, where it costs only matrix products.
+A draw's posterior is found on the data's grids, where it costs only matrix products. Those grids
+hold only what the data allow, so each draw is checked for having left them.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ..core.numerics import compiled
 from ..core.records import Array
 from ..fourier.data import FourierData
 from .grid import NoiseGrid, RedGrid, node_log_prior
-from .ladder import RUNGS, Ladder, tamed
+from .ladder import Ladder, tamed
 from .lattice import Lattice, lattice_of
 
 #: Draws that are refitted together. Like `pairs.draws.BLOCK`, it is part of what a seed gives.
 REFIT_BLOCK = 20
 _FAINTEST = 0.1  # a mode with less than this λA² at the top of the ladder is left out
 _LOUDEST = 2e4  # the yᵀy up to which single precision gives log-likelihoods to 0.01
+_HIGHEST_Y = 1e9  # beyond which single precision could overflow
+_AT_BORDER = 0.3  # with more of its posterior beside cells that are left out, a pulsar has left
+_FAVOURED = 3.0  # how far below its highest a log-likelihood still matters
+_MOST_MISSED = 5.0  # if the cells miss more of its log-likelihood, the whole draw has left
+_SOURCE_ROOM = 0.24  # in log10 A: a source can triple the power of the pulsars that face it
+_AT_TOP, _AT_BOTTOM = 0.01, 0.1  # the shares of a draw's posterior allowed at the ladder's ends
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,8 @@ class NoiseFits:
     #: The red variances at those nodes, and the most frequencies that any pulsar has.
     spectra: Sequence[Array]
     width: int
+    #: By (pulsar, dataset): the posteriors that have cells of their own, in place of those in `p`.
+    strays: Mapping[tuple[int, int], RedGrid] = field(default_factory=dict)
 
     @classmethod
     def of(cls, grid: NoiseGrid, width: int) -> "NoiseFits":
@@ -52,6 +62,9 @@ class NoiseFits:
         red = np.zeros((*below.shape, self.width))
         for a, (p, spectra) in enumerate(zip(self.p, self.spectra, strict=True)):
             red[a, :, : spectra.shape[1]] = _between_rungs(p, below[a], share[a]) @ spectra
+        for at, grid in self.strays.items():
+            mixed = grid.p[:, below[at] : below[at] + 2] @ [1 - share[at], share[at]]
+            red[at][: grid.spectra.shape[1]] = mixed @ grid.spectra
         return red
 
 
@@ -73,19 +86,59 @@ class Refitter:
     """Finds the noise posteriors of draws, on the grids of the data that they are like."""
 
     def __init__(self, data: FourierData, grid: NoiseGrid) -> None:
-        self._ladder, self._width = grid.ladder, data.TNr.shape[1] // 2
-        self._pulsars = [
-            _PulsarRefitter(lattice_of(pulsar, grid.gamma, own.level), own, grid.ladder.powers, y)
-            for pulsar, own, y in zip(data.pulsars, grid.pulsars, data.whitened, strict=True)
+        self._data, self._grid = data, grid
+        lattices = [
+            lattice_of(pulsar, grid.gamma, red.level)
+            for pulsar, red in zip(data.pulsars, grid.pulsars, strict=True)
         ]
+        self._pulsars = [
+            _PulsarRefitter(lattice, red, grid.ladder.powers, y)
+            for lattice, red, y in zip(lattices, grid.pulsars, data.whitened, strict=True)
+        ]
+        #: The highest λ of any pulsar: below λA² = 1 the likelihood is nearly linear in A².
+        self._loudest = max(lattice.loudest for lattice in lattices)
 
-    def __call__(self, whitened: Sequence[Array]) -> NoiseFits:
-        """Fit draws, given as an array of shape (n_draws, rank) for each pulsar."""
-        curves, p = zip(
-            *(own(y) for own, y in zip(self._pulsars, whitened, strict=True)), strict=True
-        )
-        spectra = [own.spectra for own in self._pulsars]
-        return NoiseFits(self._ladder, tamed(np.array(curves)), p, spectra, self._width)
+    def __call__(self, whitened: Sequence[Array]) -> tuple[Array, NoiseFits]:
+        """Return the numbers of the draws that stay on the grids, and their fits.
+
+        `whitened` has an array of shape (n_draws, rank) for each pulsar. Now and then one pulsar of
+        an ordinary draw strays from its cells. It gets new ones, and the draw stays.
+        """
+        fitted = [refit(y) for refit, y in zip(self._pulsars, whitened, strict=True)]
+        each_curves, p, at_border = zip(*fitted, strict=True)
+        curves, ladder, pulsars = np.array(each_curves), self._grid.ladder, self._data.pulsars
+        matter = self._rungs_that_matter(curves)
+        strayed = ((np.array(at_border) > _AT_BORDER) & matter).any(axis=2)
+        missed, strays = np.zeros(strayed.shape[1]), {}
+        for a, draw in np.argwhere(strayed).tolist():
+            if missed[draw] < _MOST_MISSED:
+                red = strays[a, draw] = self._grid.red_grid(pulsars[a], whitened[a][draw])
+                missed[draw] += np.abs(red.curve - curves[a, draw])[matter[a, draw]].max()
+                curves[a, draw] = red.curve
+        curves = tamed(curves)
+        stays = (missed < _MOST_MISSED) & self._on_the_ladder(curves.sum(axis=0))
+        if not stays.all():
+            curves, p = curves[:, stays], tuple(nodes[stays] for nodes in p)
+            strays = {(a, stays[:d].sum()): red for (a, d), red in strays.items() if stays[d]}
+        spectra, width = [refit.spectra for refit in self._pulsars], self._data.TNr.shape[1] // 2
+        return np.flatnonzero(stays), NoiseFits(ladder, curves, p, spectra, width, strays)
+
+    @staticmethod
+    def _rungs_that_matter(curves: Array) -> Array:
+        """Mark the amplitudes that the array favours, or a pulsar alone, as under a source."""
+        total = curves.sum(axis=0)
+        by_array = total > total.max(axis=-1, keepdims=True) - _FAVOURED
+        return by_array | (curves > curves.max(axis=-1, keepdims=True) - _FAVOURED)
+
+    def _on_the_ladder(self, total: Array) -> Array:
+        """Tell which log-likelihoods, of shape (n_draws, n_rungs), the ladder resolves."""
+        ladder = self._grid.ladder
+        posterior, first_step = ladder.posterior(total), ladder.powers[1]
+        too_high = posterior @ (ladder.points > ladder.top - _SOURCE_ROOM) > _AT_TOP
+        low = posterior @ (100.0**ladder.points < first_step) > _AT_BOTTOM
+        # The first step runs down to A = 0. That will do if the likelihood is linear or flat there.
+        smooth = (first_step * self._loudest < 2) | (np.ptp(total[:, :3], axis=1) < _FAVOURED)
+        return ~too_high & (smooth | ~low)
 
 
 class _PulsarRefitter:
@@ -96,7 +149,10 @@ class _PulsarRefitter:
     """
 
     def __init__(self, lattice: Lattice, grid: RedGrid, powers: Array, y: Array) -> None:
-        nodes = lattice.nodes(grid.node >= 0)
+        # A draw's red noise scatters about the data's, and its own posterior about that.
+        margin = 3 if grid.borders()[0] else 1  # a detected red noise has finer cells
+        cells = binary_dilation(grid.node >= 0, iterations=margin)
+        grid, nodes = RedGrid.of(lattice, grid.level, cells, y, powers), lattice.nodes(cells)
         kept = nodes.values * powers[-1] > _FAINTEST
         order = np.argsort(-kept.sum(axis=1), kind="stable")
         rank, node = np.nonzero(kept[order, ::-1].T)
@@ -118,14 +174,24 @@ class _PulsarRefitter:
             np.r_[0, np.cumsum(np.bincount(rank))],
             *tables,
         ]
-        self.spectra, self._ones = grid.spectra[order], np.ones(len(order), np.float32)
+        self.spectra = grid.spectra[order]
+        #: What sums a posterior over all nodes, and over those beside cells that are left out.
+        self._sums = np.array([np.ones(len(order)), grid.borders()[order]], np.float32)
+        self._highest_square = 10 * _LOUDEST if y @ y < _LOUDEST else _HIGHEST_Y**2
 
-    def __call__(self, y: Array) -> tuple[Array, Array]:
-        x = y.astype(self._filters.dtype) @ self._filters
-        log_p = np.empty((len(y), RUNGS, len(self.spectra)), dtype=np.float32)
+    def __call__(self, y: Array) -> tuple[Array, Array, Array]:
+        """Return each draw's curve, its posterior of the nodes, and that posterior's border share.
+
+        A draw that is too loud for the precision in use counts as wholly at the border.
+        """
+        too_loud = (y**2).sum(axis=1, keepdims=True) > self._highest_square
+        x = y.clip(-_HIGHEST_Y, _HIGHEST_Y).astype(self._filters.dtype) @ self._filters
+        log_p = np.empty((len(y), len(self._tables[-1]), len(self.spectra)), dtype=np.float32)
         highest = _log_posteriors(np.square(x, out=x), log_p, *self._tables)
         p = np.exp(log_p, out=log_p)
-        return highest + np.log(p.reshape(highest.size, -1) @ self._ones).reshape(highest.shape), p
+        rows = p.reshape(highest.size, -1)
+        total, at_border = ((rows @ weights).reshape(highest.shape) for weights in self._sums)
+        return highest + np.log(total), p, np.where(too_loud, 1, at_border / total)
 
 
 @compiled
@@ -143,7 +209,7 @@ def _log_posteriors(
     A row of `x2` holds the squares of all modes, and then of y in the axes of each lattice row.
     """
     n_nodes, rank = precisions.shape
-    highest = np.empty((len(x2), RUNGS))
+    highest = np.empty((len(x2), len(offsets)))
     base, joint = np.empty(n_nodes, x2.dtype), np.empty(n_nodes, x2.dtype)
     floor = x2.dtype.type(-40)
     for b in range(len(x2)):
@@ -152,7 +218,7 @@ def _log_posteriors(
             for i in range(rank):
                 total += own[i] * turned[i]
             base[g] = total / 2
-        for j in range(RUNGS):
+        for j in range(len(offsets)):
             offset, row = offsets[j], out[b, j]
             for g in range(n_nodes):
                 joint[g] = offset[g] - base[g]

@@ -20,7 +20,7 @@ from ..pairs.validation import checked_bin
 from ..running.memo import once_per_process
 from ..sky.geometry import checked_nside
 from ..storage import fingerprint, stored
-from .refit import draw_given, draw_like, refitted_products
+from .refit import draw_given, draw_like, products_of
 from .subject import Subject
 
 
@@ -68,6 +68,7 @@ class SourceScans:
         require_memory(
             3000 * len(pairs.names) * source.nside**2, f"a source search at nside {source.nside}"
         )
+        self._source = source
         self._left_out: dict[int, Array] = {}
         self.scanners: Sequence[Scanner]
         with one_blas_thread():
@@ -120,14 +121,28 @@ class SourceScans:
         """Return the scans of `n` refitted draws of a sky."""
         noise, first = self.noise, self.scanners[0]
         assert noise is not None
-        if not isinstance(first, FittedBroadband):
-            return [
-                self._at(own) for own in refitted_products(noise, draw_like(noise, sky, n, rng))
-            ]
-        # Red noise from the isotropic posterior would hold a part of any source, and so would make
-        # the null draws look like one. It is drawn from a posterior that allows for a source.
-        whitened = draw_given(noise, *first.draw_powers(self._hosts, n, rng), sky, rng)
-        return [[scan] for scan in first.refitted(whitened, noise.refit(whitened))]
+        if isinstance(first, FittedBroadband):
+            # Red noise from the isotropic posterior would hold a part of any source, and so would
+            # make the null draws look like one. It is drawn from one that allows for a source.
+            whitened = draw_given(noise, *first.draw_powers(self._hosts, n, rng), sky, rng)
+        else:
+            whitened = draw_like(noise, sky, n, rng)
+        return self.of_draws(whitened)
+
+    def of_draws(self, whitened: Sequence[Array]) -> list[list[Scan]]:
+        """Return the scans of some draws, each at its own noise."""
+        assert self.noise is not None
+        found: dict[int, list[Scan]] = {}
+        for refit in self.noise.refit(whitened):
+            prepared = self
+            if refit.noise is not self.noise:
+                prepared = SourceScans(Subject.of(refit.noise, "refit"), self._source)
+            if isinstance(first := prepared.scanners[0], FittedBroadband):
+                scans = [[scan] for scan in first.refitted(refit.whitened, refit.fits)]
+            else:
+                scans = [prepared._at(products) for products in products_of(refit)]
+            found.update(zip(refit.rows, scans, strict=True))
+        return [found[row] for row in sorted(found)]
 
 
 def statistics_of(scans: Sequence[Scan]) -> Array:
