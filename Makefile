@@ -51,6 +51,7 @@ tempo2: $(VENV)/.tempo2
 endif
 
 $(TEMPO2_HOME)/include/tempo2.h: | $(VENV)/.installed
+	rm -rf $(TEMPO2_HOME)
 	$(CONDA) create --yes --quiet --prefix $(TEMPO2_HOME) --override-channels -c conda-forge tempo2
 
 # libstempo holds the path of the tempo2 that it was built against, so no cached wheel will do.
