@@ -6,9 +6,9 @@ from numbers import Integral, Real
 from types import UnionType
 
 import numpy as np
-import psutil
 
 from .errors import InputError, LimitError
+from .memory import free_memory
 from .records import Array
 
 LIMITS = {"pulsars": 2000, "l_max": 64, "nside": 128, "draws": 100_000_000}
@@ -69,8 +69,9 @@ def require_memory(n_floats: float, what: str) -> None:
     needed = 8.0 * n_floats
     if needed < 1e8:
         return
-    free = psutil.virtual_memory().available
+    free, where = free_memory()
     if needed > free:
         raise LimitError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free"
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
+            f"free {where}"
         )

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller sees it)
 from threadpoolctl import ThreadpoolController
 
+from .compiler_cache import ForgivingCache
 from .records import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,10 +22,11 @@ def compiled(function: Function) -> Function:
     # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
     fastmath = {"reassoc", "contract", "nsz"}
     options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**options)(function))
+    kernel = numba.njit(**options)(function)
+    # This is what cache=True does. It fails if there is no folder that can be written.
+    with suppress(RuntimeError, OSError):
+        kernel._cache = ForgivingCache(function)
+    return cast(Function, kernel)
 
 
 def symmetric_root(matrices: Array) -> Array:

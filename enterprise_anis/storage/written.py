@@ -30,21 +30,31 @@ def missing_files(folder: Path, files: Written) -> list[str]:
     ]
 
 
-def remove_files(folder: Path, files: Written) -> None:
-    """Delete the listed files, and the subfolders that this empties.
+def is_as_written(path: Path, entry: Mapping[str, Any] | None) -> bool:
+    """Tell whether a file has the content that its entry in a list describes."""
+    try:
+        return _entry(path) == entry
+    except OSError:
+        return False
 
-    A file that has changed since it was written may hold a user's work, so it is renamed instead.
-    """
+
+def set_aside(path: Path) -> None:
+    """Rename a file that has changed since it was written, as it may hold a user's work."""
+    names = (path.with_name(f"{path.name}.changed-{i}") for i in count(1))
+    kept = path.rename(next(other for other in names if not other.exists()))
+    warn(f"{path} has changed since it was written, so it is kept as {kept.name}")
+
+
+def remove_files(folder: Path, files: Written) -> None:
+    """Delete the listed files, and the subfolders that this empties. Changed ones are set aside."""
     for name, entry in files.items():
         path = folder / name
         if not path.is_file():
             continue
-        if entry is None or path.stat().st_size == 0 or _entry(path) == entry:
+        if entry is None or path.stat().st_size == 0 or is_as_written(path, entry):
             path.unlink()
         else:
-            names = (path.with_name(f"{path.name}.changed-{i}") for i in count(1))
-            kept = path.rename(next(other for other in names if not other.exists()))
-            warn(f"{path} has changed since it was written, so it is kept as {kept.name}")
+            set_aside(path)
         if path.parent != folder and ".." not in Path(name).parts:
             with suppress(OSError):
                 path.parent.rmdir()

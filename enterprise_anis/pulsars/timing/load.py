@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +16,9 @@ from ...core.version import versions
 from ...running.pool import worker_count
 from ...running.runs import progress_bar
 from ...storage import fingerprint
-from ...storage.output import prepare_folder, write_json
+from ...storage.output import atomic_write, prepare_folder, write_json
 from ...storage.text import parse_number, read_bytes, read_json
+from ...storage.written import is_as_written, list_files
 from ..paths import visible
 from ..pulsar import Pulsar, backend_labels, read_feather, set_position, write_feather
 from ..sanity import frozen_notes, true_position
@@ -111,8 +113,15 @@ def _load_one(
     try:
         psr, said = _read_entry(entry)
     except InputError:  # not there yet, or damaged
-        children.run(_write_entry, files, load, entry, subject=subject)
-        psr, said = _read_entry(entry)
+        with tempfile.TemporaryDirectory() as scratch:
+            children.run(_write_entry, files, load, Path(scratch, entry.name), subject=subject)
+            psr, said = _read_entry(Path(scratch, entry.name))
+            try:
+                for made in sorted(Path(scratch).iterdir()):
+                    with atomic_write(folder / made.name, overwrite=True) as copy:
+                        shutil.copyfile(made, copy)
+            except OutputError:
+                said = [*said, f"not cached, as {folder} is full or cannot be written"]
 
     rows = psr.flags[ROW].astype(int)
     psr.flags = {flag: column[rows] for flag, column in flag_columns(tim.toas).items()}
@@ -139,10 +148,12 @@ def _about(subject: str) -> Iterator[None]:
 def _write_entry(load: Callable[[], tuple[Pulsar, list[str]]], entry: Path) -> None:
     psr, notes = load()
     set_position(psr, true_position(psr))
-    write_json(entry.with_suffix(".json"), {"notes": notes}, overwrite=True)
-    write_feather(psr, entry, overwrite=True)
+    write_feather(psr, entry)
+    write_json(entry.with_suffix(".json"), {"notes": notes, **list_files(entry.parent)})
 
 
 def _read_entry(entry: Path) -> tuple[Pulsar, list[str]]:
-    notes = read_json(entry.with_suffix(".json")).get("notes", [])
-    return read_feather(entry), notes
+    record = read_json(entry.with_suffix(".json"))
+    if not is_as_written(entry, record.get(entry.name)):
+        raise InputError(f"{entry} is damaged")
+    return read_feather(entry), record.get("notes", [])

@@ -1,5 +1,7 @@
 """Par/tim files through the real PINT and tempo2, on the files in enterprise's wheel."""
 
+import errno
+import shutil
 from importlib.resources import files
 
 import astropy.coordinates
@@ -65,6 +67,23 @@ def test_a_second_load_comes_from_the_cache_and_a_change_is_noticed(
     folder_of(tmp_path, {"J0030+0451.tim": TIM.replace("0.10000", "0.20000", 1)})
     with pytest.raises(LookupError):
         ea.read_pulsars(tmp_path, **offline)
+
+
+def test_a_damaged_or_full_cache_costs_only_time(clean, offline, monkeypatch, tmp_path):
+    def fill_the_disk(*given):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    cache = shutil.copytree(timing.cache_folder(), tmp_path / ".cache")
+    monkeypatch.setenv("ENTERPRISE_ANIS_CACHE", str(cache))
+    for entry in cache.glob("*.feather"):  # still a whole file, but with other numbers
+        changed = timing.read_feather(entry)
+        changed.residuals = changed.residuals + 1e-6
+        timing.write_feather(changed, entry, overwrite=True)
+    folder_of(tmp_path, {"J0030+0451.par": PAR, "J0030+0451.tim": TIM})
+    monkeypatch.setattr(shutil, "copyfile", fill_the_disk)
+    with pytest.warns(ea.AnisWarning, match="not cached, as .* is full"):
+        (psr,) = ea.read_pulsars(tmp_path, **offline)
+    assert np.array_equal(psr.residuals, clean[1].residuals)
 
 
 def test_windows_files_with_includes_and_spaces_give_the_same(clean, offline, tmp_path):
