@@ -54,7 +54,9 @@ def _before_the_summary(folder: Path) -> list[str]:
     """Return the files of a search that was stopped between its last null draw and its summary."""
     parts = [path.stat().st_mtime for path in folder.glob("checkpoint/search/items-*.npz")]
     first = folder / "result.npz"
-    if not parts or not first.exists() or first.stat().st_mtime < max(parts):
+    if not (parts and first.exists() and (folder / "checkpoint/search/inputs.json").exists()):
+        return []
+    if first.stat().st_mtime < max(parts):
         return []
     names = ["params.json", "leave_one_out.csv", *(n for each in _OF_KEYS.values() for n in each)]
     times = {name: (folder / name).stat().st_mtime for name in names if (folder / name).exists()}

@@ -31,7 +31,7 @@ class MissingDependencyError(AnisError, ImportError):
 
 
 class WorkerError(AnisError, RuntimeError):
-    """A worker process died before it finished."""
+    """Workers, or their scheduler, were lost before a run had finished."""
 
 
 class AnisWarning(UserWarning):

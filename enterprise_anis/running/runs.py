@@ -1,9 +1,7 @@
 """Long runs: one function over many items, here or on an executor, with checkpoints."""
 
 import warnings
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,24 +11,17 @@ import numpy as np
 from tqdm import TqdmWarning
 
 from ..core.checks import whole_number
-from ..core.errors import WorkerError, warn
-from ..core.numerics import one_blas_thread
+from ..core.errors import InputError
 from ..core.records import Array
-from ..storage import fingerprint
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, Released, open_checkpoint
 from .options import RunOptions
-from .pool import LocalPool
+from .tasks import Parts, Work, on_executor, work_through
 
 with warnings.catch_warnings():  # in a notebook without widgets it complains, and then uses text
     warnings.simplefilter("ignore", TqdmWarning)
     from tqdm.auto import tqdm
 
-Work = Callable[[Any], Array]
-#: The number of each chunk's first item, and the chunk's results.
-Parts = Generator[tuple[int, Array], None, None]
-_TASKS_IN_FLIGHT = 256
 _LARGEST_CHUNK = 64
-_REPLACEMENTS = 2  # of local workers for one task, before the task itself gets the blame
 
 
 def progress_bar(label: str, total: int, wanted: bool | None, **options: Any) -> tqdm:
@@ -64,14 +55,30 @@ class Runner:
         folder = self.options.get("checkpoint")
         return self if folder is None else Runner(self.options | {"checkpoint": Path(folder, name)})
 
-    def map(self, work: Work, items: Sequence[Any], *, label: str, inputs: Any) -> Array:
+    def map(
+        self,
+        work: Work,
+        items: Sequence[Any],
+        *,
+        label: str,
+        inputs: Any,
+        released: Released | None = None,
+    ) -> Array:
         """Stack ``work(item)`` for all items, in order.
 
         `work` returns arrays of one shape and type, and depends on nothing but its item.
-        `inputs` is all that decides the results; a checkpoint is tied to it.
+        `inputs` is all that decides the results; a checkpoint is tied to it, apart from rounding.
+        So give the numbers themselves, and no `fingerprint` of them. A checkpoint of release 0.3
+        is taken up only if `released` describes it.
         """
-        folder = self.options.get("checkpoint")
-        store = None if folder is None else Checkpoint(folder, fingerprint(inputs, len(items)))
+        if (folder := self.options.get("checkpoint")) is None:
+            return self._gather(work, items, label, None)
+        with open_checkpoint(folder, inputs, len(items), released) as store:
+            return self._gather(work, items, label, store)
+
+    def _gather(
+        self, work: Work, items: Sequence[Any], label: str, store: Checkpoint | None
+    ) -> Array:
         results = np.empty(0)
         done = np.zeros(len(items), dtype=bool)
 
@@ -79,6 +86,11 @@ class Runner:
             nonlocal results
             if not done.any():
                 results = np.empty((len(items), *part.shape[1:]), dtype=part.dtype)
+            elif store and part.shape[1:] != results.shape[1:]:
+                raise InputError(
+                    f"the checkpoint in {store.folder} is from another kind of run; delete it or "
+                    "choose another folder"
+                )
             results[first : first + len(part)] = part
             done[first : first + len(part)] = True
 
@@ -87,9 +99,9 @@ class Runner:
         bar = progress_bar(label, len(items), self.options.get("progress"), initial=done.sum())
         with bar, closing(self._compute(work, items, self._chunks(done))) as parts:
             for first, part in parts:
+                place(first, part)
                 if store:
                     store.keep(first, part)
-                place(first, part)
                 bar.update(len(part))
         return results
 
@@ -106,51 +118,5 @@ class Runner:
     def _compute(self, work: Work, items: Sequence[Any], chunks: list[range]) -> Parts:
         tasks = ((chunk.start, [items[i] for i in chunk]) for chunk in chunks)
         if (executor := self.options.get("executor")) is None:
-            return ((first, _work_through(work, batch)) for first, batch in tasks)
-        return _submit(executor, work, tasks)
-
-
-def _work_through(work: Work, batch: list[Any]) -> Array:
-    with one_blas_thread():
-        return np.stack([work(item) for item in batch])
-
-
-def _submit(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]) -> Parts:
-    """Yield the tasks' results in order, with a bounded number of them under way."""
-    window = min(4 * getattr(executor, "_max_workers", _TASKS_IN_FLIGHT), _TASKS_IN_FLIGHT)
-    pending: deque[tuple[int, list[Any], Any]] = deque()
-
-    def oldest() -> tuple[int, Array]:
-        for _ in range(_REPLACEMENTS if isinstance(executor, LocalPool) else 0):
-            if not _is_lost(pending[0][2].exception()):
-                break
-            warn("a worker process was lost (killed, or out of memory), and has been replaced")
-            for place, (first, batch, future) in enumerate(list(pending)):
-                if _is_lost(future.exception()):
-                    pending[place] = first, batch, executor.submit(_work_through, work, batch)
-        first, _, future = pending.popleft()
-        return first, future.result()
-
-    try:
-        for first, batch in tasks:
-            pending.append((first, batch, executor.submit(_work_through, work, batch)))
-            while pending and (len(pending) >= window or pending[0][2].done()):
-                yield oldest()
-        while pending:
-            yield oldest()
-    except Exception as error:
-        if not _is_lost(error):
-            raise
-        raise WorkerError(
-            f"worker processes were lost at one task ({type(error).__name__}): killed, out of "
-            "memory, or out of a cluster's time. Give each more memory, or use fewer; "
-            "a run with a checkpoint goes on from there when it is started again"
-        ) from error
-    finally:
-        for *_, future in pending:
-            future.cancel()
-
-
-def _is_lost(error: BaseException | None) -> bool:
-    """Tell a worker's death from an error of its task. Dask need not be installed."""
-    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+            return ((first, work_through(work, batch)) for first, batch in tasks)
+        return on_executor(executor, work, tasks)

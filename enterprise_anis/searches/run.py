@@ -16,7 +16,7 @@ from ..fitting.snr import FIRST_CL
 from ..noise.posterior import NoisePosterior
 from ..pairs import Pairs, PerFrequency
 from ..pairs.draws import BLOCK, GaussianSampler, Injection, Sampler, SkyMixer
-from ..running import Runner
+from ..running import Released, Runner
 from ..sky.correlations import Pattern
 from .refit import RefitDraws
 from .subject import Subject
@@ -120,7 +120,9 @@ class Trials:
     def run(self, n: int, runner: Runner, label: str, inputs: Any) -> Array:
         """Return the statistics of `n` draws, along the first axis."""
         numbers = range(math.ceil(n / self.draws.block))
-        blocks = runner.map(self, numbers, label=label, inputs=(inputs, self.seed))
+        inputs = inputs, self.seed
+        released = Released(inputs) if isinstance(self.draws, FixedDraws) else None
+        blocks = runner.map(self, numbers, label=label, inputs=inputs, released=released)
         return blocks.reshape(-1, *blocks.shape[2:])[:n]
 
 

@@ -70,7 +70,10 @@ def read_archive(path: PathLike) -> Any:
 
 
 def fingerprint(*inputs: Any) -> str:
-    """Return a digest of the content of records, arrays and plain values."""
+    """Return a digest of the content of records, arrays and plain values.
+
+    Released checkpoints and simulations are recognised by it, so it must never change.
+    """
     arrays: dict[str, Array] = {}
     digest = hashlib.sha256(json.dumps(_encode(inputs, "", arrays, None)).encode())
     for array in arrays.values():
@@ -85,9 +88,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str
         arrays[name] = value
         return {"array": name}
     if is_dataclass(value):
-        kept = [field.name for field in fields(value) if field.metadata.get("stored", True)]
-        if seen is None:
-            kept = [name for name in kept if not _is_unused(value, name)]
+        kept = identifying_fields(value) if seen is None else _stored_fields(value)
         return {
             "class": type(value).__name__ if seen is None else tag_of(type(value)),
             "fields": {k: _encode(getattr(value, k), f"{name}/{k}", arrays, seen) for k in kept},
@@ -97,6 +98,15 @@ def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str
     if isinstance(value, list | tuple):
         return [_encode(item, f"{name}/{i}", arrays, seen) for i, item in enumerate(value)]
     return value.item() if isinstance(value, np.generic) else value
+
+
+def identifying_fields(record: Any) -> list[str]:
+    """Return the names of the fields by which a record is recognised; see `ADDED`."""
+    return [name for name in _stored_fields(record) if not _is_unused(record, name)]
+
+
+def _stored_fields(record: Any) -> list[str]:
+    return [field.name for field in fields(record) if field.metadata.get("stored", True)]
 
 
 def _is_unused(record: Any, name: str) -> bool:

@@ -33,7 +33,10 @@ class Lock:
 
     def is_held(self) -> bool:
         """Tell whether the folder is still this run's."""
-        return _holder(self.path) == self.holder
+        try:
+            return self.path.read_bytes() == self.holder.encode()
+        except OSError as error:  # on an SMB share a held lock bars all reading
+            return isinstance(error, PermissionError)
 
     def confirm(self) -> None:
         """Stop if the folder is no longer this run's."""

@@ -70,7 +70,8 @@ def test_the_files_of_a_search_stopped_before_its_summary_are_known(searched, tm
     (tmp_path / "source.fits").write_text("mine")
     os.utime(tmp_path / "source.fits", (0, 0))
     (tmp_path / "checkpoint" / "search").mkdir(parents=True)
-    (tmp_path / "checkpoint" / "search" / "items-000000000.npz").touch()
+    for name in "inputs.json", "items-000000000.npz":
+        (tmp_path / "checkpoint" / "search" / name).touch()
     for name in "result.npz", "pairs.npz":
         shutil.copy(searched / name, tmp_path)
     assert earlier_results(tmp_path) == ["result.npz", "pairs.npz"]

@@ -1,0 +1,133 @@
+"""What a run's results depend on, in a form that survives another processor and a renamed class.
+
+A digest changes with the last bit of any number, so the numbers themselves are kept and compared.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, OutputError
+from ..core.records import Array
+from ..storage.archive import identifying_fields
+from ..storage.arrays import read_arrays
+from ..storage.kinds import tag_of
+from ..storage.output import atomic_write
+
+_PACKAGE = __name__.partition(".")[0]
+#: Relative differences that count as rounding: in any number, and in a sum that cancels. Between
+#: two processors, ρ of the NANOGrav 15-yr data differs by up to 4e-7 of its typical size.
+_ROUNDING, _ROUNDING_OF_SUMS = 1e-9, 1e-5
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Some inputs, split into their floating-point numbers and all the rest."""
+
+    #: A digest of the rest: kinds, names, shapes, text and whole numbers.
+    outline: str
+    #: The single floats, and then each float array.
+    numbers: Sequence[Array]
+    #: A digest of every bit, which each piece of finished work carries to say whose it is.
+    stamp: str
+
+    @classmethod
+    def of(cls, *inputs: Any) -> "Identity":
+        """Return the identity of records, arrays, plain values and containers of those."""
+        floats: list[float] = []
+        arrays: list[Array] = []
+        outline = _digest(json.dumps(_outline(inputs, floats, arrays)).encode())
+        numbers = [np.array(floats), *arrays]
+        digests = "".join(_digest(array.tobytes()) for array in numbers)
+        return cls(outline, numbers, _digest((outline + digests).encode()))
+
+    @classmethod
+    def read(cls, path: Path) -> "Identity | None":
+        """Return a saved identity, or None if its file is missing or damaged."""
+        try:
+            saved = read_arrays(path)
+            numbers = [saved[name] for name in saved["order"]]
+            return cls(str(saved["outline"]), numbers, str(saved["stamp"]))
+        except (InputError, KeyError):
+            return None
+
+    def save(self, path: Path) -> None:
+        """Write the identity to an ``.npz`` file."""
+        order = [_digest(f"{array.shape}".encode() + array.tobytes()) for array in self.numbers]
+        arrays: dict[str, Any] = dict(zip(order, self.numbers, strict=True))  # equal ones once
+        with atomic_write(path, overwrite=True) as partial:
+            np.savez(partial, outline=self.outline, stamp=self.stamp, order=order, **arrays)
+
+    def matches(self, other: "Identity") -> bool:
+        """Tell whether the inputs are the same, apart from rounding."""
+        return (
+            self.outline == other.outline
+            and bool(_is_close(self.numbers[0], other.numbers[0]).all())
+            and all(map(_same_but_for_rounding, self.numbers[1:], other.numbers[1:]))
+        )
+
+
+def _is_close(one: Array, other: Array, allowed: Array | float = 0.0) -> Array:
+    return np.isclose(one, other, rtol=_ROUNDING, atol=allowed, equal_nan=True)
+
+
+def _same_but_for_rounding(one: Array, other: Array) -> bool:
+    """Compare each element on its own scale or, where sums can cancel, on that of its row.
+
+    Only an array with both signs can hold such sums. Their rounding touches most elements, so a
+    change in a few is held to the narrower bound.
+    """
+    if _is_close(one, other).all():
+        return True
+    if not (np.any(one < 0) and np.any(one > 0)):
+        return False
+    size = np.nan_to_num(np.abs(one), posinf=0.0)
+    widespread = np.count_nonzero(np.abs(one - other) > 0) > np.count_nonzero(size) / 4
+    scale = size + np.median(size, axis=-1, keepdims=True)
+    allowed = (_ROUNDING_OF_SUMS if widespread else _ROUNDING) * scale
+    return bool(_is_close(one, other, allowed + 1e-14 * size.max(axis=-1, keepdims=True)).all())
+
+
+def _outline(value: Any, floats: list[float], arrays: list[Array]) -> Any:
+    """Turn a value into JSON, moving its floating-point numbers to the two lists."""
+    if isinstance(value, np.ndarray):
+        if value.dtype.names:
+            return _outline({name: value[name] for name in value.dtype.names}, floats, arrays)
+        if value.dtype.kind == "c":
+            return {"complex": _outline(np.stack([value.real, value.imag], -1), floats, arrays)}
+        if value.dtype.kind != "f":
+            content = _outline(value.tolist(), floats, arrays) if value.dtype == object else None
+            return {"shape": value.shape, "values": content or value.astype(str).tolist()}
+        arrays.append(np.asarray(value, dtype=float))
+        return {"shape": value.shape}
+    if isinstance(value, float | np.floating):
+        floats.append(float(value))
+        return {}
+    if isinstance(value, Mapping):
+        return {"mapping": [[str(k), _outline(v, floats, arrays)] for k, v in value.items()]}
+    if isinstance(value, list | tuple | range):
+        return [_outline(item, floats, arrays) for item in value]
+    if is_dataclass(value):
+        content = {name: getattr(value, name) for name in identifying_fields(value)}
+        return {"kind": _kind(type(value)), "fields": _outline(content, floats, arrays)}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _kind(cls: type) -> str | None:
+    """Return a stored class's tag, or the name of a user's; our others go by their fields alone."""
+    try:
+        return tag_of(cls)
+    except OutputError:
+        return None if cls.__module__.startswith(f"{_PACKAGE}.") else f"class {cls.__qualname__}"
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,118 @@
+"""A run's tasks on an executor, whose workers or scheduler may be lost on the way."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, TimeoutError
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import WorkerError, warn
+from ..core.numerics import one_blas_thread
+from ..core.records import Array
+from .pool import LocalPool
+from .relay import Caught, catching, reissue, this_process
+
+Work = Callable[[Any], Array]
+#: The number of each chunk's first item, and the chunk's results.
+Parts = Generator[tuple[int, Array], None, None]
+_TASKS_IN_FLIGHT = 256
+_REPLACEMENTS = 2  # of local workers for one task, before the task itself gets the blame
+_WATCH = 0.5  # seconds between looks at the connection to a Dask scheduler
+_RESUME = (
+    "Repeat the same call or command to go on: a command and simulate keep their finished work, "
+    "and any other run does if it is given checkpoint="
+)
+
+
+def work_through(work: Work, batch: list[Any]) -> Array:
+    """Stack the results of some items."""
+    with one_blas_thread():
+        return np.stack([work(item) for item in batch])
+
+
+def _task(work: Work, batch: list[Any], caller: tuple[str, int]) -> tuple[Array, list[Caught]]:
+    """Return the results, and the warnings that the caller would otherwise not see."""
+    if caller == this_process():
+        return work_through(work, batch), []
+    with catching() as caught:
+        return work_through(work, batch), list(caught)
+
+
+def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]) -> Parts:
+    """Yield the tasks' results in order, with a bounded number of them under way."""
+    window = min(4 * getattr(executor, "_max_workers", _TASKS_IN_FLIGHT), _TASKS_IN_FLIGHT)
+    pending: deque[tuple[int, list[Any], Future[Any]]] = deque()
+    issued: set[tuple[str, type[Warning]]] = set()
+    is_connected = _watch_scheduler(executor)
+
+    def submit(batch: list[Any]) -> Future[Any]:
+        if not is_connected():
+            raise CancelledError
+        return executor.submit(_task, work, batch, this_process())
+
+    def error_of(future: Future[Any]) -> BaseException | None:
+        """Wait for a task. Dask leaves some waiting for ever when its scheduler has gone."""
+        while future.done() or is_connected():
+            with suppress(TimeoutError):
+                return future.exception(_WATCH)
+        raise CancelledError
+
+    def oldest() -> tuple[int, Array]:
+        for _ in range(_REPLACEMENTS if isinstance(executor, LocalPool) else 0):
+            if not _is_lost(error_of(pending[0][2])):
+                break
+            warn("a worker process was lost (killed, or out of memory), and has been replaced")
+            for place, (first, batch, future) in enumerate(list(pending)):
+                if _is_lost(error_of(future)):
+                    pending[place] = first, batch, submit(batch)
+        error_of(pending[0][2])
+        first, _, future = pending.popleft()
+        results, caught = future.result()
+        reissue(caught, issued)
+        return first, results
+
+    try:
+        for first, batch in tasks:
+            pending.append((first, batch, submit(batch)))
+            while pending and (len(pending) >= window or pending[0][2].done()):
+                yield oldest()
+        while pending:
+            yield oldest()
+    except Exception as error:
+        if isinstance(error, CancelledError) or not is_connected():
+            raise WorkerError(
+                "the executor was shut down during the run, or its Dask scheduler was lost, as at "
+                f"a job's time limit. Start a new one. {_RESUME}"
+            ) from error
+        if _is_lost(error):
+            raise WorkerError(
+                f"worker processes were lost at one task ({type(error).__name__}): killed, out of "
+                "memory, or out of a cluster's time. Give each more memory, or use fewer. "
+                + _RESUME
+            ) from error
+        raise
+    finally:
+        for *_, future in pending:
+            if is_connected():  # Dask tells its scheduler of each
+                future.cancel()
+
+
+def _watch_scheduler(executor: Executor) -> Callable[[], bool]:
+    """Return a test that a Dask executor still has the connection that it has now."""
+    client = getattr(executor, "_client", None)
+    if client is None or not hasattr(client, "scheduler_comm"):
+        return lambda: True
+    stream = client.scheduler_comm
+    return lambda: (
+        client.status == "running"
+        and stream is not None
+        and client.scheduler_comm is stream
+        and not stream.closed()
+    )
+
+
+def _is_lost(error: BaseException | None) -> bool:
+    """Tell a worker's death from an error of its task. Dask need not be installed."""
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
