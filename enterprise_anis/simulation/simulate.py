@@ -2,28 +2,35 @@
 
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..core.checks import one_of, whole_number
-from ..core.errors import OutputError
+from ..core.errors import OutputError, listing, warn
 from ..core.records import Array
 from ..core.version import versions
 from ..pulsars.pulsar import Pulsar
 from ..running import Runner, Unpack, WorkerOptions, long_run
+from ..running.identity import Identity
 from ..sky.model import as_sky
 from ..storage import fingerprint
-from ..storage.output import PARTIAL, PathLike, prepare_folder, write_json
-from ..storage.text import read_json
-from .builtin import BuiltinEngine
+from ..storage.lock import HIDDEN, Lock, locked
+from ..storage.output import PARTIAL, PathLike, write_json
+from ..storage.written import list_files
+from .builtin import BuiltinEngine, file_stem
 from .dataset import Dataset
+from .folders import RECORD, Realisation, folder_name, realisations_in
 from .model_2a import warn_of_ignored_noise
 from .noise import Background, draw_delays, draw_universe, true_params
 from .tempo2 import LibstempoEngine
 
-_RECORD = "simulation.json"
+#: Holds an unfinished simulation's inputs, its checkpoint, and the realisations not yet in place.
+_UNFINISHED = f"{HIDDEN}simulation.unfinished"
+_INPUTS = "inputs.npz"
 
 
 def simulate_pulsars(
@@ -52,9 +59,9 @@ def simulate(
     """Write realisations to ``out/realisation_000`` and so on, and return those folders.
 
     Each holds the pulsars, ``noise.json``, ``truth.json`` (the parameters for a search) and
-    ``simulation.json`` (seed, sky and versions), and any binaries in ``binaries.csv``. A folder
-    appears only when it is complete, and an interrupted call goes on where it stopped when it is
-    repeated.
+    ``simulation.json`` (seed, sky, versions and files), and any binaries in ``binaries.csv``. A
+    folder appears only when it is complete. A repeated call goes on where it was interrupted, and
+    writes again any realisation that has lost files. One call at a time can use `out`.
 
     Parameters
     ----------
@@ -65,65 +72,144 @@ def simulate(
     ephem
         The ephemeris of the par/tim files.
     overwrite
-        Replace earlier realisations. Files that the dataset was read from are never replaced.
+        Replace the simulation that is there, once all the new realisations are ready. Only files
+        that `simulate` wrote are deleted, and never those that the dataset was read from.
     exist_ok
         Accept it if all of these very realisations are there already.
     """
     one_of(engine, "engine", ("builtin", "libstempo"))
     background = background or Background()
-    out = prepare_folder(out)
+    out = Path(out).expanduser()
     count = whole_number(n_realisations, "n_realisations", 1, "draws")
-    folders = [out / f"realisation_{i:03d}" for i in range(count)]
+    folders = [out / folder_name(number) for number in range(count)]
     content = [replace(p, sources=(), par=None) for p in dataset.pulsars]
     models = [p.par.lines for p in dataset.pulsars if p.par]
-    inputs = fingerprint(content, models, background, whole_number(seed, "seed"), engine, ephem)
-    todo = _still_to_do(folders, dataset, inputs, overwrite)
-    if not todo and not exist_ok:
-        raise OutputError(f"{folders[0]} already exists; ask to overwrite it (--overwrite)")
-    if not todo:
-        return folders
-    warn_of_ignored_noise(dataset.pulsars)
-    writer = (
-        BuiltinEngine(dataset)
-        if engine == "builtin"
-        else LibstempoEngine(dataset, ephem, Runner({**run}))
-    )
-    work = _Realisation(writer, background, seed, [folder.resolve() for folder in folders], inputs)
-    Runner({**run}).map(work, todo, label="realisations", inputs=None)
+    given = content, models, background, whole_number(seed, "seed"), engine, ephem
+    stems = [file_stem(pulsar.name) for pulsar in dataset.pulsars]
+    unfinished = out.absolute() / _UNFINISHED
+
+    with locked(out, "simulation") as lock:
+        # The first call's fingerprint stands, though this processor may round otherwise.
+        identity, begun = Identity.of(*given), Identity.read(unfinished / _INPUTS)
+        resumed = begun is not None and begun.matches(identity)
+        identity = begun if begun and resumed else replace(identity, stamp=fingerprint(*given))
+        inputs, found = identity.stamp, realisations_in(out)
+        _check_place(found, count, dataset, inputs, overwrite, resumed)
+        whole = {number for number, old in found.items() if old.is_whole(inputs, stems)}
+        if not (overwrite or exist_ok or resumed) and whole.issuperset(range(count)):
+            raise OutputError(
+                f"{folders[0]} already exists; ask to overwrite it (overwrite=True, --overwrite)"
+            )
+
+        with _working_in(unfinished, identity, resumed):
+            waiting = realisations_in(unfinished)
+            ready = {number for number, new in waiting.items() if new.is_whole(inputs, stems)}
+            todo = sorted(set(range(count)) - (ready if overwrite else whole))
+            if todo:
+                if not overwrite:
+                    _warn_of_released([found[number] for number in sorted(whole)])
+                warn_of_ignored_noise(dataset.pulsars)
+                runner = Runner({**run, "checkpoint": unfinished / "checkpoint"})
+                writer = (
+                    BuiltinEngine(dataset)
+                    if engine == "builtin"
+                    else LibstempoEngine(dataset, ephem, runner)
+                )
+                work = _Writing(writer, background, seed, inputs, unfinished, lock, overwrite)
+                Runner({**run}).map(work, todo, label="realisations", inputs=None)
+            if overwrite:
+                lock.confirm()
+                kept = {n for n in whole if n >= count and not found[n].released}
+                _replace_all(unfinished, count, [found[n] for n in found if n not in kept])
     return folders
 
 
-def _still_to_do(folders: list[Path], dataset: Dataset, inputs: str, overwrite: bool) -> list[int]:
+def _check_place(
+    found: dict[int, Realisation],
+    count: int,
+    dataset: Dataset,
+    inputs: str,
+    overwrite: bool,
+    resumed: bool,
+) -> None:
+    """Refuse to write among inputs, into a user's folder, or unasked beside another simulation."""
     sources = {
         parent for p in dataset.pulsars for file in p.sources for parent in file.resolve().parents
     }
-    finished = set()
-    for i, folder in enumerate(folders):
-        if folder.resolve() in sources:
+    is_simulation = resumed or any(old.inputs for old in found.values())
+    for number, old in found.items():
+        folder = old.folder
+        if folder.resolve() in sources and (number < count or (overwrite and old.inputs)):
             raise OutputError(f"{folder} holds input files, which are never overwritten")
-        if not folder.exists():
-            continue
-        if not (folder / _RECORD).exists():
-            raise OutputError(f"{folder} exists and is no simulation; choose another place")
-        if not overwrite:
-            if read_json(folder / _RECORD).get("inputs") != inputs:
-                raise OutputError(
-                    f"{folder} holds another simulation; ask to overwrite it (--overwrite)"
-                )
-            finished.add(i)
-    return [i for i in range(len(folders)) if i not in finished]
+        if old.inputs is None and number < count:
+            is_ours = is_simulation or (folder / "truth.json").exists() or not old.others()
+            if not (folder.is_dir() and is_ours):
+                raise OutputError(f"{folder} exists and is no simulation; choose another place")
+        if old.inputs not in (None, inputs) and not overwrite:
+            raise OutputError(
+                f"{folder} holds another simulation; choose another place, or ask to overwrite it "
+                "(overwrite=True, --overwrite)"
+            )
+
+
+@contextmanager
+def _working_in(unfinished: Path, identity: Identity, resumed: bool) -> Iterator[None]:
+    """Keep the folder of unfinished work until the simulation is complete."""
+    if not resumed:
+        shutil.rmtree(unfinished, ignore_errors=True)
+        identity.save(unfinished / _INPUTS)
+    for killed in unfinished.glob(f"{PARTIAL}*"):
+        shutil.rmtree(killed, ignore_errors=True)
+    yield
+    shutil.rmtree(unfinished, ignore_errors=True)
+
+
+def _warn_of_released(finished: list[Realisation]) -> None:
+    if names := [old.folder.name for old in finished if old.released]:
+        warn(
+            f"an earlier release wrote {listing(names)}, so their flags, noise keys and data may "
+            "differ in kind from those written now; to have all alike, ask to overwrite them "
+            "(overwrite=True, --overwrite)"
+        )
+
+
+def _replace_all(unfinished: Path, count: int, old: list[Realisation]) -> None:
+    """Remove every old realisation, and only then move the new ones into place."""
+    out = unfinished.parent
+    new = [Realisation.at(unfinished / folder_name(number)) for number in range(count)]
+    for waiting in new:
+        Realisation.at(out / waiting.folder.name).require_room_for(waiting)
+    if left := [path for each in old for path in each.others()]:
+        warn(
+            "these files are not from simulate, so they stay, but the simulation beside them is "
+            f"replaced: {listing(left)}"
+        )
+    for each in old:
+        each.remove()
+    for waiting in new:
+        Realisation.at(out / waiting.folder.name).replace_by(waiting)
 
 
 @dataclass(frozen=True)
-class _Realisation:
+class _Writing:
+    """The work for one realisation."""
+
     engine: BuiltinEngine | LibstempoEngine
     background: Background
     seed: int
-    folders: list[Path]
     inputs: str
+    unfinished: Path
+    lock: Lock
+    #: Whether it waits among the unfinished work until all realisations are ready.
+    waits: bool
 
     def __call__(self, number: int) -> Array:
-        dataset, folder = self.engine.dataset, self.folders[number]
+        dataset, name = self.engine.dataset, folder_name(number)
+        if not self.unfinished.is_dir():
+            raise OutputError(
+                f"a worker cannot find {self.unfinished}; simulate needs a file system that the "
+                "workers share"
+            )
         sky = as_sky(self.background.sky)
         settings = {key: value for key, value in vars(self.background).items() if key != "binaries"}
         record = {
@@ -135,7 +221,7 @@ class _Realisation:
             "inputs": self.inputs,
         }
         delays = draw_delays(dataset, self.engine.toas, self.background, self.seed, number)
-        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder.parent) as scratch:
+        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=self.unfinished) as scratch:
             new = Path(scratch) / "new"
             self.engine.write(new, delays)
             write_json(new / "noise.json", dataset.noise_dictionary())
@@ -146,8 +232,11 @@ class _Realisation:
                 names = [pulsar.name for pulsar in dataset.pulsars]
                 record["binaries"] = repr(self.background.binaries)
                 record["distances_kpc"] = dict(zip(names, universe.distances, strict=True))
-            write_json(new / _RECORD, record)
-            if folder.exists():
-                shutil.move(folder, Path(scratch) / "old")
-            new.rename(folder)
+            write_json(new / RECORD, record | {"files": list_files(new)})
+            self.lock.confirm()
+            if self.waits:
+                shutil.rmtree(self.unfinished / name, ignore_errors=True)  # it has lost files
+                new.rename(self.unfinished / name)
+            else:
+                Realisation.at(self.unfinished.parent / name).replace_by(Realisation.at(new))
         return np.array(number)
