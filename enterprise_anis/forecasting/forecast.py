@@ -13,7 +13,7 @@ from ..core.records import Array, Record
 from ..fitting.fit import Basis
 from ..fitting.snr import SNR_NAMES
 from ..fitting.sqrt import SqrtHarmonics
-from ..running import Runner, RunOptions, Unpack, long_run
+from ..running import Released, Runner, RunOptions, Unpack, long_run
 from ..searches.run import NoiseDraw, checked_draws
 from ..searches.source_draws import PointSource
 from ..searches.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
@@ -254,6 +254,12 @@ def _search_realisations(
     search = NoiseDraw(
         basis, calibration.pair_covariance, (), NULLS, each, seed, pipeline.amplitude2
     )
-    inputs = pipeline.key, seed, pipeline.refit, search
+    settings = seed, pipeline.refit, search
+    inputs = pipeline.dataset, pipeline.background, *settings
+    # Release 0.3 drew the same realisations, but for chromatic processes such as the solar wind.
+    chromatic = any(
+        pulsar.noise.processes.keys() - {"red_noise"} for pulsar in pipeline.dataset.pulsars
+    )
+    released = None if chromatic else Released((pipeline.key, *settings))
     work = Realisation(pipeline, search)
-    return runner.map(work, range(count), label="realisations", inputs=inputs)
+    return runner.map(work, range(count), label="realisations", inputs=inputs, released=released)

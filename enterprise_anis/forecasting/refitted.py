@@ -53,7 +53,7 @@ def refitted_figures(
     """
     basis, level, each = calibration.basis, calibration.level, math.ceil(calibration.n_null / count)
     search = NoiseDraw(basis, calibration.pair_covariance, (), ["refit"], each, calibration.seed)
-    inputs = pipeline.key, search, sources
+    inputs = pipeline.dataset, pipeline.background, search, sources
     records = runner.map(
         _Searches(pipeline, search, sources),
         range(count),
