@@ -9,9 +9,10 @@ from itertools import count
 
 import numpy as np
 import pytest
-from helpers import ROOT, contents, stopped_at
+from helpers import ROOT, contents, needs_tempo2, stopped_at
 
 import enterprise_anis as ea
+from enterprise_anis.pulsars.timing.children import Children
 from enterprise_anis.simulation import simulate as module
 from enterprise_anis.simulation.observations import Observations
 
@@ -128,6 +129,19 @@ def test_a_stopped_simulation_goes_on_where_inputs_round_otherwise(
     rounded = [replace(p, errors=np.nextafter(p.errors, 1)) for p in DATASET.pulsars]
     ea.simulate(ea.Dataset(tuple(rounded)), tmp_path, n_realisations=2, overwrite=overwrite)
     assert drawn == [0, 1, 1] and len(list(tmp_path.iterdir())) == 2
+
+
+@needs_tempo2
+def test_the_ideal_toas_are_kept_until_the_simulation_is_complete(tmp_path, monkeypatch):
+    def interrupt(*given, **options):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(module, "draw_delays", interrupt)
+        simulate(tmp_path, engine="libstempo")
+    monkeypatch.setattr(Children, "run", lambda *given, **options: pytest.fail("found again"))
+    folders = simulate(tmp_path, engine="libstempo")
+    assert sorted(tmp_path.iterdir()) == folders and len(list(folders[1].glob("*.tim"))) == 3
 
 
 @pytest.fixture
