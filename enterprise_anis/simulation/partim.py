@@ -42,8 +42,10 @@ class ParTim:
         dropped = _DROPPED + (_NOT_IN_BOTH_PACKAGES if terms else _NOT_AT_GEOCENTRE)
         model = pulsar.par.timing_model(without=dropped) if pulsar.par else _made_up_model(pulsar)
         lines = [f"EPHEM {ephem}", "CLK TT(TAI)"]
+        if terms is None or pulsar.par is None:  # unsaid, it is on in tempo2 and off in PINT
+            lines.append("CORRECT_TROPOSPHERE N")
         if terms is None:
-            lines += ["CORRECT_TROPOSPHERE N", "MODE 1"]
+            lines += ["MODE 1"]
         else:
             self.sites, self._unknown_sites = _sites(terms.sites)
             lines += ["MODE 1", "T2CMETHOD IAU2000B", *self._jump_lines(terms.jumps)]

@@ -16,6 +16,7 @@ from enterprise_anis.cli.main import main
 from enterprise_anis.running import Runner
 from enterprise_anis.simulation import partim, tempo2
 from enterprise_anis.simulation.partim import ParTim
+from enterprise_anis.sky.geometry import unit_vectors
 
 N = 48
 ROWS = np.arange(N)
@@ -99,6 +100,17 @@ def test_tempo2_itself_reads_what_pint_had_read(read_by_pint, tmp_path):
     (ours,) = ea.read_pulsars(folder, timing_package="pint")
     assert nanoseconds_apart(ours.residuals, read["residuals"], 0.01) < 10
     assert 1e-6 < ours.residuals.std() < 2.5e-6 and set(ours.backend_flags) == {"L_X", "S_X"}
+
+
+@needs_tempo2
+def test_a_made_up_pulsar_near_the_horizon_is_read_with_the_delays_that_it_was_given(tmp_path):
+    """A pulsar that joins keeps the times of day of an old one, wherever it stands in the sky."""
+    model = next(p for p in ea.Dataset.bundled("ng12").pulsars if p.name == "J1911+1347")
+    low = replace(model.take(np.arange(120)), position=unit_vectors(185, 58))
+    engine = tempo2.LibstempoEngine(ea.Dataset((low,)), "DE440", Runner({}))
+    engine.write(tmp_path, [np.zeros(120)])
+    (psr,) = ea.read_pulsars(tmp_path, timing_package="tempo2")
+    assert set(psr.telescope) == {"ao"} and np.abs(psr.residuals).max() < 1e-8
 
 
 @needs_tempo2
