@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.checks import one_of, whole_number
+from ..core.checks import one_of, require_kind, whole_number
 from ..core.errors import OutputError, listing, warn
 from ..core.records import Array
 from ..core.version import versions
@@ -37,9 +37,17 @@ def simulate_pulsars(
     dataset: Dataset, background: Background | None = None, *, seed: int = 0, realisation: int = 0
 ) -> list[Pulsar]:
     """Return one realisation as enterprise pulsars, with their noise in ``noisedict``."""
-    engine = BuiltinEngine(dataset)
-    delays = draw_delays(dataset, engine.toas, background or Background(), seed, realisation)
-    return engine.pulsars(delays)
+    background = _checked_background(dataset, background)
+    engine, realisation = BuiltinEngine(dataset), whole_number(realisation, "realisation")
+    return engine.pulsars(draw_delays(dataset, engine.toas, background, seed, realisation))
+
+
+def _checked_background(dataset: Dataset, background: Background | None) -> Background:
+    """Refuse arguments of the wrong kind; return the background, or for None the default one."""
+    require_kind(dataset, Dataset, "for dataset, a Dataset")
+    background = Background() if background is None else background
+    require_kind(background, Background, "for background, a Background")
+    return background
 
 
 @long_run
@@ -78,7 +86,7 @@ def simulate(
         Accept it if all of these very realisations are there already.
     """
     one_of(engine, "engine", ("builtin", "libstempo"))
-    background = background or Background()
+    background = _checked_background(dataset, background)
     out = Path(out).expanduser()
     count = whole_number(n_realisations, "n_realisations", 1, "draws")
     folders = [out / folder_name(number) for number in range(count)]

@@ -93,3 +93,16 @@ def test_the_papers_array_has_the_real_weights_and_orbits_but_no_radio_terms():
         covariance = np.diag(old.errors**2) + together * ecorr**2 * (together.sum(axis=0) > 1)
         assert np.sum(psr.toaerrs**-2) == pytest.approx(np.linalg.inv(covariance).sum())
     assert any(pulsar.timing.orbital for pulsar in paper)
+
+
+def test_what_is_no_background_is_not_taken_for_the_default_one(tmp_path):
+    dataset = ea.Dataset.uniform(2, years=5, cadence=60)
+    for background in 0, False, 2e-15, ea.Sky.hotspot(0, 0):
+        with pytest.raises(ea.InputError, match="a Background is needed"):
+            ea.simulate_pulsars(dataset, background)
+        with pytest.raises(ea.InputError, match="a Background is needed"):
+            ea.simulate(dataset, tmp_path, background)
+    with pytest.raises(ea.InputError, match="a Dataset is needed"):
+        ea.simulate(ea.simulate_pulsars(dataset), tmp_path)
+    with pytest.raises(ea.InputError, match="realisation must be a whole number"):
+        ea.simulate_pulsars(dataset, realisation=-1)
