@@ -21,9 +21,10 @@ from ..storage.kinds import tag_of
 from ..storage.output import atomic_write
 
 _PACKAGE = __name__.partition(".")[0]
-#: Relative differences that count as rounding: in any number, and in a sum that cancels. Between
-#: two processors, ρ of the NANOGrav 15-yr data differs by up to 4e-7 of its typical size.
-_ROUNDING, _ROUNDING_OF_SUMS = 1e-9, 1e-5
+#: Relative differences that count as rounding: in any number, in a computed array, and in one of
+#: sums that cancel. Between two processors, σ of the NANOGrav 15-yr data differs by about 1e-7,
+#: and ρ by 4e-7 of its typical size.
+_ROUNDING, _ROUNDING_OF_ARRAYS, _ROUNDING_OF_SUMS = 1e-9, 1e-6, 1e-5
 
 
 @dataclass(frozen=True)
@@ -78,20 +79,25 @@ def _is_close(one: Array, other: Array, allowed: Array | float = 0.0) -> Array:
 
 
 def _same_but_for_rounding(one: Array, other: Array) -> bool:
-    """Compare each element on its own scale or, where sums can cancel, on that of its row.
+    """Tell whether two arrays differ by no more than another processor would make them.
 
-    Only an array with both signs can hold such sums. Their rounding touches most elements, so a
-    change in a few is held to the narrower bound.
+    Rounding touches most elements, so a change in a few is held to the narrowest bound.
     """
     if _is_close(one, other).all():
         return True
-    if not (np.any(one < 0) and np.any(one > 0)):
-        return False
     size = np.nan_to_num(np.abs(one), posinf=0.0)
     widespread = np.count_nonzero(np.abs(one - other) > 0) > np.count_nonzero(size) / 4
+    if not (np.any(one < 0) and np.any(one > 0)):
+        scale = np.minimum(size, np.ptp(size))  # dates are measured by their span
+        return bool(widespread and _is_close(one, other, _ROUNDING_OF_ARRAYS * scale).all())
+
+    # With both signs, an element may be a sum that has cancelled. It then has the rounding of the
+    # rest of its row, and a zero is known only to the last bits of its row or square matrix.
     scale = size + np.median(size, axis=-1, keepdims=True)
+    is_square = one.ndim > 1 and one.shape[-1] == one.shape[-2]
+    last_bits = 1e-14 * size.max(axis=(-2, -1) if is_square else -1, keepdims=True)
     allowed = (_ROUNDING_OF_SUMS if widespread else _ROUNDING) * scale
-    return bool(_is_close(one, other, allowed + 1e-14 * size.max(axis=-1, keepdims=True)).all())
+    return bool(_is_close(one, other, allowed + last_bits).all())
 
 
 def _outline(value: Any, floats: list[float], arrays: list[Array]) -> Any:
@@ -101,9 +107,12 @@ def _outline(value: Any, floats: list[float], arrays: list[Array]) -> Any:
             return _outline({name: value[name] for name in value.dtype.names}, floats, arrays)
         if value.dtype.kind == "c":
             return {"complex": _outline(np.stack([value.real, value.imag], -1), floats, arrays)}
+        if value.dtype.kind in "biu":
+            return {"shape": value.shape, "digest": _digest(value.astype("<i8").tobytes())}
+        if value.dtype == object:
+            return {"shape": value.shape, "values": _outline(value.tolist(), floats, arrays)}
         if value.dtype.kind != "f":
-            content = _outline(value.tolist(), floats, arrays) if value.dtype == object else None
-            return {"shape": value.shape, "values": content or value.astype(str).tolist()}
+            return {"shape": value.shape, "values": value.astype(str).tolist()}
         arrays.append(np.asarray(value, dtype=float))
         return {"shape": value.shape}
     if isinstance(value, float | np.floating):

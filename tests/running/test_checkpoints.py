@@ -34,7 +34,10 @@ def test_rounding_does_not_change_an_identity(ng15):
     rng, X = np.random.default_rng(0), ng15.products.X
     rho = ng15.rho + 3e-7 * np.median(np.abs(ng15.rho)) * rng.uniform(-1, 1, ng15.rho.size)
     products = replace(ng15.products, X=X * (1 + 1e-7 * rng.normal(size=X.shape)))
-    assert same(ng15, replace(ng15, rho=rho, sigma=np.nextafter(ng15.sigma, 1), products=products))
+    sigma = ng15.sigma * (1 + 1e-7 * rng.uniform(-1, 1, ng15.sigma.size))
+    assert same(ng15, replace(ng15, rho=rho, sigma=sigma, products=products))
+    # Z, where the TOAs say nothing of one column, whose row therefore holds only rounding.
+    assert same(np.array([[6e14, -0.4], [-0.4, 0.02]]), np.array([[6e14, -0.1], [-0.1, 0.03]]))
     assert same((0.1 + 0.2, np.nan, np.inf), (0.3, np.nan, np.inf))
     assert same(np.array([1.0, 0, 0, 0, 1e-17, -1e-17]), np.array([1.0, 0, 0, 0, -2e-17, 1e-17]))
 
@@ -63,6 +66,11 @@ def test_one_changed_element_changes_an_identity(values):
         (-14.5, -14.5001),
         (0.0, 1e-30),
         (2**60, 2**60 + 1),
+        (np.array([0, 2**60]), np.array([0, 2**60 + 1])),
+        (np.array([0.5, "a"], object), np.array([0.6, "a"], object)),
+        (np.linspace(53000, 58000, 9), np.linspace(53000, 58000, 9) + 0.01),
+        (np.full(9, 1e-7), np.full(9, 1.0000001e-7)),
+        (np.logspace(-30, -26, 9), np.logspace(-30, -26, 9) * 1.00001),
         ({"a": 1.0}, {"b": 1.0}),
         (np.array(["a", "b"]), np.array(["a", "c"])),
         (np.array([1 + 1j]), np.array([1 - 1j])),
