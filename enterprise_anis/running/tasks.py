@@ -1,5 +1,6 @@
 """A run's tasks on an executor, whose workers or scheduler may be lost on the way."""
 
+import asyncio
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, TimeoutError
@@ -55,7 +56,7 @@ def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[
     def error_of(future: Future[Any]) -> BaseException | None:
         """Wait for a task. Dask leaves some waiting for ever when its scheduler has gone."""
         while future.done() or is_connected():
-            with suppress(TimeoutError):
+            with suppress(TimeoutError, asyncio.TimeoutError):  # they differ in Python 3.10
                 return future.exception(_WATCH)
         raise CancelledError
 
@@ -81,7 +82,9 @@ def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[
         while pending:
             yield oldest()
     except Exception as error:
-        if isinstance(error, CancelledError) or not is_connected():
+        # Fetching a result can meet the loss of a scheduler before Dask's client has noticed it.
+        is_cut_off = type(error).__name__ == "CommClosedError" or not is_connected()
+        if isinstance(error, CancelledError) or is_cut_off:
             raise WorkerError(
                 "the executor was shut down during the run, or its Dask scheduler was lost, as at "
                 f"a job's time limit. Start a new one. {_RESUME}"
@@ -101,8 +104,8 @@ def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[
 
 def _watch_scheduler(executor: Executor) -> Callable[[], bool]:
     """Return a test that a Dask executor still has the connection that it has now."""
-    client = getattr(executor, "_client", None)
-    if client is None or not hasattr(client, "scheduler_comm"):
+    client: Any = getattr(executor, "_client", executor)  # a client can itself serve as one
+    if not hasattr(client, "scheduler_comm"):
         return lambda: True
     stream = client.scheduler_comm
     return lambda: (

@@ -63,6 +63,16 @@ def test_the_threads_of_one_worker_keep_their_warnings_apart():
     assert warnings.filters == filters
 
 
+def test_a_connection_that_breaks_while_a_result_is_fetched_gives_our_own_error():
+    comm = pytest.importorskip("distributed.comm")
+
+    def fetch(item):
+        raise comm.CommClosedError("Connection reset by peer")
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ea.WorkerError, match="scheduler was lost"):
+        Runner({"executor": pool}).map(fetch, range(2), label="", inputs=None)
+
+
 CLUSTER = """
 import sys
 from distributed import LocalCluster
@@ -73,8 +83,8 @@ with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) a
 """
 
 
-@pytest.mark.parametrize("end", ["killed", "closed"])
-def test_a_lost_scheduler_gives_our_own_error_and_the_run_resumes(tmp_path, end):
+@pytest.mark.parametrize(("end", "bare"), [("killed", False), ("closed", False), ("killed", True)])
+def test_a_lost_scheduler_gives_our_own_error_and_the_run_resumes(tmp_path, end, bare):
     distributed = pytest.importorskip("distributed")
     pipes = dict.fromkeys(["stdin", "stdout"], subprocess.PIPE)
     options = {"checkpoint": tmp_path, "chunk_size": 1}
@@ -91,7 +101,8 @@ def test_a_lost_scheduler_gives_our_own_error_and_the_run_resumes(tmp_path, end)
     with subprocess.Popen([sys.executable, "-c", CLUSTER], text=True, **pipes) as job:
         address = job.stdout.readline().strip()
         with distributed.Client(address, set_as_default=False, timeout=5) as client:
-            runner = Runner({"executor": client.get_executor(pure=False), **options})
+            executor = client if bare else client.get_executor(pure=False)
+            runner = Runner({"executor": executor, **options})
             threading.Thread(target=end_the_job, daemon=True).start()
             for _ in range(2):  # lost during a run, and before one
                 with pytest.raises(ea.WorkerError, match=r"scheduler was lost.*checkpoint="):
