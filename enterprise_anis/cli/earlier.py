@@ -6,9 +6,9 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..storage.archive import read_archive
 from ..storage.text import read_json
+from ..storage.written import Written, list_released
 
 _OF_EVERY_SEARCH = ["result.npz", "pairs.npz", "pairs.csv", "skymap.fits"]
-_WRITING = 60  # seconds, within which a search has written all its data files
 #: The files that go with a key of the summary.
 _OF_KEYS = {
     "rows": ["forecast.csv"],
@@ -28,15 +28,15 @@ _FIGURE = re.compile(
 )
 
 
-def earlier_results(folder: Path) -> list[str]:
+def earlier_results(folder: Path) -> Written:
     """Return the files that the folder's ``summary.json`` shows to be a command's."""
     try:
         summary = read_json(folder / "summary.json")
     except InputError:
-        return _before_the_summary(folder)
+        return {}
     command = str(summary.get("command"))
     if not command.startswith("enterprise-anis "):
-        return []
+        return {}
     names = [name for key, files in _OF_KEYS.items() if summary.get(key) for name in files]
     if "snr" in summary and _has_params(folder / "result.npz"):
         names.append("params.json")
@@ -47,20 +47,8 @@ def earlier_results(folder: Path) -> list[str]:
     inputs = {path.name for path in read if path.parent.name in ("", folder.resolve().name)}
     drawn = (path.name for path in folder.glob("figures/*") if _FIGURE.fullmatch(path.name))
     figures = [f"figures/{Path(name).name}" for name in summary.get("figures", drawn)]
-    return ["summary.json", "report.html", *figures, *(n for n in names if n not in inputs)]
-
-
-def _before_the_summary(folder: Path) -> list[str]:
-    """Return the files of a search that was stopped between its last null draw and its summary."""
-    parts = [path.stat().st_mtime for path in folder.glob("checkpoint/search/items-*.npz")]
-    first = folder / "result.npz"
-    if not (parts and first.exists() and (folder / "checkpoint/search/inputs.json").exists()):
-        return []
-    if first.stat().st_mtime < max(parts):
-        return []
-    names = ["params.json", "leave_one_out.csv", *(n for each in _OF_KEYS.values() for n in each)]
-    times = {name: (folder / name).stat().st_mtime for name in names if (folder / name).exists()}
-    return [name for name, time in times.items() if 0 <= time - times[first.name] < _WRITING]
+    names = ["summary.json", "report.html", *figures, *(n for n in names if n not in inputs)]
+    return list_released(folder, names, last="summary.json")
 
 
 def _has_params(path: Path) -> bool:

@@ -1,15 +1,23 @@
 """The folders of a simulation's realisations: whose each is, whether it is whole, and its files."""
 
 import re
+import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from ..core.errors import InputError, OutputError, listing
+from ..core.errors import InputError, OutputError, listing, warn
 from ..storage.text import read_json
-from ..storage.written import Written, is_as_written, missing_files, remove_files, set_aside
+from ..storage.written import (
+    Written,
+    is_as_written,
+    list_released,
+    missing_files,
+    remove_files,
+    set_aside,
+)
 from .clocks import CLOCKS
 
 #: The file in which a realisation says whose it is, and lists its other files.
@@ -41,6 +49,8 @@ class Realisation:
     inputs: str | None
     #: The files that were written, apart from the record.
     files: Written
+    #: The number that it was drawn with, whatever its folder is now called.
+    number: int | None = None
     #: Whether release 0.3 or an earlier one wrote it.
     released: bool = False
 
@@ -51,16 +61,22 @@ class Realisation:
             record = read_json(folder / RECORD)
         except InputError:
             record = {}
-        if not {"engine", "seed", "inputs"} <= record.keys():
+        if not {"engine", "seed", "realisation", "inputs"} <= record.keys():
             return cls(folder, None, {})
         if "files" in record:
-            return cls(folder, record["inputs"], record["files"])
-        return cls(folder, record["inputs"], dict.fromkeys(_released_files(folder, record)), True)
+            return cls(folder, record["inputs"], record["files"], record["realisation"])
+        files = list_released(folder, _released_files(folder, record), last=RECORD)
+        return cls(folder, record["inputs"], files, record["realisation"], released=True)
+
+    def is_renamed(self) -> bool:
+        """Tell whether its folder has the name of another realisation."""
+        return self.number is not None and self.folder.name != folder_name(self.number)
 
     def is_whole(self, inputs: str, stems: list[str]) -> bool:
         """Tell whether it is of this simulation, with every file and all these pulsars."""
         return (
             self.inputs == inputs
+            and not self.is_renamed()
             and not missing_files(self.folder, self.files)
             and set(stems) <= {Path(name).stem for name in self.files}
         )
@@ -71,11 +87,19 @@ class Realisation:
         return [path for path in self.folder.rglob("*") if path.is_file() and path not in written]
 
     def remove(self) -> None:
-        """Delete what `simulate` wrote: the record last, as it tells which files those are."""
-        if self.inputs is not None:
-            remove_files(self.folder, {**self.files, RECORD: None})
-            if not self.folder.is_symlink() and not any(self.folder.iterdir()):
-                self.folder.rmdir()
+        """Delete what `simulate` wrote: the record last, as it tells which files those are.
+
+        Of a link only the link goes, as its files may be those of a simulation elsewhere.
+        """
+        if self.inputs is None:
+            return
+        if self.folder.is_symlink():
+            warn(f"the link {self.folder} is removed; its files stay in {self.folder.resolve()}")
+            self.folder.unlink()
+            return
+        remove_files(self.folder, {**self.files, RECORD: None})
+        if not any(self.folder.iterdir()):
+            self.folder.rmdir()
 
     def require_room_for(self, new: "Realisation") -> None:
         """Refuse if another realisation's files would replace any that are not ours.
@@ -107,7 +131,7 @@ class Realisation:
         # The record goes first: it claims the files, and counts for nothing until all are there.
         for name in RECORD, *new.files:
             (self.folder / name).parent.mkdir(exist_ok=True)
-            (new.folder / name).replace(self.folder / name)
+            shutil.move(new.folder / name, self.folder / name)  # a link may lead to another disk
 
 
 def _released_files(folder: Path, record: dict[str, Any]) -> list[str]:

@@ -96,11 +96,17 @@ def simulate(
     stems = [file_stem(pulsar.name) for pulsar in dataset.pulsars]
     unfinished = out.absolute() / _UNFINISHED
 
+    stamp = fingerprint(*given)
+    is_there = (Realisation.at(folder).is_whole(stamp, stems) for folder in folders)
+    is_under_way = any(out.glob(f"{HIDDEN}simulation.*"))  # a lock, or unfinished work
+    if exist_ok and not overwrite and not is_under_way and all(is_there):
+        return folders  # without the lock, so that all the jobs of an array may ask at once
+
     with locked(out, "simulation") as lock:
         # The first call's fingerprint stands, though this processor may round otherwise.
         identity, begun = Identity.of(*given), Identity.read(unfinished / _INPUTS)
         resumed = begun is not None and begun.matches(identity)
-        identity = begun if begun and resumed else replace(identity, stamp=fingerprint(*given))
+        identity = begun if begun and resumed else replace(identity, stamp=stamp)
         inputs, found = identity.stamp, realisations_in(out)
         _check_place(found, count, dataset, inputs, overwrite, resumed)
         whole = {number for number, old in found.items() if old.is_whole(inputs, stems)}
@@ -157,6 +163,11 @@ def _check_place(
             raise OutputError(
                 f"{folder} holds another simulation; choose another place, or ask to overwrite it "
                 "(overwrite=True, --overwrite)"
+            )
+        if old.is_renamed() and not overwrite:
+            raise OutputError(
+                f"{folder} holds realisation {old.number}, which could so be counted twice; "
+                "give it back its name, or move it away"
             )
 
 

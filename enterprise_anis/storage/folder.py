@@ -98,14 +98,14 @@ class OutputFolder:
             for name in dict.fromkeys([*names, *self.earlier])
             if os.path.lexists(self.path / name) and not self.keep(self.path / name)
         ]
-        if not self.overwrite:
-            refuse_existing(self.path, present)
         foreign = [n for n in present if n not in self.earlier or not (self.path / n).is_file()]
         if foreign:
             raise OutputError(
-                f"{listing(foreign)} in {self.path} is not from an earlier run there, and is never "
-                "overwritten; move it away, or choose another place"
+                f"{listing(foreign)} already exists in {self.path}. It is not from an earlier run "
+                "there, and is never overwritten; move it away, or choose another place"
             )
+        if not self.overwrite:
+            refuse_existing(self.path, present)
 
     def _destination(self, place: str, elsewhere: Mapping[str, Path]) -> str:
         top, _, rest = place.partition("/")
@@ -122,7 +122,7 @@ def claim_folder(
     overwrite: bool = False,
     run: str = "",
     keep: Callable[[Path], bool] = lambda path: False,
-    unlisted: Callable[[Path], Iterable[str]] = lambda folder: (),
+    unlisted: Callable[[Path], Written] = lambda folder: {},
     purpose: str = "results",
     named_by_user: bool = False,
 ) -> Iterator[OutputFolder]:
@@ -148,7 +148,7 @@ def claim_folder(
     """
     path = Path(path).expanduser()
     with locked(path, purpose) as lock:
-        last = _read_list(lock) or _Publication(dict.fromkeys(unlisted(path)))
+        last = _read_list(lock) or _Publication(unlisted(path))
         if not last.has_ended(path):
             last.carry_out(path)
             overwrite = overwrite or last.run == run

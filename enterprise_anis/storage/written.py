@@ -1,7 +1,7 @@
 """Lists of the files that a run wrote, by which it tells them from a user's own."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -12,12 +12,27 @@ from .lock import HIDDEN
 
 #: Each file's path within a folder, and its ``bytes`` and ``sha256``; None if those are unknown.
 Written = Mapping[str, Mapping[str, Any] | None]
+#: An entry that no file agrees with.
+_EDITED = {"bytes": 1, "sha256": ""}
+_WRITING = 300  # seconds, within which a run has written all its files
 
 
 def list_files(folder: Path) -> Written:
     """Return the list of all files in and below a folder."""
     paths = (path for path in sorted(folder.rglob("*")) if not path.name.startswith(HIDDEN))
     return {path.relative_to(folder).as_posix(): _entry(path) for path in paths if path.is_file()}
+
+
+def list_released(folder: Path, names: Iterable[str], last: str) -> Written:
+    """Return a list for files of release 0.3, which kept no checksums.
+
+    One that is clearly newer than `last`, the file that a run wrote at its end, has been edited.
+    """
+
+    def time(name: str) -> float:
+        return (folder / name).stat().st_mtime if (folder / name).exists() else 0.0
+
+    return {name: _EDITED if time(name) > time(last) + _WRITING else None for name in names}
 
 
 def missing_files(folder: Path, files: Written) -> list[str]:

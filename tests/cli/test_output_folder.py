@@ -11,7 +11,6 @@ import pytest
 from helpers import contents, stopped_at
 
 import enterprise_anis as ea
-from enterprise_anis.cli.earlier import earlier_results
 from enterprise_anis.cli.main import main
 from enterprise_anis.report import publication
 from enterprise_anis.storage.folder import claim_folder
@@ -59,6 +58,9 @@ def test_a_folder_without_a_list_of_its_files_is_overwritten(searched, tmp_path,
     mine = {"source.fits", "figures/source_mine.pdf"}
     for name in mine:
         (out / name).write_text("mine")
+    a_day_later = (out / "summary.json").stat().st_mtime + 86400
+    os.utime(out / "figures/table.tex", (a_day_later, a_day_later))
+    mine.add("figures/table.tex.changed-1")
     words = f"forecast --array ideal --n-pulsars 6 --years 8 {FLAGS}".split()
     assert main([*words, "--out", out]) == 1
     assert main([*words, "--out", out, "--overwrite"]) == 0
@@ -66,23 +68,12 @@ def test_a_folder_without_a_list_of_its_files_is_overwritten(searched, tmp_path,
     assert contents(out).keys() == {"summary.json", "report.html", "forecast.csv"} | figures | mine
 
 
-def test_the_files_of_a_search_stopped_before_its_summary_are_known(searched, tmp_path):
-    (tmp_path / "source.fits").write_text("mine")
-    os.utime(tmp_path / "source.fits", (0, 0))
-    (tmp_path / "checkpoint" / "search").mkdir(parents=True)
-    for name in "inputs.json", "items-000000000.npz":
-        (tmp_path / "checkpoint" / "search" / name).touch()
-    for name in "result.npz", "pairs.npz":
-        shutil.copy(searched / name, tmp_path)
-    assert earlier_results(tmp_path) == ["result.npz", "pairs.npz"]
-    shutil.rmtree(tmp_path / "checkpoint")
-    assert earlier_results(tmp_path) == []
-
-
-def test_a_users_file_with_a_results_name_survives(command, tmp_path, capsys):
+@pytest.mark.parametrize("flags", [[], ["--overwrite"]])
+def test_a_users_file_with_a_results_name_survives(command, tmp_path, capsys, flags):
     (tmp_path / "params.json").write_text("mine")
-    assert main([*command, "--out", tmp_path, "--overwrite"]) == 1
-    assert "params.json in" in capsys.readouterr().err
+    assert main([*command, "--out", tmp_path, *flags]) == 1
+    said = capsys.readouterr().err
+    assert "params.json already exists" in said and "--overwrite" not in said
     assert contents(tmp_path) == {"params.json": "mine"}
 
 

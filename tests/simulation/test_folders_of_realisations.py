@@ -1,6 +1,7 @@
 """A simulation's folder holds one simulation, and nothing of the user's is deleted from it."""
 
 import json
+import os
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -99,6 +100,37 @@ def test_another_simulations_later_realisations_count_too(tmp_path):
         simulate(tmp_path, n=1)
 
 
+def test_a_renamed_realisation_is_not_taken_for_another(tmp_path, fresh):
+    first, second = simulate(tmp_path)
+    shutil.rmtree(first)
+    second.rename(first)
+    with pytest.raises(ea.OutputError, match="realisation_000 holds realisation 1"):
+        simulate(tmp_path)
+    simulate(tmp_path, overwrite=True)
+    assert contents(tmp_path) == fresh
+
+
+def test_overwriting_a_linked_realisation_leaves_the_simulation_that_it_is_from(tmp_path, fresh):
+    out, elsewhere = tmp_path / "out", tmp_path / "elsewhere"
+    out.mkdir()
+    for folder in simulate(elsewhere, seed=1, n=3):
+        (out / folder.name).symlink_to(folder)
+    before = contents(elsewhere)
+    with pytest.warns(ea.AnisWarning, match="the link .* is removed"):
+        simulate(out, overwrite=True)
+    assert contents(elsewhere) == before
+    assert contents(out) == fresh and len(list(out.iterdir())) == 2
+
+
+def test_many_jobs_may_ask_at_once_for_a_simulation_that_is_there(tmp_path):
+    folders = simulate(tmp_path)
+    with ThreadPoolExecutor(4) as jobs:
+        answers = list(jobs.map(lambda _: simulate(tmp_path, exist_ok=True), range(12)))
+    assert answers == [folders] * 12
+    with pytest.raises(ea.OutputError, match="holds another simulation"):
+        simulate(tmp_path, seed=1, exist_ok=True)
+
+
 def test_a_second_simulation_is_refused_while_the_first_runs(tmp_path, fresh):
     class Queue(ThreadPoolExecutor):
         def submit(self, *task):
@@ -162,6 +194,18 @@ def test_a_released_simulation_is_completed_but_not_in_silence(released):
     assert before.items() < contents(out).items()
     (out / "realisation_000" / "J1.feather").unlink()
     assert len(ea.read_pulsars(ea.simulate(dataset, out, n_realisations=2)[0])) == 3
+
+
+def test_an_edited_file_of_a_released_simulation_is_set_aside(released):
+    dataset, out = released
+    folder = out / "realisation_000"
+    (folder / "J1.feather").unlink()
+    (folder / "truth.json").write_text("{}")
+    a_day_later = (folder / "simulation.json").stat().st_mtime + 86400
+    os.utime(folder / "truth.json", (a_day_later, a_day_later))
+    with pytest.warns(ea.AnisWarning, match="truth.json has changed"):
+        ea.simulate(dataset, out, exist_ok=True)
+    assert [path.read_text() for path in folder.glob("*.changed-*")] == ["{}"]
 
 
 def test_a_released_simulation_is_overwritten(released, fresh):

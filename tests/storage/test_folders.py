@@ -73,7 +73,7 @@ def test_a_failure_while_writing_leaves_the_old_results(tmp_path):
 @pytest.mark.parametrize("name", ["a", "only_new"])
 def test_a_users_file_is_not_overwritten(tmp_path, name):
     put(tmp_path, {name: "mine"})
-    with pytest.raises(ea.OutputError, match=f"{name} in .* never overwritten"):
+    with pytest.raises(ea.OutputError, match=f"{name} already exists .* never overwritten"):
         run(tmp_path, NEW, overwrite=True)
     assert contents(tmp_path) == {name: "mine"}
 
