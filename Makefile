@@ -55,8 +55,10 @@ $(TEMPO2_HOME)/include/tempo2.h: | $(VENV)/.installed
 	$(CONDA) create --yes --quiet --prefix $(TEMPO2_HOME) --override-channels -c conda-forge tempo2
 
 # libstempo holds the path of the tempo2 that it was built against, so no cached wheel will do.
+# NumPy is bounded as in the tempo2 extra of setup.cfg.
 # The .pth file gives $TEMPO2 a value whenever this environment's Python starts without one.
 $(VENV)/.tempo2: | $(TEMPO2_HOME)/include/tempo2.h $(VENV)/.developer
+	$(BIN)/pip install --quiet 'numpy<2.5'
 	TEMPO2_PREFIX=$(TEMPO2_HOME) $(BIN)/pip install --quiet --no-cache-dir --force-reinstall \
 	  --no-deps 'libstempo>=2.5.1'
 	echo 'import os; os.environ.setdefault("TEMPO2", "$(TEMPO2_HOME)/share/tempo2")' > \

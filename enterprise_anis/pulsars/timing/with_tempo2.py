@@ -10,6 +10,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...core.errors import InputError, listing
 from ...storage.text import read_json
 from ..pulsar import Pulsar, copy_pulsar, pulsar_class
@@ -89,9 +91,23 @@ def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
     return [key for key in unused if key not in idle]
 
 
+class _NumpyForLibstempo:
+    """NumPy, with the type ``"a32"`` that libstempo 2.5.1 asks for and NumPy 2.5 has dropped."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(np, name)
+
+    def zeros(self, shape: Any, dtype: Any = float, **options: Any) -> Any:
+        if isinstance(dtype, str):
+            dtype = re.sub(r"^a(?=\d+$)", "S", dtype)
+        return np.zeros(shape, dtype, **options)
+
+
 def import_libstempo() -> None:
     """Import what `open_staged` needs; a child does so once for all its pulsars."""
-    import libstempo  # noqa: F401
+    from libstempo import libstempo
+
+    libstempo.numpy = _NumpyForLibstempo()
 
 
 def import_enterprise() -> None:

@@ -86,3 +86,13 @@ def test_leaving_out_other_observatories_clock_files_changes_no_residual(tmp_pat
     runtime.link_runtime(tmp_path / "few", ["gbt"], PAR, None)
     kept = {path.name for path in (tmp_path / "few" / "clock").iterdir()}
     assert "gbt2gps.clk" in kept and "pks2gps.clk" not in kept
+
+
+@needs_tempo2
+def test_tempo2_reads_without_the_string_type_that_numpy_has_dropped(tmp_path, monkeypatch):
+    """NumPy 2.0 to 2.4 warn of what 2.5 refuses, so in the child that warning is made an error."""
+    monkeypatch.setenv("PYTHONWARNINGS", "error:Data type alias:DeprecationWarning")
+    (tmp_path / "a.par").write_text(f"PSR a\n{PAR}")
+    (tmp_path / "a.tim").write_text(TIM)
+    (psr,) = ea.read_pulsars(tmp_path, timing_package="tempo2", cache=False, workers=1)
+    assert set(psr.telescope) == {"pks"}
