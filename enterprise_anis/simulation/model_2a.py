@@ -8,42 +8,21 @@ NANOGrav's. It has no other ECORR, and no process but red noise.
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ..core.errors import warn_grouped
-from ..core.records import Array
 from ..pairs.spectra import DAY, RED_FREQUENCIES
 from ..pulsars.noise.model import NEGLIGIBLE, WhiteNoise
-
-if TYPE_CHECKING:
-    from .observations import Observations
-
-#: enterprise's ``nanograv_backends`` selects the backends that have one of these in their name.
-_NANOGRAV_BACKENDS = "ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS"
+from .observations import Observations, is_nanograv
 
 
-def _is_nanograv(backend: str) -> bool:
-    return any(word in backend for word in _NANOGRAV_BACKENDS)
-
-
-def pta_flags(pulsar: "Observations", real: Array | None) -> Array:
-    """Return each TOA's ``-pta`` flag: its real one, or else one that keeps its ECORR."""
-    white = pulsar.noise.white
-    with_ecorr = [name for name in white if white[name].ecorr and _is_nanograv(name)]
-    made_up = np.where(np.isin(pulsar.backends, with_ecorr), "NANOGrav", "simulated")
-    return made_up if real is None else np.where(real == "", made_up, real)
-
-
-def _ecorr_backends(pulsar: "Observations") -> list[str]:
+def _ecorr_backends(pulsar: Observations) -> list[str]:
     """Return the backends to which ``model_2a`` gives an ECORR."""
     if "NANOGrav" not in pulsar.flags()["pta"]:
         return []
-    return [name for name in pulsar.noise.white if _is_nanograv(name)]
+    return [name for name in pulsar.noise.white if is_nanograv(name)]
 
 
-def noise_dictionary(pulsar: "Observations") -> dict[str, float]:
+def noise_dictionary(pulsar: Observations) -> dict[str, float]:
     """Return a pulsar's noise with every key that ``model_2a`` needs.
 
     TempoNest's EQUAD is written as tempo2's, which is smaller by the EFAC. An EQUAD or ECORR that
@@ -57,7 +36,7 @@ def noise_dictionary(pulsar: "Observations") -> dict[str, float]:
     return replace(pulsar.noise, white=white).dictionary(pulsar.name)
 
 
-def warn_of_ignored_noise(pulsars: Iterable["Observations"]) -> None:
+def warn_of_ignored_noise(pulsars: Iterable[Observations]) -> None:
     """Name the injected noise that ``model_2a`` would leave out without a word."""
     ignored = []
     for pulsar in pulsars:

@@ -14,7 +14,6 @@ from ..pulsars.pulsar import backend_labels
 from ..pulsars.timing.par import ParFile
 from ..sky.geometry import ra_dec
 from ..storage.archive import ADDED
-from .model_2a import pta_flags
 from .terms import TimingTerms
 
 SESSION = 0.5  # days: TOAs closer than this to a session's first belong to it
@@ -23,6 +22,13 @@ SIDEREAL_DAY = 0.99726956633
 FEWEST_SESSIONS = 12
 #: The backend of TOAs that have none.
 UNNAMED = "sim"
+#: enterprise's ``nanograv_backends`` selects the backends that have one of these in their name.
+_NANOGRAV_BACKENDS = "ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS"
+
+
+def is_nanograv(backend: str) -> bool:
+    """Tell whether enterprise takes a backend for one of NANOGrav's."""
+    return any(word in backend for word in _NANOGRAV_BACKENDS)
 
 
 def buckets(times: Array, width: float) -> Array:
@@ -119,7 +125,14 @@ class Observations(Record):
             flags["f"] = self.backends
         elif not np.array_equal(backend_labels(flags, self.mjd.size), self.backends):
             flags["group"] = self.backends
-        return flags | {"pta": pta_flags(self, flags.get("pta"))}
+        return flags | {"pta": self._pta_flags(flags.get("pta"))}
+
+    def _pta_flags(self, real: Array | None) -> Array:
+        """Return each TOA's real ``-pta`` flag, or one under which ``model_2a`` keeps its ECORR."""
+        white = self.noise.white
+        with_ecorr = [name for name in white if white[name].ecorr and is_nanograv(name)]
+        made_up = np.where(np.isin(self.backends, with_ecorr), "NANOGrav", "simulated")
+        return made_up if real is None else np.where(real == "", made_up, real)
 
     def white_variances(self) -> Array:
         """Return each TOA's variance with EFAC and EQUAD, in s²."""
