@@ -17,7 +17,6 @@ from enterprise_anis.core.numerics import one_blas_thread
 from enterprise_anis.likelihood.fitted import FittedBroadband
 from enterprise_anis.likelihood.scans import OneBin
 from enterprise_anis.noise.posterior import NoisePosterior, quiet_posterior
-from enterprise_anis.pairs import Products
 from enterprise_anis.pairs.draws import SkyMixer
 
 N_DRAWS, NSIDE, BIN = 50, 2, 2
@@ -39,17 +38,14 @@ NAMES = "Hellings-Downs", "sky fit", "source", "correlations", "one bin", "its c
 
 def statistics(noise: NoisePosterior, whitened, fits):
     """Return a row of statistics for each dataset, prepared for `noise`."""
-    data, pairs, powers = noise.data, noise.pairs(), fits.median_power()
-    spectra = noise.common_spectra(powers)
-    scans = FittedBroadband(noise, pairs.products, NSIDE).refitted(whitened, fits)
+    data, pairs, each = noise.data, noise.pairs(), noise.products(whitened, fits)
+    scans = FittedBroadband(noise, pairs.products, NSIDE).refitted(whitened, fits, products=each)
     one_bin, rows = OneBin(data.positions, pairs.products, NSIDE, BIN), []
-    X, Z, _ = data.solve(whitened, spectra, fits.red(powers))
-    for x, z, spectrum, scan in zip(X, Z, spectra, scans, strict=True):
-        products = Products(x, z, data.common.frequencies, spectrum)
+    for products, scan in zip(each, scans, strict=True):
         measured = ea.Pairs.from_arrays(
             data.positions, *pairs.template.estimate(products, pairs.index)
         )
-        (in_bin,) = one_bin.under(spectrum).at_known_noise(x[None], z)
+        (in_bin,) = one_bin.under(products).at_known_noise(products.X[None], products.Z)
         snr = measured.optimal_statistic().snr, ea.fit(measured, ea.Harmonics(2)).snr.anisotropic
         rows.append([*snr, *scan.log_bayes_factors(), *in_bin.log_bayes_factors()])
     return np.array(rows)

@@ -8,10 +8,11 @@ leaves the part that is due to correlations.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
 from ..core.numerics import compiled
 from ..core.records import Array
@@ -21,14 +22,17 @@ from ..sky.response import antenna_patterns
 
 _MISSED = 0.01  # the share of the weighted Hellings–Downs pattern that the low rank may leave out
 _HIGHEST_RANK = 12
+_ROOT_RANK = 96  # the multipoles up to l = 9, which leave out 0.002% of that pattern
 
 
 @dataclass(frozen=True)
 class EarthTerms:
     """The correlations of an array, as factors with a row for each pulsar."""
 
-    #: The isotropic Earth term, and U with U Uᵀ close to it.
+    #: The isotropic Earth term, and E with E Eᵀ equal to it, or very nearly so in a large array.
     whole: Array
+    root: Array
+    #: U, of a few columns, with U Uᵀ close to that term.
     isotropic: Array
     #: F, shape (2, n_pulsars, n_pixels), with F Fᵀ the Earth term of a source of the sky's power.
     source: Array
@@ -39,20 +43,28 @@ class EarthTerms:
     def build(cls, positions: Array, weights: Array, nside: int) -> "EarthTerms":
         """Factor the correlations, most closely among the pulsars of most weight."""
         earth = Sky.isotropic().correlations(positions) - np.eye(len(positions)) / 2
-        root = np.sqrt(weights / weights.max()).clip(min=1e-3)
-        values, vectors = np.linalg.eigh(earth * root * root[:, None])
-        U = (vectors * np.sqrt(values.clip(min=0)))[:, ::-1] / root[:, None]
-        pairs, rank = np.triu(np.outer(root, root) ** 2, 1), 1
-        allowed = _MISSED * np.sum(pairs * earth**2)
-        while (
-            rank < _HIGHEST_RANK
-            and np.sum(pairs * (earth - U[:, :rank] @ U[:, :rank].T) ** 2) > allowed
-        ):
-            rank += 1
+        values, vectors = np.linalg.eigh(earth)
+        root = (vectors * np.sqrt(values.clip(min=0)))[:, -_ROOT_RANK:]
         F = math.sqrt(1.5) * np.array(antenna_patterns(positions, pixel_directions(nside)))
-        return cls(
-            earth, *(part.astype(np.float32) for part in (U[:, :rank], F, (F**2).sum(axis=0)))
-        )
+        source, source_power = F.astype(np.float32), (F**2).sum(axis=0).astype(np.float32)
+        return cls(earth, root, root, source, source_power).weighted(weights)
+
+    def weighted(self, weights: Array) -> "EarthTerms":
+        """Return the terms with the U of fewest columns that serves pulsars of these weights W.
+
+        U is E times the leading eigenvectors of Eᵀ W E. The weighted sum of squares of E Eᵀ − U Uᵀ
+        is that of the other eigenvalues; without its diagonal, it is what the pairs miss.
+        """
+        W = (weights / weights.max()).clip(min=1e-6)[:, None]
+        gram = self.root.T @ (W * self.root)
+        leading = max(len(gram) - _HIGHEST_RANK, 0), len(gram) - 1
+        values, vectors = scipy.linalg.eigh(gram, subset_by_index=leading, check_finite=False)
+        U, earth = self.root @ vectors[:, ::-1], (self.root**2).sum(axis=1, keepdims=True)
+        whole = np.sum(gram**2) - np.sum((W * earth) ** 2)
+        diagonals = W * (earth - np.cumsum(U**2, axis=1))
+        missed = np.sum(gram**2) - np.cumsum(values[::-1] ** 2) - np.sum(diagonals**2, axis=0)
+        rank = 1 + np.argmax(np.r_[missed[:-1] <= _MISSED * whole, True])
+        return replace(self, isotropic=U[:, :rank].astype(np.float32))
 
     def correlations(self, background: float, source: float, pixel: int) -> Array:
         """Return Γ of an isotropic background and a source, pulsar terms included."""
@@ -78,6 +90,38 @@ class EarthTerms:
         """
         given = x, z, () if present is None else present, background, source
         return _log_factor(*(np.ascontiguousarray(own, np.float32) for own in given), *self._tables)
+
+    def pulsar_shares(
+        self, x: Array, z: Array, present: Array | None, background: Array, source: Array
+    ) -> Array:
+        """Return what `log_factor` loses without each pulsar: (n_pulsars, n_strengths, n_pixels).
+
+        In one mode, let w be a pulsar's row of (U, F) at their strengths, G = Σ z w wᵀ, b = Σ x w.
+        The factor is ½ bᵀ (1 + G)⁻¹ b − ½ ln |1 + G|, less the same of each pulsar alone. A pulsar
+        leaves by an update of rank one, which needs h = wᵀ (1 + G)⁻¹ w and m = wᵀ (1 + G)⁻¹ b.
+        """
+        U, F = self.isotropic.astype(float), self.source.T.astype(float)
+        shares = np.zeros((*source.shape, len(U)))
+        for share, iso, point in zip(shares, background[..., None], source[..., None], strict=True):
+            w = np.concatenate([np.sqrt(iso)[..., None] * U, np.sqrt(point)[..., None] * F], axis=2)
+            earth = (w**2).sum(axis=2)  # like all below, for each pixel and pulsar
+            for x_mode, z_mode in zip(x, z, strict=True):
+                if present is None:
+                    cut = 0.5 / np.maximum(z_mode * earth, 0.5)
+                    gain = 1 / (1 - z_mode * earth * cut)
+                    zs, xs = z_mode * gain * cut, x_mode * gain * np.sqrt(cut)
+                else:
+                    pulsar_term = iso * (1 - 2 * (U**2).sum(axis=1)) + earth
+                    gain = 1 / np.maximum(1 + z_mode * (pulsar_term - present), 1e-4)
+                    zs, xs = z_mode * gain, x_mode * gain
+                G = w.swapaxes(1, 2) @ (zs[..., None] * w)
+                solved = w @ np.linalg.inv(np.eye(w.shape[2]) + G)
+                h = np.einsum("pak,pak->pa", solved, w)
+                m = np.einsum("pak,pk->pa", solved, np.einsum("pa,pak->pk", xs, w))
+                together = 2 * xs * m - xs**2 * h - zs * (m - xs * h) ** 2 / (1 - zs * h)
+                alone = xs**2 * earth / (1 + zs * earth)
+                share += (together - alone + np.log((1 - zs * h) * (1 + zs * earth))) / 2
+        return np.moveaxis(shares, 2, 0)
 
     @cached_property
     def _tables(self) -> list[Array]:

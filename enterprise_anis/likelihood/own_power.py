@@ -41,29 +41,43 @@ class OwnPower:
         self._log_prior = log_prior.astype(np.float32)[:, None]
         self._refine = ladder.interpolation(self.powers).astype(np.float32)
 
-    def joint(self, curves: Array) -> Array:
-        """Return the log posterior of A², shape (n_fractions, n_powers, n_pixels)."""
+    def _totals(self, curves: Array, first: int = 0) -> Array:
+        """Sum the curves of some pulsars, from the `first` on: (n_fractions, n_pixels, n_rungs)."""
         curves = curves - curves.max(axis=1, keepdims=True)
         falling = final_fall(curves)[:, None]
         at_nodes = curves @ self._to_nodes.swapaxes(1, 2) + falling * self._beyond
         at_nodes = at_nodes.reshape(len(at_nodes), -1, curves.shape[1]).astype(np.float32)
-        totals = np.empty(
-            (len(at_nodes) + 1, self._to_pixels.shape[1], curves.shape[1]), np.float32
-        )
-        totals[0], totals[1:] = curves.sum(axis=0), self._to_pixels @ at_nodes
+        to_pixels = self._to_pixels[..., first * _NODES : (first + len(curves)) * _NODES]
+        totals = np.empty((len(at_nodes) + 1, to_pixels.shape[1], curves.shape[1]), np.float32)
+        totals[0], totals[1:] = curves.sum(axis=0), to_pixels @ at_nodes
+        return totals
+
+    def _joint(self, totals: Array) -> Array:
         return self._refine @ totals.swapaxes(1, 2) + self._log_prior
+
+    def joint(self, curves: Array) -> Array:
+        """Return the log posterior of A², shape (n_fractions, n_powers, n_pixels)."""
+        return self._joint(self._totals(curves))
 
     def __call__(self, curves: Array) -> tuple[Array, Array]:
         """Return the log-likelihood and the mean A², each of shape (n_fractions, n_pixels)."""
-        p = self.joint(curves)
+        return self._marginalised(self._totals(curves))
+
+    def without_each_pulsar(self, curves: Array) -> Array:
+        """Return that log-likelihood with each pulsar left out, along a new first axis."""
+        totals = self._totals(curves)
+        shares = (self._totals(curve[None], a) for a, curve in enumerate(curves))
+        return np.array([self._marginalised(totals - share)[0] for share in shares])
+
+    def _marginalised(self, totals: Array) -> tuple[Array, Array]:
+        p = self._joint(totals)
         top = p.max(axis=1)
         p -= top[:, None]
         np.exp(np.maximum(p, -40, out=p), out=p)
         unit = self.powers[-1]
         moments = np.array([np.ones(self.powers.size), self.powers / unit], np.float32) @ p
-        return top + np.log(moments[:, 0], dtype=float), moments[:, 1] / moments[:, 0].astype(
-            float
-        ) * unit
+        mass, weighted = moments.astype(float).swapaxes(0, 1)
+        return top + np.log(mass), weighted / mass * unit
 
 
 @compiled

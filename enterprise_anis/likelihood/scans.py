@@ -8,6 +8,7 @@ data's Bayes factor and maps.
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from .strengths import Strengths, log_mean_exp
 _INFORMATION = 0.95  # of the correlations, which the modes of the quick form must hold
 _QUICK_KNOTS, _CLOSE_KNOTS = 5, 7
 _DEPTH = 6.0  # the close form is skipped where the quick one is this far below a pixel's best
+
+AnyScanner = TypeVar("AnyScanner", bound="Scanner")
 
 
 @dataclass(frozen=True)
@@ -54,24 +57,42 @@ class Scanner:
     #: The prior of the strength, in words.
     prior: str
 
-    def __init__(
-        self, positions: Array, products: Products, nside: int, bins: slice, unit: Array
-    ) -> None:
-        self.unit, self._columns = unit, slice(2 * bins.start, 2 * bins.stop)
+    def __init__(self, positions: Array, products: Products, nside: int, bins: slice) -> None:
+        self._bins, self._columns = bins, slice(2 * bins.start, 2 * bins.stop)
+        self._take_noise(products)
+        self.earth = EarthTerms.build(positions, self.weights, nside)
+
+    def under(self: AnyScanner, products: Products) -> AnyScanner:
+        """Return the scanner that another dataset of this array gets, at a small part of the cost.
+
+        The modes and the unit depend on the noise, so a refitted draw must have its own.
+        """
+        twin = copy.copy(self)
+        twin._take_noise(products)
+        twin.earth = self.earth.weighted(twin.weights)
+        return twin
+
+    def _unit(self, products: Products) -> Array:
+        """Return the spectrum, in the scanner's bins, in units of which all powers are given."""
+        return products.spectrum[self._bins]
+
+    def _take_noise(self, products: Products) -> None:
+        """Set the unit, the pulsars' weights and the modes of the quick form."""
+        unit = self.unit = self._unit(products)
         #: The model's background, in units of the spectrum `unit`.
-        self._present = float(products.spectrum[bins][0] / unit[0]) if unit[0] else 1.0
-        root = np.sqrt(np.repeat(unit, 2))
-        Z = products.Z[:, self._columns, self._columns] * root * root[:, None]
-        weights = self.weights = np.einsum("aii->a", Z).clip(min=1e-300)
-        self.earth = EarthTerms.build(positions, weights, nside)
+        self._present = float(products.spectrum[self._bins][0] / unit[0]) if unit[0] else 1.0
+        root, Z = np.sqrt(np.repeat(unit, 2)), products.Z[:, self._columns, self._columns]
+        self.weights = (np.einsum("aii->ai", Z) @ root**2).clip(min=1e-300)
+        weights, flat = self.weights / self.weights.max(), Z.reshape(len(Z), -1)
         # The pulsars that matter share a time span, and so nearly share their eigenmodes.
-        axes = np.linalg.eigh(np.tensordot(weights / weights.max(), Z, 1))[1][:, ::-1]
-        z = np.einsum("ik,aik->ak", axes, Z @ axes) / weights.max()
+        mean = (weights @ flat).reshape(Z.shape[1:]) * root * root[:, None]
+        axes = np.linalg.eigh(mean)[1][:, ::-1] * root[:, None]
+        squares = np.einsum("ik,jk->kij", axes, axes).reshape(len(axes), -1)
+        z = flat @ squares.T / self.weights.max()
         held = np.cumsum(z.sum(axis=0) ** 2 - (z**2).sum(axis=0))
         kept = max(1 + int(np.argmax(held >= _INFORMATION * held[-1])), 2)
         #: What takes X to those modes, and a flattened Z to its diagonal in them.
-        self._axes = axes[:, :kept] * root[:, None]
-        self._squares = np.einsum("ik,jk->kij", self._axes, self._axes).reshape(kept, -1)
+        self._axes, self._squares = axes[:, :kept], squares[:kept]
 
     def _modes(self, X: Array, Z: Array) -> Modes:
         return Modes.of(X[..., self._columns], Z[..., self._columns, self._columns], self.unit)
@@ -85,34 +106,68 @@ class Scanner:
         background, source = self._powers(strengths)
         return source / (background + source)
 
+    def _hypotheses(
+        self, strengths: Strengths, X: Array, Z: Array, present: Array, scale: Array
+    ) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        """Return the arguments of `EarthTerms.log_factor`, with the own power and without.
+
+        `scale` is the sky's power at each strength and pixel, or just at each pixel.
+        """
+        background, source = (part[:, None] * scale for part in self._powers(strengths.knots))
+        x = (X[:, self._columns] @ self._axes).T
+        z = self._squares @ Z[:, self._columns, self._columns].reshape(len(Z), -1).T
+        unscaled = (part / scale * scale.flat[0] for part in (background, source))
+        return (x, z, present, background, source), (x, z, None, *unscaled)
+
     def _with_correlations(
         self, strengths: Strengths, own: Array, X: Array, Z: Array, present: Array, scale: Array
     ) -> Scan:
-        background, source = (part[:, None] * scale for part in self._powers(strengths.knots))
-        columns, axes = self._columns, self._axes
-        x, z = (
-            (X[:, columns] @ axes).T,
-            self._squares @ Z[:, columns, columns].reshape(len(Z), -1).T,
+        full, alone = self._hypotheses(strengths, X, Z, present, scale)
+        factors = self.earth.log_factor(*full), self.earth.log_factor(*alone)
+        return Scan(strengths, own, *factors, *full[-2:])
+
+    def _changes(self, strengths: Strengths) -> Array:
+        """Return the change of each pulsar's own power, shape (n_pulsars, n_knots, n_pixels)."""
+        background, source = (
+            part[:, None].astype(np.float32) for part in self._powers(strengths.knots)
         )
-        factor = self.earth.log_factor(x, z, present, background, source)
-        unscaled = (part / scale * scale.flat[0] for part in (background, source))
-        return Scan(
-            strengths, own, factor, self.earth.log_factor(x, z, None, *unscaled), background, source
-        )
+        return background - self._present + 2 * source * self.earth.source_power[:, None]
 
     def at_known_noise(self, X: Array, Z: Array, strengths: Strengths | None = None) -> list[Scan]:
         """Return the quick scans of some X, along the first axis, that share their Z."""
         strengths, modes = strengths or self.quick, self._modes(X, Z)
-        background, source = (
-            part[:, None].astype(np.float32) for part in self._powers(strengths.knots)
-        )
-        changes = background - self._present + 2 * source * self.earth.source_power[:, None]
+        changes = self._changes(strengths)
         present, shape = np.full(len(Z), self._present), changes.shape[1:]
         owns = (at_known_noise(modes.values, x, changes.reshape(len(Z), -1)) for x in modes.x)
         return [
             self._with_correlations(strengths, own.reshape(shape), x, Z, present, np.ones(shape[1]))
             for own, x in zip(owns, X, strict=True)
         ]
+
+    def without_each_pulsar(self, products: Products) -> Array:
+        """Return the data's quick `log_bayes_factors` with each pulsar left out: (n_pulsars, 2)."""
+        X, Z = products.X, products.Z
+        (scan,), modes = self.at_known_noise(X[None], Z), self._modes(X, Z)
+        shares = [
+            at_known_noise(modes.values[[a]], modes.x[[a]], changes.reshape(1, -1))
+            for a, changes in enumerate(self._changes(self.quick))
+        ]
+        own_powers = scan.own - np.reshape(shares, (len(X), *scan.own.shape))
+        present, scale = np.full(len(X), self._present), np.ones(scan.own.shape[1])
+        return self._without_each(scan, own_powers, X, Z, present, scale)
+
+    def _without_each(
+        self, scan: Scan, own_powers: Array, X: Array, Z: Array, present: Array, scale: Array
+    ) -> Array:
+        """Return the same, given the own power's log-likelihood without each pulsar."""
+        full, alone = self._hypotheses(scan.strengths, X, Z, present, scale)
+        factors = scan.factor - self.earth.pulsar_shares(*full)
+        alones = scan.alone - self.earth.pulsar_shares(*alone)
+        scans = (
+            replace(scan, own=own_power, factor=factor, alone=pattern)
+            for own_power, factor, pattern in zip(own_powers, factors, alones, strict=True)
+        )
+        return np.array([without.log_bayes_factors() for without in scans])
 
     def closely(self, products: Products, n_pixels: int | None = None) -> Scan:
         """Return the data's scan, close in all pixels or in the most probable `n_pixels`."""
@@ -150,19 +205,15 @@ class OneBin(Scanner):
     prior = "power log-uniform from 0.1 to 1000 times the noise of the third best pulsar in its bin"
 
     def __init__(self, positions: Array, products: Products, nside: int, place: int) -> None:
-        precisions = np.einsum("aii->ai", products.Z)[:, 2 * place : 2 * place + 2].mean(axis=1)
-        unit = 1 / np.sort(precisions)[-3:-2]
-        super().__init__(positions, products, nside, slice(place, place + 1), unit)
+        super().__init__(positions, products, nside, slice(place, place + 1))
         self.place = place
+
+    def _unit(self, products: Products) -> Array:
+        precisions = np.einsum("aii->ai", products.Z)[:, self._columns].mean(axis=1)
+        return 1 / np.sort(precisions)[-3:-2]
 
     def _powers(self, knots: Array) -> tuple[Array, Array]:
         return np.full(knots.size, self._present), knots
-
-    def under(self, spectrum: Array) -> "OneBin":
-        """Return the scanner for X and Z that were taken with another common spectrum."""
-        twin = copy.copy(self)
-        twin._present = float(spectrum[self.place] / self.unit[0])
-        return twin
 
 
 class Broadband(Scanner):
@@ -172,9 +223,7 @@ class Broadband(Scanner):
     prior = "fraction of the power uniform from 0 to 1"
 
     def __init__(self, positions: Array, products: Products, nside: int) -> None:
-        super().__init__(
-            positions, products, nside, slice(0, products.spectrum.size), products.spectrum
-        )
+        super().__init__(positions, products, nside, slice(0, products.spectrum.size))
 
     def _powers(self, knots: Array) -> tuple[Array, Array]:
         return 1 - knots, knots

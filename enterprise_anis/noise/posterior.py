@@ -16,7 +16,7 @@ from ..core.seeds import Stream, generator
 from ..fourier.data import FourierData
 from ..fourier.priors import PowerLaw, Prior
 from ..pairs import Pairs
-from ..pairs.products import Template
+from ..pairs.products import Products, Template
 from ..pairs.spectra import GAMMA_BINARIES, power_law
 from ..running.memo import once_per_process
 from ..storage import Saveable, Table, fingerprint, stored
@@ -124,6 +124,13 @@ class NoisePosterior(Described, Saveable, Record):
         """Return the common variances for some A², with the frequencies along a new last axis."""
         return powers[..., None] * self.data.common.variance(0.0, self.best.gamma)
 
+    def products(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Products]:
+        """Return X and Z of some fitted datasets, at the noise estimate that `pairs` takes."""
+        powers, f = fits.median_power(), self.data.common.frequencies
+        spectra = self.common_spectra(powers)
+        X, Z, _ = self.data.solve(whitened, spectra, fits.red(powers))
+        return [Products(x, z, f, spectrum) for x, z, spectrum in zip(X, Z, spectra, strict=True)]
+
     def pairs(self) -> Pairs:
         """Return the pairs at the median common amplitude and each pulsar's mean red spectrum."""
         data, power, gamma = self.data, self.fit.median_power(), self.best.gamma
@@ -194,6 +201,11 @@ class Refit:
     #: Each pulsar's y, of shape (n_rows, rank).
     whitened: Sequence[Array]
     fits: NoiseFits
+
+    @cached_property
+    def products(self) -> list[Products]:
+        """X and Z of each draw, at its own noise estimate."""
+        return self.noise.products(self.whitened, self.fits)
 
 
 def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -> NoisePosterior:

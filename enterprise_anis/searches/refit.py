@@ -9,7 +9,7 @@ import numpy as np
 from ..core.records import Array
 from ..fitting.design import Design
 from ..fitting.fit import Fit, Solver
-from ..noise.posterior import NoisePosterior, Refit
+from ..noise.posterior import NoisePosterior
 from ..noise.refit import REFIT_BLOCK
 from ..pairs.draws import SkyMixer
 from ..pairs.products import Products
@@ -36,18 +36,8 @@ def refitted_products(noise: NoisePosterior, whitened: Sequence[Array]) -> list[
     """Return X and Z of each draw, at its own noise estimate."""
     found: dict[int, Products] = {}
     for refit in noise.refit(whitened):
-        found.update(zip(refit.rows, products_of(refit), strict=True))
+        found.update(zip(refit.rows, refit.products, strict=True))
     return [found[row] for row in sorted(found)]
-
-
-def products_of(refit: Refit) -> list[Products]:
-    """The same for draws that are fitted already."""
-    noise, whitened, fits = refit.noise, refit.whitened, refit.fits
-    powers = fits.median_power()
-    spectra = noise.common_spectra(powers)
-    X, Z, _ = noise.data.solve(whitened, spectra, fits.red(powers))
-    f = noise.data.common.frequencies
-    return [Products(x, z, f, spectrum) for x, z, spectrum in zip(X, Z, spectra, strict=True)]
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from ..pairs.validation import checked_bin
 from ..running.memo import once_per_process
 from ..sky.geometry import checked_nside
 from ..storage import fingerprint, stored
-from .refit import draw_given, draw_like, products_of
+from .refit import draw_given, draw_like
 from .subject import Subject
 
 
@@ -82,9 +82,7 @@ class SourceScans:
                 self.scanners = [FittedBroadband(self.noise, *where[1:])]
 
     def _at(self, products: Products) -> list[Scan]:
-        scanners = [
-            s.under(products.spectrum) if isinstance(s, OneBin) else s for s in self.scanners
-        ]
+        scanners = [scanner.under(products) for scanner in self.scanners]
         return [scanner.at_known_noise(products.X[None], products.Z)[0] for scanner in scanners]
 
     @cached_property
@@ -98,19 +96,9 @@ class SourceScans:
     def without_each_pulsar(self, k: int) -> Array:
         """Return the quick log Bayes factors of scanner k, with each pulsar left out in turn."""
         if k not in self._left_out:
-            self._left_out[k] = self._without_each_pulsar(k)
+            with one_blas_thread():
+                self._left_out[k] = self.scanners[k].without_each_pulsar(self.products)
         return self._left_out[k]
-
-    def _without_each_pulsar(self, k: int) -> Array:
-        scanner, X, Z = self.scanners[k], self.products.X, self.products.Z
-        with one_blas_thread():
-            if isinstance(scanner, FittedBroadband):
-                whitened, fit = scanner.noise.data.whitened, scanner.noise.fit
-                scans = [scanner.refitted(whitened, fit, used) for used in 1 - np.eye(len(X))]
-            else:
-                masks = 1 - np.eye(len(X))[..., None]
-                scans = [scanner.at_known_noise((X * m)[None], Z * m[..., None]) for m in masks]
-        return np.array([scan.log_bayes_factors() for (scan,) in scans])
 
     @cached_property
     def _hosts(self) -> Array:
@@ -140,7 +128,7 @@ class SourceScans:
             if isinstance(first := prepared.scanners[0], FittedBroadband):
                 scans = [[scan] for scan in first.refitted(refit.whitened, refit.fits)]
             else:
-                scans = [prepared._at(products) for products in products_of(refit)]
+                scans = [prepared._at(products) for products in refit.products]
             found.update(zip(refit.rows, scans, strict=True))
         return [found[row] for row in sorted(found)]
 
