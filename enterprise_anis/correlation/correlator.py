@@ -1,7 +1,7 @@
 """`Correlator`: from a PTA and noise parameters to pair correlations."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.checks import finite_array
 from ..core.errors import InputError, listing, warn
 from ..fourier.data import FourierData
+from ..fourier.held import Held
 from ..fourier.pair_source import PairSource
 from ..fourier.parameters import ParameterSet, Values
 from ..pairs import validation
@@ -72,14 +73,18 @@ class Correlator(PairSource):
     def __repr__(self) -> str:
         return f"Correlator of {len(self.names)} pulsars for the process {self.signal!r}"
 
-    def fourier_data(self, params: Mapping[str, Any] | None = None) -> FourierData:
+    def fourier_data(self, params: Any = None) -> FourierData:
         """Return the data reduced to Fourier space, for a noise posterior and the refit null.
 
         The amplitudes and slopes of the common process and of each pulsar's achromatic red noise
         stay free, under the PTA's priors, and values for them in `params` are not used. Every
         other varying parameter needs a value in `params`, at which it is held.
+
+        `params` may be a chain, in any form that `read_chain` takes or returns. What is not fitted
+        here, such as white, DM and ephemeris terms, is then held at its medians, and a note says
+        so. A mapping may have columns of samples for some names and values for others.
         """
-        return reduce_to_fourier(self, self.cache, params or {})
+        return reduce_to_fourier(self, self.cache, Held.of(params, self.parameters))
 
     def with_residuals(self, residuals: Sequence[ArrayLike]) -> "Correlator":
         """Return a correlator for other residuals at the same TOAs, at almost no cost."""

@@ -1,9 +1,8 @@
 """From a PTA to Fourier data: which processes stay free, and the rest folded into the noise."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,9 @@ from ..core.errors import InputError, UnsupportedModelError
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
 from ..fourier.data import FourierData
+from ..fourier.held import Held
 from ..fourier.pair_source import PairSource
-from ..fourier.parameters import Values, checked_params
+from ..fourier.parameters import Values
 from ..fourier.priors import COMMON_AMPLITUDES, PowerLaw, Prior
 from ..fourier.solve import solve
 from ..pairs.spectra import GAMMA_BINARIES, power_law
@@ -24,10 +24,8 @@ from .priors import Block, total_variance
 _STAND_IN = -1.0  # for the free parameters, on which no result depends
 
 
-def reduce_to_fourier(
-    source: PairSource, cache: ArrayCache, params: Mapping[str, Any]
-) -> FourierData:
-    """Return the Fourier data of a correlator, with all but its power laws held at `params`."""
+def reduce_to_fourier(source: PairSource, cache: ArrayCache, held: Held) -> FourierData:
+    """Return the Fourier data of a correlator, with all but its power laws held at some values."""
     varying, background = source.parameters.varying, cache.pulsars[0].background
     uses = Counter(
         name for p in cache.pulsars for own in p.model.processes for name in own.parameters
@@ -40,13 +38,14 @@ def reduce_to_fourier(
     free = {name for name in named if isinstance(name, str) and name in varying}
     stand_ins = {name: np.full(varying[name].size or (), _STAND_IN) for name in free}
     try:
-        values = source.parameters.complete(checked_params(params) | stand_ins)
+        values = source.parameters.complete({**held.values, **stand_ins})
     except InputError as error:
         hint = "only the common process and achromatic power-law red noise can stay free"
         raise type(error)(f"{error} ({hint})") from None
     cache.priors(values)
-    data = fourier_data_at(source, cache, values, reds, free, params.keys())
-    return replace(data, notes=data.notes + source.parameters.unused_notes(params.keys()))
+    data = fourier_data_at(source, cache, values, reds, free, held.values.keys())
+    notes = held.notes(free) + source.parameters.unused_notes(held.values.keys())
+    return replace(data, notes=data.notes + notes)
 
 
 def _red_noise(pulsar: PulsarCache, private: Collection[str]) -> Process | None:

@@ -60,13 +60,13 @@ def standard_pta(
     span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
     shared = gp_signals.TimingModel(use_svd=True) + blocks.common_red_noise_block(
         Tspan=span,
-        components=whole_number(gw_freqs, "gw_freqs", 1),
+        components=whole_number(gw_freqs, "gw_freqs (--gw-freqs)", 1),
         gamma_val=None if gamma is None else number(gamma, "gamma"),
         logmin=-18,
         logmax=-11,
     )
     if red_freqs is not None:
-        red_freqs = whole_number(red_freqs, "red_freqs")
+        red_freqs = whole_number(red_freqs, "red_freqs (--red-freqs)")
     resolved = resolve_noise(psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect)
     models = []
     for psr, own in zip(psrs, resolved, strict=True):

@@ -106,7 +106,7 @@ class PairSource:
         frequency_bin, narrowband
             Give the pairs of this bin, counted from 0, as `per_frequency` does.
         """
-        n_draws = whole_number(n_draws, "n_draws", 1, "draws")
+        n_draws = whole_number(n_draws, "n_draws (--n-draws)", 1, "draws")
         chain = named_for(
             read_chain(chain, names=names, burn=burn, nmodel=nmodel), self.parameters.known
         )

@@ -73,6 +73,12 @@ class ParameterSet:
         """Return the values that the model holds now."""
         return {name: source.value for name, source in self._constants.items()}
 
+    def is_column(self, name: str, value: Any) -> bool:
+        """Tell many samples of a parameter from one value, which may be a vector."""
+        constant = self._constants.get(name)
+        is_vector = name in self._sizes or (constant is not None and np.ndim(constant.value) > 0)
+        return np.ndim(value) > is_vector and np.size(value) > 1
+
     def complete(self, params: Mapping[str, Any]) -> FrozenDict:
         """Return a checked value for every parameter.
 

@@ -1,6 +1,7 @@
 """Fourier data give what the correlator gives, for every kind of model."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -83,6 +84,35 @@ def test_a_held_process_needs_a_value_and_keeps_it(psrs):
     name = f"{psrs[1].name}_dm_gamma"
     with pytest.raises(ea.InputError, match=r"hold .*_dm_gamma at 3.3, so it cannot be 2"):
         correlator.fourier_data(values).pairs(values | {name: 2.0})
+
+
+def test_a_chain_holds_what_is_not_fitted_at_its_medians(psrs, tmp_path):
+    pta = build_pta(psrs[:3], MODELS["DM noise"])
+    values, correlator = values_of(pta), ea.Correlator(psrs[:3], pta)
+    chain = {name: value + np.array([0.9, 0, -0.1, 0.4, -0.2]) for name, value in values.items()}
+    (tmp_path / "pars.txt").write_text("\n".join(chain))
+    rows = np.column_stack([*chain.values(), np.zeros((5, 4))])
+    np.savetxt(tmp_path / "chain_1.txt", np.vstack([rows[:1] + 1, rows]))  # one row of burn-in
+    one = f"{psrs[0].name}_dm_gamma"
+    expected = correlator.fourier_data(values)
+    for form in chain, ea.read_chain(chain), tmp_path, chain | {one: values[one]}:
+        data = correlator.fourier_data(form)
+        assert np.array_equal(data.TNT, expected.TNT) and data.held == expected.held
+        assert "held at the chain's medians" in data.notes[-1] and "_dm_" in data.notes[-1]
+        assert "red_noise" not in data.notes[-1]
+    assert data.notes[-1] in ea.search(data, ea.Radiometer(1), n_null=2).notes
+    with pytest.raises(ea.InputError, match=f"no value .*{re.escape(one)}"):
+        correlator.fourier_data({name: v for name, v in chain.items() if name != one})
+    with pytest.raises(ea.InputError, match="map_params"):
+        correlator.fourier_data(np.array(list(values.values())))
+
+
+def test_a_vector_among_the_values_is_no_chain(psrs):
+    pta = build_pta(psrs[:3], MODELS["free spectrum"])
+    correlator, values = ea.Correlator(psrs[:3], pta), values_of(pta)
+    assert "chain" not in str(correlator.fourier_data(values).notes)
+    chain = {name: np.array([value] * 3) for name, value in values.items()}
+    assert "the chain is not used" in correlator.fourier_data(chain).notes[-1]
 
 
 def test_dropping_pulsars_is_leaving_them_out(psrs, correlator, params):

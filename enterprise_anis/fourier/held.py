@@ -1,0 +1,57 @@
+"""The values at which Fourier data hold what they do not fit: given ones, or a chain's medians."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, listing
+from .chain import named_for, read_chain
+from .parameters import ParameterSet
+
+
+@dataclass(frozen=True)
+class Held:
+    """Values by name, some of which may be the medians of a chain."""
+
+    values: Mapping[str, Any]
+    #: The names of those medians, and what reading the chain left out.
+    sampled: tuple[str, ...] = ()
+    chain_notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, given: Any, parameters: ParameterSet) -> "Held":
+        """Take values by name, or a chain. A mapping may have both values and columns."""
+        if given is None:
+            return cls({})
+        numbers = {}
+        if isinstance(given, list) or (isinstance(given, np.ndarray) and not given.dtype.names):
+            raise InputError(
+                "params must map parameter names to values, or be a chain with names; "
+                "pta.map_params names a vector, and read_chain an array of samples"
+            )
+        if hasattr(given, "keys") and not hasattr(given, "columns"):
+            given = dict(given)
+            columns = {k: v for k, v in given.items() if parameters.is_column(k, v)}
+            if not columns.keys() & parameters.known:
+                return cls(given)
+            numbers, given = {k: v for k, v in given.items() if k not in columns}, columns
+        chain = named_for(read_chain(given), parameters.known)
+        medians = dict(zip(chain.names, np.median(chain.samples, axis=0).tolist(), strict=True))
+        sampled = tuple(name for name in chain.names if name in parameters.known)
+        return cls(numbers | medians, sampled, chain.notes)
+
+    def notes(self, fitted: Collection[str]) -> tuple[str, ...]:
+        """Say what became of a chain, given the parameters that are fitted anew."""
+        if not self.sampled:
+            return self.chain_notes
+        held = [n for n in self.sampled if n not in fitted and n.rpartition("_")[0] not in fitted]
+        if not held:
+            text = "the chain is not used: it has only red noise and the common process"
+            return (*self.chain_notes, f"{text}, which are fitted anew")
+        return (
+            *self.chain_notes,
+            "red noise and the common process are fitted anew, and these are held at the chain's "
+            f"medians: {listing(held)}",
+        )
