@@ -47,18 +47,25 @@ from .pulsars.noise.files import read_noise as read_noise
 from .pulsars.read import read_pulsars as read_pulsars
 from .report.write import write_report as write_report
 from .running.pool import process_pool as process_pool
-from .searches.chains import ChainSearch as ChainSearch, search_chain as search_chain
-from .searches.frequencies import FrequencySearch as FrequencySearch
-from .searches.frequencies import search_frequencies as search_frequencies
+from .searches.analyse import analyse as analyse
+from .searches.analysis import Analysis as Analysis
+from .searches.batch import Batch as Batch
 from .searches.injections import Detection as Detection
 from .searches.injections import detection_probability as detection_probability
 from .searches.leave_one_out import leave_one_out as leave_one_out
 from .searches.limits import UpperLimits as UpperLimits, upper_limits as upper_limits
-from .searches.search import SearchResult as SearchResult, search as search
+from .searches.results.base import Result as Result
+from .searches.results.chain import ChainSearch as ChainSearch
+from .searches.results.frequencies import FrequencySearch as FrequencySearch
+from .searches.results.sky import SearchResult as SearchResult
+from .searches.results.source import SourceSearch as SourceSearch
+from .searches.search import search as search, search_chain as search_chain
+from .searches.search import search_frequencies as search_frequencies
+from .searches.search import search_source as search_source
 from .searches.significance import Significance as Significance, significance as significance
-from .searches.source import search_source as search_source
-from .searches.source_draws import PointSource as PointSource
-from .searches.source_result import SourceSearch as SourceSearch
+from .searches.statistics.base import Statistic as Statistic
+from .searches.statistics.each_bin import EachBin as EachBin
+from .searches.statistics.source import PointSource as PointSource
 from .simulation.dataset import Dataset as Dataset
 from .simulation.noise import Background as Background, true_params as true_params
 from .simulation.simulate import simulate as simulate, simulate_pulsars as simulate_pulsars

@@ -14,13 +14,14 @@ from types import ModuleType
 from typing import Any
 
 _STORAGE = "archive", "arrays", "bundled", "delimited", "output", "table", "text"
-_SEARCHES = "chains", "frequencies", "leave_one_out", "limits", "search", "statistics"
 _MOVED = {
     **{f"core.{name}": [f"storage.{name}"] for name in _STORAGE},
     **{f"core.{name}": [f"running.{name}"] for name in ("checkpoint", "pool", "runs")},
-    **{f"nulls.{name}": [f"searches.{name}"] for name in _SEARCHES},
     "nulls": [],
-    "nulls.run": ["searches.subject", "searches.run"],
+    "nulls.chains": ["searches.search", "searches.results.chain"],
+    "nulls.frequencies": ["searches.search", "searches.results.frequencies"],
+    "nulls.search": ["searches.search", "searches.results.sky"],
+    **{f"nulls.{name}": [f"searches.{name}"] for name in ("leave_one_out", "limits")},
     "nulls.injections": ["searches.limits", "searches.injections"],
     **{f"correlation.{name}": [f"fourier.{name}"] for name in ("chain", "parameters", "solve")},
     "forecasting.figures": ["forecasting.scaling", "forecasting.calibration"],

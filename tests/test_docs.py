@@ -56,6 +56,11 @@ def test_adding_it_to_an_analysis(tmp_path):
     assert (tmp_path / "sky.png").exists()
 
 
+def test_a_statistic_of_ones_own(tmp_path):
+    assert "the 2 searches together" in run(tmp_path, "own_statistic.py")
+    assert "<h2>north against south</h2>" in (tmp_path / "report.html").read_text()
+
+
 def test_a_saved_statistic(tmp_path):
     bare, full = run(tmp_path, "saved_statistic.py").splitlines()
     assert "reject the Gaussian null" in bare and "consistent with an isotropic" in full

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..core.display import Described, Description
 from ..core.records import Array, Record
-from ..storage import Table
+from ..storage import Saveable, Table, stored
 
 
+@stored("noise_check")
 @dataclass(frozen=True, eq=False, repr=False)
-class NoiseCheck(Described, Record):
+class NoiseCheck(Described, Saveable, Record):
     """The result of `check_noise`. In its tables ``sigmas`` is a distance from the model."""
 
     #: One sentence with each mismatch, its likely cause and its cure; empty if there is none.

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..pairs.spectra import GW_FREQUENCIES
+from ..searches.results.sky import SearchResult
+from ..searches.results.source import SourceSearch
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background
 from ..simulation.simulate import simulate
@@ -42,11 +44,11 @@ def main(run: Run) -> None:
     words = ["search", folder, "--out", out, "--l-max", "4", "--pair-covariance"]
     run.options = parser().parse_args(map(str, words))
     vars(run.options).update(vars(options))
-    result, more = search.main(run, sky)
+    analysis = search.main(run, sky)
     print(f"The hotspot was put at {in_words(*HOTSPOT)}")
     for how, peak in (
-        ("and is found", result.fit.peak),
-        ("A point source fits best", more["source"].peak),
+        ("and is found", analysis._first(SearchResult).fit.peak),
+        ("A point source fits best", analysis._first(SourceSearch).peak),
     ):
         miss = np.degrees(separation(unit_vectors(*HOTSPOT), unit_vectors(*peak)))
         print(f"{how} at {in_words(*peak)}, {miss:.1f}° away.")

@@ -1,7 +1,7 @@
 """``enterprise-anis forecast``."""
 
 from ..forecasting.forecast import default_realisations, forecast
-from ..searches.source_draws import PointSource
+from ..searches.statistics.source import PointSource
 from . import arrays, inputs, outputs
 from .run import Run
 
@@ -22,7 +22,9 @@ def main(run: Run) -> None:
         run.note(f"{count} realisations a baseline are searched, with {noise} noise")
     else:
         run.note("the figures are drawn straight from the noise model, which is taken as known")
-    run.note(f"thresholds are for p = {options.level:g}, from {options.n_null} fits of {basis!r}")
+    run.note(
+        f"thresholds are for p = {options.level:g}, from {options.n_null} fits of {basis.in_words}"
+    )
     result = forecast(
         dataset,
         options.years,
@@ -32,7 +34,7 @@ def main(run: Run) -> None:
         noise="refit" if options.refit else "known",
         sources=[PointSource(frequency_bin=_BINS[name]) for name in options.source],
         executor=run.executor,
-        checkpoint=run.checkpoint("forecast"),
+        checkpoint=run.checkpoint("forecast") / "forecast",
         **run.given("new_per_year", "n_null", "level", "seed", "pair_covariance", "null"),
     )
     result.table.to_csv(staging / "forecast.csv")

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ..core.errors import AnisError
-from ..core.wording import in_flags
 from .parser import parser
 
 
@@ -23,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with Run(options, shlex.join(["enterprise-anis", *arguments])) as run:
             import_module(f".{options.command}", __package__).main(run)
     except (AnisError, OSError) as error:
-        print(f"enterprise-anis: error: {in_flags(str(error))}", file=sys.stderr)
+        print(f"enterprise-anis: error: {error}", file=sys.stderr)
         return 1
     except MemoryError:
         print("enterprise-anis: error: out of memory; ask for less", file=sys.stderr)

@@ -61,9 +61,11 @@ def _basis(command: ArgumentParser) -> None:
 
 def _nulls(command: ArgumentParser) -> None:
     add = command.add_argument_group("calibration").add_argument
-    add("--n-null", type=int, default=10_000, metavar="N", help="null draws (default 10000)")
+    is_search = command.prog.endswith("search")  # which must know whether the number was given
+    add("--n-null", type=int, default=None if is_search else 10_000, metavar="N",
+        help="null draws (default 10000)")
     add("--level", type=float, default=3e-3, metavar="P",
-        help="p of the thresholds (default 0.003)")
+        help="p of the verdict and the thresholds (default 0.003)")
 
 
 def _search(command: ArgumentParser) -> None:
@@ -78,7 +80,8 @@ def _search(command: ArgumentParser) -> None:
         help="clock and ephemeris correlations to fit beside the sky")
     add("--drop", nargs="+", default=[], metavar="NAME", help="pulsars to leave out")
     add("--per-frequency", action="store_true", help="also search each frequency bin")
-    add("--leave-one-out", action="store_true", help="also search without each pulsar in turn")
+    add("--leave-one-out", action="store_true",
+        help="also search without each pulsar in turn, with 500 null draws or --n-null")
     add("--no-source", action="store_true", help="skip the point-source search of fitted noise")
     add("--source-bin", type=frequency_bin, metavar="K",
         help="seek the source in this frequency bin, from 0, or in 'any' (default: broadband)")

@@ -15,7 +15,6 @@ from typing import Any
 from ..core.checks import whole_number
 from ..core.display import Described
 from ..core.errors import AnisWarning, InputError, MissingDependencyError
-from ..core.wording import in_flags
 from ..fitting.multistart import compile_kernels
 from ..running.checkpoint import discard
 from ..running.pool import process_pool, worker_count
@@ -57,16 +56,16 @@ class Run(ExitStack):
 
     def note(self, text: str, kind: str = "note") -> None:
         """Tell the user something now, and keep it for the summary and the report."""
-        if (text := in_flags(text)) not in self.notes:
+        if text not in self.notes:
             self.notes.append(text)
             print(f"{kind}: {text}", file=sys.stderr)
 
     def show(self, result: Described) -> None:
         """Print a result, without the notes that have been printed already."""
         described = result.describe()
-        fresh = tuple(note for note in map(in_flags, described.notes) if note not in self.notes)
+        fresh = tuple(note for note in described.notes if note not in self.notes)
         self.notes += fresh
-        print("\n" + in_flags(replace(described, notes=fresh).text()))
+        print("\n" + replace(described, notes=fresh).text())
 
     def claim(self, names: Sequence[str]) -> Path:
         """Hold the output folder until the command ends, once these files can be written there.
@@ -117,10 +116,11 @@ class Run(ExitStack):
         """Return the named options that were given, so that the rest keep their defaults."""
         return {name: value for name in names if (value := getattr(self.options, name)) is not None}
 
-    def checkpoint(self, name: str) -> Path:
-        """Return the checkpoint folder of one long step."""
-        self.checkpoints.append(self.options.out.expanduser() / "checkpoint" / name)
-        return self.checkpoints[-1]
+    def checkpoint(self, *steps: str) -> Path:
+        """Return the folder in which some long steps keep their checkpoints, each in its own."""
+        folder = self.options.out.expanduser() / "checkpoint"
+        self.checkpoints += [folder / step for step in steps]
+        return folder
 
     def warm_up(self) -> None:
         """On a first run, have a local worker compile the fit while this process works on."""

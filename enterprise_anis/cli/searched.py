@@ -15,7 +15,7 @@ from ..noise.posterior import NoisePosterior, noise_posterior
 from ..pairs import Pairs
 from ..pulsars.noise.files import read_params
 from ..pulsars.paths import as_paths, may_hold_pulsars
-from ..searches.search import SearchResult
+from ..searches.results.sky import SearchResult
 from . import reading
 from .run import Run
 
@@ -27,15 +27,13 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
     """Return the data of a search and, if they come from pulsar files, the check of their noise."""
     options, paths = run.options, as_paths(run.options.inputs)
     params, chain = options.params and read_params(options.params), reading.chain(run)
-    if chain is not None and options.null == "refit":
-        raise InputError("--null refit fits the noise itself, so it takes no --chain")
     refit = options.null == "refit" or (options.null == "auto" and not chain and params is None)
     if len(paths) == 1 and not may_hold_pulsars(paths[0]):
         content = _saved(run, paths[0])
         if isinstance(content, Pairs):
             return content, None
         if refit:
-            run.refuse(["params"], "on Fourier data under the refit null")
+            run.refuse(["params", "chain"], "on Fourier data under the refit null")
         if chain is None and params is None:
             return _posterior(run, content), None
         return _at_given_noise(run, content, params, chain), None
@@ -44,7 +42,7 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
     run.warm_up()
     correlator = reading.correlator(run)
     if refit:
-        noise = _posterior(run, correlator.fourier_data(params))
+        noise = _posterior(run, correlator.fourier_data(_held(run, params, chain)))
         return noise, reading.noise_check(run, correlator, noise.medians(), fitted=True)
     if fitted := chain is None and params is None:
         from ..correlation.likelihood import maximum_likelihood  # loads enterprise
@@ -57,6 +55,18 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
     data = _at_given_noise(run, correlator, params, chain)
     values = (data if isinstance(data, Pairs) else data[0]).settings["params"]
     return data, reading.noise_check(run, correlator, values, fitted=fitted)
+
+
+def _held(run: Run, params: Mapping[str, Any] | None, chain: Chain | None) -> Any:
+    """Return --params and the columns of --chain as one argument of `Correlator.fourier_data`."""
+    if chain is None:
+        return params
+    run.refuse(["n-draws"], "under the refit null, which takes the chain's medians")
+    if params is None:
+        return chain
+    for note in chain.notes:
+        run.note(note)
+    return {**params, **dict(zip(chain.names, chain.samples.T, strict=True))}
 
 
 def _posterior(run: Run, data: FourierData) -> NoisePosterior:

@@ -18,7 +18,7 @@ def facts_html(facts: Mapping[str, str]) -> str:
     return rows and f'<table class="facts">{rows}</table>'
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Description:
     """What a result shows of itself: a title, labelled facts, tables and notes."""
 
@@ -32,7 +32,7 @@ class Description:
         width = max(map(len, self.facts), default=0)
         lines = [self.title, *(f"  {k:<{width}}  {v}" for k, v in self.facts.items())]
         for table in self.tables:
-            lines += ["", *(f"  {line}" for line in repr(table).split("\n"))]
+            lines += ["", *(f"  {line}".rstrip() for line in repr(table).split("\n"))]
         if self.notes:
             lines += ["", *(f"  Note: {note}" for note in self.notes)]
         return "\n".join(lines)
@@ -43,6 +43,9 @@ class Description:
         parts += [table._repr_html_() for table in self.tables]
         parts += [f"<p>Note: {escape(note)}</p>" for note in self.notes]
         return "\n".join(parts)
+
+    # So that one description can stand among the tables of another.
+    __repr__, _repr_html_ = text, html
 
 
 class Described:

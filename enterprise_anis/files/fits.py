@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..core.numerics import symmetric_root
 from ..core.records import Array
 from ..core.version import __version__
@@ -13,8 +13,8 @@ from ..fitting.clean import CleanFit
 from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
 from ..likelihood.posterior import SkyPosterior
-from ..searches.search import SearchResult, fit_of
-from ..searches.source_result import SourceSearch
+from ..searches.results.sky import SearchResult, fit_of
+from ..searches.results.source import SourceSearch, credible_levels
 from ..sky.geometry import pixel_directions, resample
 from ..sky.harmonics import evaluate
 from ..sky.model import Sky
@@ -32,8 +32,8 @@ def write_map(
 
     A fit has ``POWER``, and a radiometer's or a clean map's also ``ERROR`` and ``EXCESS_SNR``.
     A source search has ``PROB``, ``CREDIBLE`` and ``LIMIT_95`` at its own nside, and the same with
-    ``_CORR`` for the correlations alone. A sky posterior has ``POWER`` and ``SPREAD``, and the
-    prior's with ``_PRIOR``.
+    ``_CORR`` for the correlations alone; `nside` may also be that of its refined map. A sky
+    posterior has ``POWER`` and ``SPREAD``, and the prior's with ``_PRIOR``.
     """
     import healpy
 
@@ -43,13 +43,17 @@ def write_map(
         ("CREATOR", f"enterprise_anis {__version__}"),
     ]
     if isinstance(result, SourceSearch):
-        if nside not in (None, result.source.nside):
-            raise InputError(f"this source search has nside {result.source.nside}, not {nside}")
+        finest = result.source.nside if result.refined is None else result.refined.nside
+        if nside not in (None, result.source.nside, finest):
+            known = listing(sorted({result.source.nside, finest}))
+            raise InputError(f"this source search has maps of nside {known}, not {nside}")
         header += [
             ("LOGBF", result.log_bayes_factor, "against isotropy"),
             ("PVALUE", result.p_value),
         ]
-        columns = _source_columns(result)
+        if result.frequency_bin is not None:
+            header.append(("FREQBIN", result.frequency_bin, "frequency bin, counted from 0"))
+        columns = _source_columns(result, nside or result.source.nside)
     else:
         header.append(("POWERISO", 1.0, "POWER of an isotropic sky"))
         if isinstance(result, SkyPosterior):
@@ -58,6 +62,8 @@ def write_map(
             fit = fit_of(result)
             basis, columns = fit.basis, _fit_columns(fit, nside)
             header.append(("AMP2", fit.amplitude2, "unit of POWER, in the units of rho"))
+            if (number := fit.pairs.frequency_bin) is not None:
+                header.append(("FREQBIN", number, "frequency bin, counted from 0"))
         header.append(("BASIS", type(basis).__name__))
     maps, names = list(columns.values()), list(columns)
     with atomic_write(path, overwrite) as partial:
@@ -75,15 +81,16 @@ def _fit_columns(fit: Fit, nside: int | None) -> dict[str, Array]:
     return columns
 
 
-def _source_columns(found: SourceSearch) -> dict[str, Array]:
-    columns = {
-        "PROB": found.posterior,
-        "CREDIBLE": found.credible_levels,
-        "LIMIT_95": found.upper_limits(),
-    }
+def _source_columns(found: SourceSearch, nside: int) -> dict[str, Array]:
+    p = resample(found.fine_posterior, nside) * found.fine_posterior.size / (12 * nside**2)
+    if nside == found.source.nside:
+        p = found.posterior
+    limits = resample(found.upper_limits(), nside)
+    columns = {"PROB": p, "CREDIBLE": credible_levels(p), "LIMIT_95": limits}
     if found.correlations_only is None:
         return columns
-    return columns | {f"{k}_CORR": v for k, v in _source_columns(found.correlations_only).items()}
+    alone = _source_columns(found.correlations_only, nside)
+    return columns | {f"{name}_CORR": values for name, values in alone.items()}
 
 
 def _posterior_columns(posterior: SkyPosterior, nside: int) -> dict[str, Array]:

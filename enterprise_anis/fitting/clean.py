@@ -12,7 +12,7 @@ from ..sky.harmonics import angular_power, real_harmonics
 from ..storage import stored
 from .design import Design
 from .excess import ExcessMap, excess
-from .fit import Fit, Solver
+from .fit import Fit, Solver, checked_l_max
 from .harmonics import NSIDE, HarmonicBasis
 from .snr import SignalToNoise, linear_scale
 
@@ -40,8 +40,13 @@ class CleanMap(HarmonicBasis):
     n_modes: int = 32
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "l_max", whole_number(self.l_max, "l_max", 0, "l_max"))
-        object.__setattr__(self, "n_modes", whole_number(self.n_modes, "n_modes", 1))
+        object.__setattr__(self, "l_max", checked_l_max(self.l_max))
+        object.__setattr__(self, "n_modes", whole_number(self.n_modes, "n_modes (--n-modes)", 1))
+
+    @property
+    def in_words(self) -> str:
+        """The basis as a paper would name it."""
+        return f"clean map to l = {self.l_max}, with {self.n_modes} modes"
 
     def prepare(self, design: Design) -> Solver:
         """Prepare the basis for an array."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.checks import whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.numerics import one_blas_thread
@@ -48,6 +49,25 @@ class Basis(ABC):
     def __repr__(self) -> str:
         given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+    @property
+    def in_words(self) -> str:
+        """The basis as a paper would name it."""
+        return repr(self)
+
+    @property
+    def highest_l(self) -> int:
+        """The highest multipole at which a fit can have power; above it nothing is measured."""
+        return self.l_max
+
+    def _where_measured(self, by_l: Array) -> Array:
+        """Return figures that are indexed by l, with NaN above `highest_l`."""
+        return np.where(np.arange(len(by_l)) <= self.highest_l, by_l, np.nan)
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        """What a reader of any fit in this basis should know."""
+        return ()
 
     @property
     def dipole_ceiling(self) -> float:
@@ -149,7 +169,7 @@ class Fit(Described, Saveable, Record):
             "data": f"{self.pairs.rho.size} pairs of {len(self.pairs.names)} pulsars, "
             + ("weighted by their covariance" if self.pair_covariance else "fitted as independent"),
             **self.pairs.facts(),
-            "basis": repr(self.basis),
+            "basis": self.basis.in_words,
             "optimal statistic": str(self.optimal_statistic),
             "S/N": str(self.snr),
             "χ²": f"{self.chi2:.3f} for {self.dof:g} dof, or {self.reduced_chi2:.3f} each",
@@ -160,8 +180,9 @@ class Fit(Described, Saveable, Record):
 
     def describe(self) -> Description:
         """Return the main figures and the spectrum."""
-        table = Table({"l": np.arange(self.cl.size), "C_l": self.cl, "l(l+1)C_l/2π": self.dl})
-        return Description("Sky fit", self.facts(), (table,), self.pairs.notes)
+        cl, dl = map(self.basis._where_measured, (self.cl, self.dl))
+        table = Table({"l": np.arange(cl.size), "C_l": cl, "l(l+1)C_l/2π": dl})
+        return Description("Sky fit", self.facts(), (table,), self.pairs.notes + self.basis._notes)
 
 
 def fit(
@@ -194,6 +215,11 @@ def prepare(
         design = Design(pairs, pair_covariance, extra, basis._response)
         solver = basis.prepare(design)
         return solver, solver.fit(design)
+
+
+def checked_l_max(l_max: int) -> int:
+    """Return a basis's highest multipole."""
+    return whole_number(l_max, "l_max (--l-max)", 0, "l_max")
 
 
 def brightest(values: Array) -> tuple[float, float]:

@@ -4,14 +4,13 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..core.checks import whole_number
 from ..core.records import Array
 from ..sky.geometry import pixel_directions
 from ..sky.harmonics import ISOTROPIC_C00, evaluate
 from ..sky.response import harmonic_response
 from ..storage import stored
 from .design import Design
-from .fit import Basis, Solver
+from .fit import Basis, Solver, checked_l_max
 from .linear import LinearSolver, check_regularisation
 
 #: The resolution of a map of harmonics, unless another is asked for.
@@ -54,8 +53,14 @@ class Harmonics(HarmonicBasis):
     ridge: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "l_max", whole_number(self.l_max, "l_max", 0, "l_max"))
+        object.__setattr__(self, "l_max", checked_l_max(self.l_max))
         check_regularisation(self.cutoff, self.ridge)
+
+    @property
+    def in_words(self) -> str:
+        """The basis as a paper would name it."""
+        regularised = ", regularised" if self.cutoff or self.ridge else ""
+        return f"spherical harmonics to l = {self.l_max}{regularised}"
 
     def prepare(self, design: Design) -> Solver:
         """Prepare the basis for an array."""

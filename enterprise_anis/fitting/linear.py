@@ -48,9 +48,9 @@ class LinearFit(Fit):
 def check_regularisation(cutoff: float | None, ridge: float | None) -> None:
     """Refuse a cutoff or ridge that is not a usable fraction."""
     if cutoff is not None:
-        number(cutoff, "cutoff", 0, 1)
+        number(cutoff, "cutoff (--cutoff)", 0, 1)
     if ridge is not None:
-        number(ridge, "ridge", 0)
+        number(ridge, "ridge (--ridge)", 0)
 
 
 def decompose(design: Design, response: Array) -> tuple[Array, Array, Array]:
@@ -63,8 +63,8 @@ def decompose(design: Design, response: Array) -> tuple[Array, Array, Array]:
 def too_many(basis: Basis, n_coefficients: int, n_fixed: int, remedy: str) -> InputError:
     """Return the error for a fit that the pairs do not determine."""
     return InputError(
-        f"{basis!r} has {n_coefficients} coefficients, but these pairs can fix only "
-        f"{n_fixed}; {remedy}"
+        f"a fit of {basis.in_words} has {n_coefficients} coefficients, but these pairs can fix "
+        f"only {n_fixed}; {remedy}"
     )
 
 
@@ -81,7 +81,7 @@ class LinearSolver(Solver):
         """`flat` holds the coefficients of the isotropic sky."""
         self.basis, self.error = basis, design.isotropic.error
         self.anchored = cutoff is not None or ridge is not None
-        remedy = "use a smaller basis, or regularise it with cutoff= or ridge="
+        remedy = "use a smaller basis, or regularise it with cutoff or ridge (--cutoff, --ridge)"
         if flat.size > design.size and not self.anchored:
             raise too_many(basis, flat.size, design.size, remedy)
         U, s, V = decompose(design, basis._response(design.pairs.positions, design.pairs.index))

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from ..core.checks import whole_number
 from ..core.errors import InputError
 from ..core.records import Array
 from ..sky import geometry
@@ -13,7 +12,7 @@ from ..sky.harmonics import angular_power, real_harmonics
 from ..sky.response import pixel_response
 from ..storage import stored
 from .design import Design
-from .fit import Basis, Fit, Solver
+from .fit import Basis, Fit, Solver, checked_l_max
 from .linear import LinearSolver, check_regularisation, decompose
 from .snr import SignalToNoise, signal_to_noise
 
@@ -27,8 +26,8 @@ class PixelBasis(Basis):
     l_max: int = 6
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "nside", geometry.checked_nside(self.nside))
-        l_max = whole_number(self.l_max, "l_max", 0, "l_max")
+        object.__setattr__(self, "nside", geometry.checked_nside(self.nside, "nside (--nside)"))
+        l_max = checked_l_max(self.l_max)
         object.__setattr__(self, "l_max", min(l_max, 2 * self.nside))  # pixels resolve no more
 
     def _response(self, positions: Array, index: Array) -> Array:
@@ -76,12 +75,23 @@ class Pixels(PixelBasis):
         super().__post_init__()
         check_regularisation(self.cutoff, self.ridge)
         if self.non_negative and (self.cutoff or self.ridge):
-            raise InputError("a non-negative fit is its own regularisation; drop cutoff and ridge")
+            raise InputError(
+                "a non-negative fit is its own regularisation; drop cutoff and ridge (--cutoff, "
+                "--ridge)"
+            )
 
     @property
     def dipole_ceiling(self) -> float:
         """The highest C_1/C_0 that a fit can have: that of one pixel, if none may be negative."""
         return 1.0 if self.non_negative else super().dipole_ceiling
+
+    @property
+    def in_words(self) -> str:
+        """The basis as a paper would name it."""
+        if self.non_negative:
+            return f"non-negative pixels at nside {self.nside}"
+        regularised = ", regularised" if self.cutoff or self.ridge else ""
+        return f"pixels at nside {self.nside}{regularised}"
 
     def prepare(self, design: Design) -> Solver:
         """Prepare the basis for an array."""

@@ -32,6 +32,11 @@ class Radiometer(PixelBasis):
         How far the map's C_l are reported, at most 2 nside.
     """
 
+    @property
+    def in_words(self) -> str:
+        """The basis as a paper would name it."""
+        return f"radiometer at nside {self.nside}"
+
     def prepare(self, design: Design) -> Solver:
         """Prepare the basis for an array."""
         return RadiometerSolver(self, design)

@@ -92,10 +92,10 @@ def resolved_l(pairs: Pairs) -> int:
 def resolution_notes(basis: Basis, resolved: int) -> tuple[str, ...]:
     """Say so if a fit has multipoles that the array does not resolve. A clean map drops those."""
     text = (
-        f"l_max = {basis.l_max} is above l = {resolved}, the highest that this array resolves; the "
-        "p-value holds, but the finer detail and the higher C_l are mostly noise"
+        f"the fit goes to l = {basis.highest_l}, above l = {resolved}, the highest that this array "
+        "resolves; the p-value holds, but the finer detail and the higher C_l are mostly noise"
     )
-    return (text,) if basis.l_max > resolved and not isinstance(basis, CleanMap) else ()
+    return (text,) if basis.highest_l > resolved and not isinstance(basis, CleanMap) else ()
 
 
 def clean_basis(pairs: Pairs) -> CleanMap:

@@ -15,7 +15,7 @@ from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt, rotate
 from ..storage import stored
 from . import levenberg
 from .design import Design
-from .fit import Fit, Solver
+from .fit import Fit, Solver, checked_l_max
 from .harmonics import HarmonicBasis
 from .linear import too_many
 from .multistart import Minimum, Quartic
@@ -23,6 +23,7 @@ from .newton import is_global
 from .snr import SignalToNoise, signal_to_noise
 
 _LMFIT_STARTS = 32
+_LOWER = "lower l_max or L_max (--l-max, --L-max)"
 
 
 @stored("sqrt_harmonics")
@@ -52,17 +53,38 @@ class SqrtHarmonics(HarmonicBasis):
     n_starts: int | None = None
 
     def __post_init__(self) -> None:
-        l_max = whole_number(self.l_max, "l_max", 0, "l_max")
-        L_max = l_max // 2 if self.L_max is None else whole_number(self.L_max, "L_max")
+        l_max = checked_l_max(self.l_max)
+        L_max = whole_number(l_max // 2 if self.L_max is None else self.L_max, "L_max (--L-max)")
         if L_max > l_max:
-            raise InputError(f"L_max = {L_max} cannot exceed l_max = {l_max}")
+            raise InputError(
+                f"L_max (--L-max) is {L_max}, and cannot exceed l_max (--l-max), {l_max}"
+            )
         if L_max == 0 < l_max:
-            warn("with L_max = 0 only the isotropic sky can be fitted; raise l_max or L_max")
+            warn("with L_max = 0 the fit is isotropic; raise l_max or L_max (--l-max, --L-max)")
         one_of(self.solver, "solver", ("newton", "lmfit"))
         if self.n_starts is not None:
             whole_number(self.n_starts, "n_starts", 1)
         object.__setattr__(self, "l_max", l_max)
         object.__setattr__(self, "L_max", L_max)
+
+    @property
+    def in_words(self) -> str:
+        """The basis as a paper would name it."""
+        return f"square-root harmonics to l = {self.l_max} (L = {self.L_max})"
+
+    @property
+    def highest_l(self) -> int:
+        """The highest multipole at which a fit can have power: at most twice that of its root."""
+        return min(self.l_max, 2 * (self.L_max or 0))
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        if self.highest_l == self.l_max:
+            return ()
+        return (
+            f"a root with L_max (--L-max) = {self.L_max} has no power above l = {self.highest_l}, "
+            f"so this is the fit of l_max = {self.highest_l}, and higher C_l are not measured",
+        )
 
     @property
     def dipole_ceiling(self) -> float:
@@ -113,13 +135,13 @@ class SqrtSolver(Solver):
         self.basis, self.L_max = basis, basis.L_max or 0
         n, m = (self.L_max + 1) ** 2, (basis.l_max + 1) ** 2
         if n > design.size:
-            raise too_many(basis, n, design.size, "lower l_max or L_max")
-        require_memory(5 * m * n**2, f"{basis!r}")
+            raise too_many(basis, n, design.size, _LOWER)
+        require_memory(5 * m * n**2, f"a fit of {basis.in_words}")
         #: A² of the sky b = (1, 0, …), chosen to have an isotropic S/N of 1.
         self.unit = design.isotropic.error
         Q, self.R = np.linalg.qr(self._whitened_response(design))
         if (rank := np.linalg.matrix_rank(self.R, tol=1e-10)) < n:
-            raise too_many(basis, n, int(rank), "lower l_max or L_max")
+            raise too_many(basis, n, int(rank), _LOWER)
         self.filters = design.filters(Q)
         # Newton's starts are laid out in the array's own axes, so that even a search that misses
         # the global minimum gives the same answer in every coordinate system.

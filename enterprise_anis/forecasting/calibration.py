@@ -10,9 +10,12 @@ from ..core.seeds import Stream
 from ..fitting.fit import Basis
 from ..fitting.snr import ANISOTROPIC, FIRST_CL, SNR_NAMES
 from ..pairs import Pairs
-from ..running import Runner
-from ..searches.run import Fitted, Trials
-from ..searches.statistics import threshold
+from ..running import Released, Runner
+from ..searches import released
+from ..searches.prepared import Method
+from ..searches.ranks import threshold
+from ..searches.run import Trials
+from ..searches.statistics.base import Statistic
 from ..searches.subject import Subject
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike
@@ -31,25 +34,41 @@ class Calibration:
     seed: int
     pair_covariance: bool = False
 
+    def method(self, others: Sequence[Basis | Statistic] = ()) -> Method:
+        """Return the fit in the basis, and after it any other statistics."""
+        return Method.of([self.basis, *others], self.pair_covariance)
+
     def expected_figures(
         self, pairs: Pairs, null: str, sky: SkyLike | None, amplitude2: float, runner: Runner
     ) -> dict[str, float]:
         """Return the figures of an array from draws of its noise model, with `sky` and without."""
-        fitted = Fitted.of(Subject(pairs, null), self.basis, self.pair_covariance, ())
+        search = self.method().on(Subject(pairs, null))
 
         def run(injected: SkyLike | None, stream: int) -> Array:
             trials = Trials(
-                fitted.draws(injected, amplitude2), self.seed, (Stream.FORECAST, stream)
+                search.draws(injected, amplitude2), self.seed, (Stream.FORECAST, stream)
             )
-            inputs = *fitted.identity(), injected, amplitude2
-            return trials.run(self.n_null, runner.part(str(stream)), f"{null} draws", inputs)[:, 0]
+            inputs = pairs, null, search.identity, injected, amplitude2
+            earlier = (*released.identity(search), injected, amplitude2), self.seed
+            return trials.run(
+                self.n_null,
+                runner.part(str(stream)),
+                f"{null} draws",
+                inputs,
+                Released(earlier, released.side_by_side),
+            )
 
         isotropic = run(None, 0)
-        return figures(isotropic if sky is None else run(sky, 1), isotropic, self.level)
+        return figures(
+            isotropic if sky is None else run(sky, 1), isotropic, self.level, self.basis.highest_l
+        )
 
 
-def figures(snr: Array, null: Array, level: float) -> dict[str, float]:
-    """Return the median and 95% range of each S/N, and the thresholds as C_l/C_0."""
+def figures(snr: Array, null: Array, level: float, highest_l: int) -> dict[str, float]:
+    """Return the median and 95% range of each S/N, and the thresholds as C_l/C_0.
+
+    A multipole above `highest_l`, which the basis cannot fit, has no threshold.
+    """
     row: dict[str, float] = {}
     for column, name in enumerate(SNR_COLUMNS):
         values = np.quantile(snr[:, column], [0.5, 0.025, 0.975])
@@ -57,6 +76,7 @@ def figures(snr: Array, null: Array, level: float) -> dict[str, float]:
     limits, errors = threshold(null, level)
     row["snr_threshold"] = limits[ANISOTROPIC]
     row["detection_probability"] = np.mean(snr[:, ANISOTROPIC] > limits[ANISOTROPIC])
+    limits[FIRST_CL + highest_l + 1 :] = errors[FIRST_CL + highest_l + 1 :] = np.nan
     for l in range(1, len(limits) - FIRST_CL):
         row[f"c{l}_threshold"] = limits[FIRST_CL + l] / ISOTROPIC_C0
         row[f"c{l}_threshold_error"] = errors[FIRST_CL + l] / ISOTROPIC_C0

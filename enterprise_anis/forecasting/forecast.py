@@ -11,23 +11,23 @@ from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..fitting.fit import Basis
-from ..fitting.snr import SNR_NAMES
+from ..fitting.snr import FIRST_CL
 from ..fitting.sqrt import SqrtHarmonics
-from ..running import Released, Runner, RunOptions, Unpack, long_run
-from ..searches.run import NoiseDraw, checked_draws
-from ..searches.source_draws import PointSource
-from ..searches.statistics import LEVEL, ceiling_notes, near_ceiling, sampling_notes
-from ..searches.subject import FITTED_CAVEAT, GAUSSIAN_CAVEAT, NULL_NAMES
+from ..running import Runner, RunOptions, Unpack, long_run
+from ..searches.ranks import LEVEL, ceiling_notes, near_ceiling, sampling_notes
+from ..searches.run import checked_draws
+from ..searches.statistics.base import Statistic
+from ..searches.statistics.sky_fit import FITTED_CAVEAT
+from ..searches.subject import GAUSSIAN_CAVEAT, NULL_NAMES
 from ..simulation.dataset import MOST_YEARS, Dataset, reaching
 from ..simulation.noise import Background
 from ..simulation.observations import Observations
 from ..storage import Table
 from .calibration import SNR_COLUMNS, Calibration, figures, headline
-from .pipeline import Pipeline, Realisation
-from .refitted import refitted_figures
+from .pipeline import Pipeline
+from .realisations import NULLS, at_fixed_noise, refitted_figures
 from .scaling import ScalingLaw, scaling_law
 
-NULLS = "gaussian", "ensemble"
 #: How many realisations are taken when they are needed and no number is given.
 REALISATIONS = 100
 _OF_EACH = "years", *SNR_COLUMNS
@@ -58,6 +58,17 @@ class Forecast(Described, Record):
     #: Under the refit null, a row for each baseline and search: ``years``, ``search``, and the
     #: ``probability`` that a realisation is found anisotropic, with its binomial ``error``.
     detections: Table | None = None
+    #: The basis of the sky fit.
+    basis: Basis | None = None
+
+    @property
+    def _named_detections(self) -> Table | None:
+        """The `detections`, with the basis named as in a paper and not as in Python."""
+        if self.detections is None or self.basis is None:
+            return self.detections
+        names = self.detections["search"]
+        names = np.where(names == repr(self.basis), self.basis.in_words, names)
+        return Table({**self.detections.columns, "search": names})
 
     def scaling(self, column: str = "median_sigma", null: str = "gaussian") -> ScalingLaw:
         """Fit a column as a power of the baseline."""
@@ -84,11 +95,11 @@ class Forecast(Described, Record):
             "detection_probability",
             "under the ensemble null",
         )
-        if self.detections is not None:
-            last = self.detections.where(years=self.detections["years"].max())
+        if (detections := self._named_detections) is not None:
+            last = detections.where(years=detections["years"].max())
             best = last["search"][np.argmax(last["probability"])]
             rows, column, how = (
-                self.detections.where(search=best),
+                detections.where(search=best),
                 "probability",
                 f"with fitted noise ({best})",
             )
@@ -106,7 +117,7 @@ class Forecast(Described, Record):
 
     def describe(self) -> Description:
         """Return the verdict and the main columns."""
-        tables = self.main_columns(), *filter(None, [self.detections])
+        tables = self.main_columns(), *filter(None, [self._named_detections])
         return Description(self.verdict, {}, tables, self.notes)
 
 
@@ -116,11 +127,11 @@ def forecast(
     years: Sequence[float],
     background: Background | None = None,
     *,
-    basis: Basis | None = None,
+    basis: Basis | Statistic | None = None,
     n_realisations: int = 0,
     noise: str = "known",
     null: str | None = None,
-    sources: Sequence[PointSource] = (),
+    sources: Sequence[Basis | Statistic] = (),
     new_per_year: float = 0,
     n_null: int = 10_000,
     level: float = LEVEL,
@@ -135,7 +146,7 @@ def forecast(
     dataset, years, background, new_per_year
         The array, the baselines, the signal, and the rate at which pulsars join.
     basis
-        By default ``SqrtHarmonics(6)``.
+        By default ``SqrtHarmonics(6)``. A statistic that is no basis joins the `sources`.
     n_realisations
         0 draws straight from the noise model, which is quick. More simulates that many sets of
         TOAs at each baseline and searches them as real data, sharing `n_null` among them.
@@ -148,30 +159,33 @@ def forecast(
         which have the refit null: the figures that a real analysis would get. Without
         `n_realisations` it takes 100 of them.
     sources
-        `PointSource` searches to run on those realisations too, which implies the refit null.
+        Further statistics, such as a `PointSource`, to rank among the same draws of those
+        realisations. This implies the refit null.
     n_null, level, seed, pair_covariance
         As for `search`. The Gaussian null has the injected amplitude.
     """
+    sources = list(sources) if isinstance(sources, Sequence) else [sources]
+    if isinstance(basis, Statistic):
+        sources, basis = [basis, *sources], None
     background, basis = background or Background(), basis or SqrtHarmonics()
+    calibration = Calibration(basis, n_null, level, seed, pair_covariance)
+    calibration.method(sources)  # refuses what is no statistic
     require_kind(dataset, Dataset, "for dataset, a Dataset")
     require_kind(background, Background, "for background, a Background")
     baselines = sorted({number(y, "years", 0, MOST_YEARS) for y in np.atleast_1d(years).tolist()})
-    n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
-    n_realisations = whole_number(n_realisations, "n_realisations", 0, "draws")
+    n_null = checked_draws(n_null, "n_null (--n-null)", seed, basis.l_max + 1)
+    n_realisations = whole_number(n_realisations, "n_realisations (--realisations)", 0, "draws")
     refit = one_of(noise, "noise", ("known", "refit")) == "refit"
     if not baselines or basis.l_max < 1:
-        raise InputError("a forecast needs at least one baseline, and an l_max of at least 1")
+        raise InputError("a forecast needs at least one baseline, and an l_max (--l-max) above 0")
     n_realisations = n_realisations or default_realisations(background)
     if refit and not n_realisations:
         raise InputError(
             "noise can be refitted only on realisations; set n_realisations (--realisations)"
         )
-    sources = (sources,) if isinstance(sources, PointSource) else tuple(sources)
-    for source in sources:
-        require_kind(source, PointSource, "in sources, a PointSource")
     with_refit = bool(sources) if null is None else bool(one_of(null, "null", ["refit"]))
     notes: tuple[str, ...] = (_OPTIMISM,) if any(map(_fits_no_dm, dataset.pulsars)) else ()
-    notes += (GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
+    notes += (GAUSSIAN_CAVEAT, *basis._notes, *sampling_notes(n_null, level))
     if refit:
         notes += (FITTED_CAVEAT,)
     dataset = reaching(dataset, baselines[-1], new_per_year, seed)
@@ -182,7 +196,6 @@ def forecast(
     )
 
     sky = background.sky and background.sky * (1 / background.sky.mean)
-    calibration = Calibration(basis, n_null, level, seed, pair_covariance)
     rows, sigmas, realisations, detections = [], [], [], []
     for baseline in baselines:
         runner = Runner(run).part(f"{baseline!r}-years")
@@ -190,11 +203,14 @@ def forecast(
         pairs, amplitude2 = pipeline.expected(), pipeline.amplitude2
         sigmas.append(pairs.sigma / amplitude2)
         if n_realisations:
-            records = _search_realisations(pipeline, calibration, n_realisations, runner)
-            snr = np.column_stack([records[name] for name in SNR_NAMES])
+            records = at_fixed_noise(pipeline, calibration, n_realisations, runner)
+            snr = records["observed"][:, :FIRST_CL]
             realisations += [dict(zip(_OF_EACH, (baseline, *own), strict=True)) for own in snr]
-            median = np.median(records["median_sigma"]) / amplitude2
-            found = [figures(snr, np.concatenate(records[null]), level) for null in NULLS]
+            median = np.median(records["median_sigma"])
+            found = [
+                figures(snr, np.concatenate(records[null]), level, basis.highest_l)
+                for null in NULLS
+            ]
         else:
             median = np.median(sigmas[-1])
             found = [
@@ -230,6 +246,7 @@ def forecast(
         ceiling,
         background.sky is not None or background.binaries is not None,
         Table.from_rows(detections) if detections else None,
+        basis,
     )
 
 
@@ -244,22 +261,3 @@ def _fits_no_dm(pulsar: Observations) -> bool:
         return True
     varies = np.any(terms.windows >= 0) or "DM1" in terms.polynomials
     return not varies and "dm_gp" not in pulsar.noise.processes
-
-
-def _search_realisations(
-    pipeline: Pipeline, calibration: Calibration, count: int, runner: Runner
-) -> Array:
-    """Return the record of each realisation, which has its share of the draws of both nulls."""
-    basis, seed, each = calibration.basis, calibration.seed, math.ceil(calibration.n_null / count)
-    search = NoiseDraw(
-        basis, calibration.pair_covariance, (), NULLS, each, seed, pipeline.amplitude2
-    )
-    settings = seed, pipeline.refit, search
-    inputs = pipeline.dataset, pipeline.background, *settings
-    # Release 0.3 drew the same realisations, but for chromatic processes such as the solar wind.
-    chromatic = any(
-        pulsar.noise.processes.keys() - {"red_noise"} for pulsar in pipeline.dataset.pulsars
-    )
-    released = None if chromatic else Released((pipeline.key, *settings))
-    work = Realisation(pipeline, search)
-    return runner.map(work, range(count), label="realisations", inputs=inputs, released=released)

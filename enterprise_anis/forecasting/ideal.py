@@ -19,8 +19,8 @@ from ..fitting.sqrt import SqrtHarmonics
 from ..pairs import Pairs
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..searches.injections import detection_probability
+from ..searches.ranks import LEVEL, ceiling_notes, sampling_notes
 from ..searches.run import checked_draws
-from ..searches.statistics import LEVEL, ceiling_notes, sampling_notes
 from ..searches.subject import GAUSSIAN_CAVEAT
 from ..sky.geometry import all_pairs, random_directions
 from ..sky.model import SkyLike, as_sky
@@ -94,12 +94,12 @@ def sweep(
     options are as for `search`.
     """
     basis = basis or SqrtHarmonics()
-    n_null = checked_draws(n_null, "n_null", seed, basis.l_max)
+    n_null = checked_draws(n_null, "n_null", seed, basis.l_max + 1)
     grid = list(product(np.atleast_1d(n_pulsars).tolist(), np.atleast_1d(sigma).tolist()))
     if not grid:
         raise InputError("a sweep needs at least one array size and one sigma")
     arrays = [ideal_array(n, s, noise=False, seed=seed) for n, s in grid]
-    notes = (GAUSSIAN_CAVEAT, *sampling_notes(n_null, level))
+    notes = (GAUSSIAN_CAVEAT, *basis._notes, *sampling_notes(n_null, level))
     calibration = Calibration(basis, n_null, level, seed)
     runner, rows = Runner(run), []
     for (n, s), pairs in zip(grid, arrays, strict=True):

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from ..core.records import Array
 from ..correlation.correlator import Correlator
 from ..correlation.likelihood import maximum_likelihood
 from ..correlation.standard import standard_pta
 from ..noise.posterior import NoisePosterior, quiet_posterior
 from ..pairs import Pairs
 from ..running.memo import once_per_process
-from ..searches.run import NoiseDraw
 from ..simulation.builtin import BuiltinEngine
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background, draw_delays, true_params
@@ -65,14 +63,3 @@ class Pipeline:
     def fitted(self, realisation: int) -> NoisePosterior:
         """Return the noise posterior of one realisation."""
         return quiet_posterior(self._simulated(realisation).fourier_data(), self.background.gamma)
-
-
-@dataclass(frozen=True)
-class Realisation:
-    """The work for one realisation: simulate, correlate, fit, and draw its nulls."""
-
-    pipeline: Pipeline
-    search: NoiseDraw
-
-    def __call__(self, number: int) -> Array:
-        return self.search((number, self.pipeline.measured(number)))

@@ -25,10 +25,17 @@ _HIGHEST_RANK = 12
 _ROOT_RANK = 96  # the multipoles up to l = 9, which leave out 0.002% of that pattern
 
 
+def _sources(positions: Array, directions: Array) -> tuple[Array, Array]:
+    """Return `EarthTerms.source` and `EarthTerms.source_power`."""
+    F = math.sqrt(1.5) * np.array(antenna_patterns(positions, directions))
+    return F.astype(np.float32), (F**2).sum(axis=0).astype(np.float32)
+
+
 @dataclass(frozen=True)
 class EarthTerms:
     """The correlations of an array, as factors with a row for each pulsar."""
 
+    positions: Array
     #: The isotropic Earth term, and E with E Eᵀ equal to it, or very nearly so in a large array.
     whole: Array
     root: Array
@@ -45,9 +52,13 @@ class EarthTerms:
         earth = Sky.isotropic().correlations(positions) - np.eye(len(positions)) / 2
         values, vectors = np.linalg.eigh(earth)
         root = (vectors * np.sqrt(values.clip(min=0)))[:, -_ROOT_RANK:]
-        F = math.sqrt(1.5) * np.array(antenna_patterns(positions, pixel_directions(nside)))
-        source, source_power = F.astype(np.float32), (F**2).sum(axis=0).astype(np.float32)
-        return cls(earth, root, root, source, source_power).weighted(weights)
+        sources = _sources(positions, pixel_directions(nside))
+        return cls(positions, earth, root, root, *sources).weighted(weights)
+
+    def towards(self, directions: Array) -> "EarthTerms":
+        """Return the terms with sources in some directions, shape (n, 3), not in the pixels."""
+        source, source_power = _sources(self.positions, directions)
+        return replace(self, source=source, source_power=source_power)
 
     def weighted(self, weights: Array) -> "EarthTerms":
         """Return the terms with the U of fewest columns that serves pulsars of these weights W.

@@ -1,5 +1,6 @@
 """The scan for a broadband source, with the red noise and the common amplitude marginalised."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +11,9 @@ from ..noise.refit import NoiseFits
 from ..pairs import Products
 from .own_power import OwnPower
 from .scans import Broadband, Scan
-from .strengths import Strengths, normalised
+from .strengths import Strengths
 
-_EXACTLY = 4  # the pulsars of most influence, without which the noise is fitted anew
+_SMALL_ARRAY, _MOST_INFLUENTIAL = 100, 8
 
 
 class FittedBroadband(Broadband):
@@ -23,6 +24,13 @@ class FittedBroadband(Broadband):
         self.noise, self._power = noise, float(noise.fit.median_power()[0])
         self._own_power = self._own_power_at(self.quick)
 
+    def towards(self, directions: Array) -> "FittedBroadband":
+        """Return the scanner of some directions, shape (n, 3), in place of the pixels."""
+        twin = copy.copy(self)
+        twin.earth = self.earth.towards(directions)
+        twin._own_power = twin._own_power_at(self.quick)
+        return twin
+
     def _own_power_at(self, strengths: Strengths) -> OwnPower:
         return OwnPower(self.noise.best.ladder, strengths.knots, self.earth.source_power)
 
@@ -31,23 +39,18 @@ class FittedBroadband(Broadband):
         weighted, f = strengths.at_even_odds(own) * powers, strengths.knots[:, None]
         return np.sum(weighted * (1 - f)) + 2 * self.earth.source_power @ (weighted * f).sum(axis=0)
 
-    def refitted(
-        self,
-        whitened: Sequence[Array],
-        fits: NoiseFits,
-        used: Array | float = 1.0,
-        products: Sequence[Products] | None = None,
-    ) -> list[Scan]:
-        """Return the quick scans of some datasets. `used` is 0 for a pulsar to leave out.
-
-        `products` are those of `NoisePosterior.products`, if they are at hand already.
-        """
-        each = products or self.noise.products(whitened, fits)
-        terms = self._terms(whitened, fits, self.quick, self._own_power, used)
-        return [
-            self.under(isotropic)._with_correlations(self.quick, *arguments)
-            for isotropic, arguments in zip(each, terms, strict=True)
-        ]
+    def refitted(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Scan]:
+        """Return the quick scans of some datasets, each with its own noise fitted."""
+        each = self._terms(whitened, fits, self.quick, self._own_power)
+        spectra, scans = self.noise.common_spectra(fits.median_power()), []
+        products: Sequence[Products] = ()
+        for k, terms in enumerate(each):
+            scan = self.in_unit(spectra[k])._with_correlations(self.quick, *terms)
+            if scan.shows_a_source:
+                products = products or self.noise._products_of(whitened, fits)
+                scan = self.under(products[k])._with_correlations(self.quick, *terms)
+            scans.append(scan)
+        return scans
 
     def _terms(
         self,
@@ -61,6 +64,7 @@ class FittedBroadband(Broadband):
 
         That is the own power's log-likelihood; X and Z; the common power that is present in those;
         and the sky's power under each hypothesis. Powers are in units of the dataset's median A².
+        `used` is 0 for a pulsar to leave out.
         """
         mask = np.broadcast_to(used, (fits.curves.shape[1], len(whitened)))[..., None]
         owns = [own_power(curves) for curves in fits.curves.swapaxes(0, 1) * mask]
@@ -79,19 +83,22 @@ class FittedBroadband(Broadband):
     def without_each_pulsar(self, products: Products) -> Array:
         """Return the data's quick `log_bayes_factors` with each pulsar left out: (n_pulsars, 2).
 
-        The others' correlations are kept at the noise that the whole array implies, except for the
-        few pulsars of most influence, which alone can move that much.
+        The noise is fitted anew without each, which costs as much as a null draw. In a large array
+        that is done for the pulsars of most influence; for the rest, the correlations keep the
+        noise that the whole array implies.
         """
-        whitened, fit = self.noise.data.whitened, self.noise.fit
-        ((own_power, *terms),) = self._terms(whitened, fit, self.quick, self._own_power)
-        scan = self._with_correlations(self.quick, own_power, *terms)
-        own_powers = self._own_power.without_each_pulsar(fit.curves[:, 0])
-        factors = self._without_each(scan, own_powers, *terms)
-        ranked = np.argsort(-np.abs(factors - scan.log_bayes_factors()), axis=0, kind="stable")
-        for a in np.unique(ranked[:_EXACTLY]):
-            used = np.arange(len(factors)) != a
-            (terms_without,) = self._terms(whitened, fit, self.quick, self._own_power, used)
-            factors[a] = self._with_correlations(self.quick, *terms_without).log_bayes_factors()
+        whitened, fit, n = self.noise.data.whitened, self.noise.fit, len(self.weights)
+        factors, anew = np.empty((n, 2)), np.arange(n)
+        if n > _SMALL_ARRAY:
+            ((own_power, *terms),) = self._terms(whitened, fit, self.quick, self._own_power)
+            scan = self._with_correlations(self.quick, own_power, *terms)
+            own_powers = self._own_power.without_each_pulsar(fit.curves[:, 0])
+            factors = self._without_each(scan, own_powers, *terms)
+            ranked = np.argsort(-np.abs(factors - scan.log_bayes_factors()), axis=0, kind="stable")
+            anew = np.unique(ranked[:_MOST_INFLUENTIAL])
+        for a in anew:
+            (without,) = self._terms(whitened, fit, self.quick, self._own_power, np.arange(n) != a)
+            factors[a] = self._with_correlations(self.quick, *without).log_bayes_factors()
         return factors
 
     def closely(self, products: Products, n_pixels: int | None = None) -> Scan:
@@ -113,19 +120,3 @@ class FittedBroadband(Broadband):
             )
 
         return self._closer(scan, log_factor, n_pixels)
-
-    def host_posterior(self, scan: Scan) -> Array:
-        """Return the data's posterior over (fraction, A², pixel), allowing for no source too."""
-        joint = self._own_power.joint(self.noise.best.curves).astype(float)
-        joint -= np.logaddexp.reduce(joint, axis=1, keepdims=True)
-        return normalised(joint + np.log(self.quick.at_even_odds(scan.own + scan.factor))[:, None])
-
-    def draw_powers(
-        self, posterior: Array, n: int, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """Return draws of each pulsar's common A² from that posterior, and the array's mean."""
-        chosen = np.searchsorted(np.cumsum(posterior.ravel()[:-1]), rng.random(n))
-        knot, power, pixel = np.unravel_index(chosen, posterior.shape)
-        f = self.quick.knots[knot]
-        each = self._own_power.powers[power] * (1 - f + 2 * f * self.earth.source_power[:, pixel])
-        return each, np.exp(np.average(np.log(each), axis=0, weights=self.weights))

@@ -52,13 +52,6 @@ class OwnPower:
         totals[0], totals[1:] = curves.sum(axis=0), to_pixels @ at_nodes
         return totals
 
-    def _joint(self, totals: Array) -> Array:
-        return self._refine @ totals.swapaxes(1, 2) + self._log_prior
-
-    def joint(self, curves: Array) -> Array:
-        """Return the log posterior of A², shape (n_fractions, n_powers, n_pixels)."""
-        return self._joint(self._totals(curves))
-
     def __call__(self, curves: Array) -> tuple[Array, Array]:
         """Return the log-likelihood and the mean A², each of shape (n_fractions, n_pixels)."""
         return self._marginalised(self._totals(curves))
@@ -70,7 +63,8 @@ class OwnPower:
         return np.array([self._marginalised(totals - share)[0] for share in shares])
 
     def _marginalised(self, totals: Array) -> tuple[Array, Array]:
-        p = self._joint(totals)
+        # The log posterior of A², shape (n_fractions, n_powers, n_pixels).
+        p = self._refine @ totals.swapaxes(1, 2) + self._log_prior
         top = p.max(axis=1)
         p -= top[:, None]
         np.exp(np.maximum(p, -40, out=p), out=p)

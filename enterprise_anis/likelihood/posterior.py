@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import ks_2samp
 
-from ..core.checks import number, require_kind, whole_number
+from ..core.checks import number, require_kind, require_memory, whole_number
 from ..core.display import Described, Description
 from ..core.errors import MissingDependencyError, listing, warn
 from ..core.records import Array, Record
@@ -19,10 +19,10 @@ from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.geometry import pixel_directions
 from ..sky.harmonics import ISOTROPIC_C0, angular_power, evaluate, resized
 from ..storage import Saveable, Table, stored
-from .sky_priors import prior_for
-from .walkers import STEPS, Round, diagnostics
+from .sky_priors import PRIOR_SAMPLES, prior_for
+from .walkers import STEPS, THINNING, Round, diagnostics, n_walkers
 
-_ENSEMBLES, _PRIOR_SAMPLES, _MOST_R_HAT = 2, 10_000, 1.1
+_ENSEMBLES, _MOST_R_HAT = 2, 1.1
 
 
 @stored("sky_posterior")
@@ -86,9 +86,13 @@ class SkyPosterior(Described, Saveable, Record):
         return distances > np.maximum(0.15, 2 / np.sqrt(self.effective_samples))
 
     def upper_limits(self, level: float = 0.95) -> tuple[Array, Array]:
-        """Return the limits on C_l, indexed by l: the posterior's, and the prior's alone."""
-        level = number(level, "level", 0, 1)
-        return np.quantile(self.cl, level, axis=0), np.quantile(self.prior_cl, level, axis=0)
+        """Return the limits on C_l, indexed by l: the posterior's, and the prior's alone.
+
+        They are NaN at an l where the basis can have no power.
+        """
+        level, measured = number(level, "level", 0, 1), self.basis._where_measured
+        limits, prior_limits = (np.quantile(cl, level, axis=0) for cl in (self.cl, self.prior_cl))
+        return measured(limits), measured(prior_limits)
 
     def skymap(self, nside: int = 32, *, prior: bool = False) -> Array:
         """Return the mean power as a HEALPix map in ring order, of the posterior or the prior."""
@@ -128,7 +132,7 @@ class SkyPosterior(Described, Saveable, Record):
             moved = shift.max() > max(0.3, 5 / np.sqrt(self.effective_samples.min()))
             rest = ", though they favour some directions" * bool(moved)
             return f"The data add nothing to the prior of C_l, so every limit restates it{rest}."
-        rest = "; the other limits restate it" * (informed.size < self.basis.l_max)
+        rest = "; the other limits restate it" * (informed.size < self.basis.highest_l)
         return f"The data move C_l away from its prior at l = {listing(informed, 12)}{rest}."
 
     def table(self) -> Table:
@@ -147,7 +151,9 @@ class SkyPosterior(Described, Saveable, Record):
             "effective_samples": self.effective_samples.astype(int),
             "r_hat": self.r_hat,
         }
-        return Table({name: values[1:] for name, values in columns.items()})
+        return Table(
+            {name: values[1 : self.basis.highest_l + 1] for name, values in columns.items()}
+        )
 
     def summary(self) -> dict[str, Any]:
         """Return the verdict and the table."""
@@ -157,7 +163,7 @@ class SkyPosterior(Described, Saveable, Record):
         """Return the verdict, and C_l/C_0 beside its prior."""
         amplitude = np.quantile(self.log10_A, [0.5, 0.05, 0.95])
         facts = {
-            "basis": repr(self.basis),
+            "basis": self.basis.in_words,
             "prior": self.prior,
             "log10 A": "{:.2f} ({:.2f} to {:.2f})".format(*amplitude),
             "samples": f"{len(self.clm)} in {self.n_chains} chains, seed {self.seed}",
@@ -195,12 +201,15 @@ def sky_posterior(
     prior, wanted = prior_for(basis), whole_number(n_effective, "n_effective", 1)
     n_rounds = max(whole_number(max_steps, "max_steps", 1) // STEPS, 1)
     prior_clm = prior.clm(
-        prior.draw(_PRIOR_SAMPLES, generator(seed, Stream.SKY_POSTERIOR, _ENSEMBLES))
+        prior.draw(PRIOR_SAMPLES, generator(seed, Stream.SKY_POSTERIOR, _ENSEMBLES))
     )
     noise, size = fixed_slope_posterior(data), (basis.l_max + 1) ** 2
     amplitudes, skies = [], []
     items: list[tuple[int, Array | None]] = [(k, None) for k in range(_ENSEMBLES)]
     for count in range(n_rounds):
+        n_samples = _ENSEMBLES * n_walkers(prior) * STEPS // THINNING
+        needed = prior.memory(n_samples) + 2 * count * n_samples * size
+        require_memory(needed, f"round {count + 1} of a sky posterior in {basis.in_words}")
         work, runner = Round(noise, prior, seed, count), Runner(run).part(f"round-{count}")
         inputs = noise.data, noise.gamma, prior, seed
         points = runner.map(work, items, label=f"sky posterior, round {count + 1}", inputs=inputs)
@@ -220,13 +229,14 @@ def sky_posterior(
             prior_clm=resized(prior_clm, size),
             prior=prior.words,
             seed=seed,
-            notes=noise.notes,
+            notes=noise.notes + basis._notes,
         )
         fewest, worst = found.effective_samples.min(), found.r_hat.max()
         if fewest >= wanted and worst <= _MOST_R_HAT:
             return found
     text = (
         f"the sky posterior has not converged in {n_rounds * STEPS} steps: it has {fewest:.0f} "
-        f"effective samples and R̂ = {worst:.2f}; allow more steps, or lower l_max"
+        f"effective samples and R̂ = {worst:.2f}; lower l_max (--l-max), or in Python "
+        "raise max_steps"
     )
     return replace(found, notes=(*found.notes, warn(text)))

@@ -8,6 +8,7 @@ data's Bayes factor and maps.
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -46,7 +47,21 @@ class Scan:
 
     def log_bayes_factors(self) -> Array:
         """Return the log Bayes factor with the own power, and that without."""
+        return self._log_bayes_factors.copy()
+
+    @cached_property
+    def _log_bayes_factors(self) -> Array:
         return np.array([log_mean_exp(self.log_ratio(own)) for own in (True, False)])
+
+    @property
+    def shows_a_source(self) -> bool:
+        """Whether the scan of a refitted draw is worth repeating with the draw's own modes.
+
+        With the data's modes, the quick form of an ordinary draw is off by a small part of the
+        null's scatter, to either side. For a draw with a source that error grows, and it is there
+        that p-values matter.
+        """
+        return bool(self._log_bayes_factors.max() > 2)
 
 
 class Scanner:
@@ -63,13 +78,22 @@ class Scanner:
         self.earth = EarthTerms.build(positions, self.weights, nside)
 
     def under(self: AnyScanner, products: Products) -> AnyScanner:
-        """Return the scanner that another dataset of this array gets, at a small part of the cost.
-
-        The modes and the unit depend on the noise, so a refitted draw must have its own.
-        """
+        """Return the scanner that another dataset of this array would get as data."""
         twin = copy.copy(self)
         twin._take_noise(products)
         twin.earth = self.earth.weighted(twin.weights)
+        return twin
+
+    def in_unit(self: AnyScanner, unit: Array) -> AnyScanner:
+        """Return the scanner with the same modes, and a multiple of its unit."""
+        twin, ratio = copy.copy(self), float(unit[0] / self.unit[0])
+        twin.unit, twin._axes, twin._squares = unit, self._axes * ratio**0.5, self._squares * ratio
+        return twin
+
+    def towards(self, directions: Array) -> "Scanner":
+        """Return the scanner of some directions, shape (n, 3), in place of the pixels."""
+        twin = copy.copy(self)
+        twin.earth = self.earth.towards(directions)
         return twin
 
     def _unit(self, products: Products) -> Array:
@@ -214,6 +238,13 @@ class OneBin(Scanner):
 
     def _powers(self, knots: Array) -> tuple[Array, Array]:
         return np.full(knots.size, self._present), knots
+
+    def refitted(self, products: Products) -> Scan:
+        """Return the quick scan of a dataset that has its own noise estimate."""
+        X, Z, twin = products.X[None], products.Z, self.in_unit(self._unit(products))
+        twin._present = float(products.spectrum[self.place] / twin.unit[0])
+        (scan,) = twin.at_known_noise(X, Z)
+        return self.under(products).at_known_noise(X, Z)[0] if scan.shows_a_source else scan
 
 
 class Broadband(Scanner):

@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtr
 
+from ..core.checks import require_kind, require_memory
 from ..core.errors import InputError
 from ..core.records import Array
 from ..fitting.fit import Basis
 from ..fitting.harmonics import Harmonics
 from ..fitting.sqrt import SqrtHarmonics
 from ..sky.harmonics import ISOTROPIC_C00, quadrature, real_harmonics, squared
+
+#: The samples of the prior that stand beside a posterior.
+PRIOR_SAMPLES = 10_000
+_AT_ONCE = 1000  # skies that are mapped together
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,10 @@ class SqrtPrior:
     def l_max(self) -> int:
         """The highest multipole of the sky, none of which is cut off."""
         return 2 * self.L_max
+
+    def memory(self, n: int) -> int:
+        """Return about how many numbers `clm` holds while it works on `n` points."""
+        return (n + 2 * (self.l_max + 1) ** 2) * self.size**2
 
     def allows(self, z: Array) -> bool:
         """Tell whether a point is in the half that is sampled; the other has the same skies."""
@@ -60,9 +69,18 @@ class LinearPrior:
         """The number of normal numbers."""
         return (self.l_max + 1) ** 2 - 1
 
+    @property
+    def _degree(self) -> int:
+        """That of the grid on which a sky's lowest point is sought."""
+        return max(12 * self.l_max, 48)
+
     @cached_property
     def _on_grid(self) -> Array:
-        return real_harmonics(self.l_max, quadrature(max(12 * self.l_max, 48))[0])[:, 1:].T
+        return real_harmonics(self.l_max, quadrature(self._degree)[0])[:, 1:].T
+
+    def memory(self, n: int) -> int:
+        """Return about how many numbers `clm` holds while it works on `n` points."""
+        return self._degree**2 // 2 * (3 * self.size + _AT_ONCE) + 4 * n * self.size
 
     def allows(self, z: Array) -> bool:
         """Tell whether a point is sampled, which all are."""
@@ -75,7 +93,7 @@ class LinearPrior:
     def clm(self, z: Array) -> Array:
         """Return the c_lm of points that lie along the last axis."""
         rows = z.reshape(-1, self.size)
-        parts = np.array_split(rows, 1 + len(rows) // 1000)
+        parts = np.array_split(rows, 1 + len(rows) // _AT_ONCE)
         # A trough between the grid's points is at most a few percent deeper than they show.
         deepest = -1.03 * np.concatenate([(part @ self._on_grid).min(axis=1) for part in parts])
         scale = chdtr(self.size, (rows**2).sum(axis=1)) / deepest
@@ -87,12 +105,19 @@ SkyPrior = SqrtPrior | LinearPrior
 
 
 def prior_for(basis: Basis) -> SkyPrior:
-    """Return the prior of a basis."""
+    """Return the prior of a basis, if it has one whose samples fit in memory."""
+    require_kind(basis, Basis, "a basis, such as SqrtHarmonics(l_max=6),")
+    prior = _prior_for(basis)
+    require_memory(prior.memory(PRIOR_SAMPLES), f"a sky posterior in {basis.in_words}")
+    return prior
+
+
+def _prior_for(basis: Basis) -> SkyPrior:
     if isinstance(basis, SqrtHarmonics) and basis.L_max:
         return SqrtPrior(basis.L_max)
     if isinstance(basis, Harmonics) and basis.l_max and not (basis.cutoff or basis.ridge):
         return LinearPrior(basis.l_max)
     raise InputError(
-        "a sky posterior needs SqrtHarmonics with l_max ≥ 2, or Harmonics with l_max ≥ 1 and no "
-        f"regularisation, not {basis!r}"
+        "a sky posterior needs SqrtHarmonics (--basis sqrt) to l ≥ 2, or Harmonics (--basis "
+        f"harmonics) to l ≥ 1 with no regularisation, not {basis.in_words}"
     )

@@ -22,6 +22,11 @@ STEPS, THINNING = 200, 10
 _SETTLING_STAGES = 5
 
 
+def n_walkers(prior: SkyPrior) -> int:
+    """Return the size of an ensemble: even, and a few more than the sky has numbers."""
+    return 2 * (prior.size // 2 + 4)
+
+
 def _snapped(points: Array) -> Array:
     """Round proposals to about six digits, so that every processor has the very same walkers.
 
@@ -81,7 +86,7 @@ class Round:
         """Return samples of shape (n, n_walkers, size), going on from the given walkers."""
         (ensemble, walkers), size, target = item, self.prior.size, self.target
         rng = generator(self.seed, Stream.SKY_POSTERIOR, ensemble, self.number)
-        points = _snapped(target.starts(2 * (size // 2 + 4), rng)) if walkers is None else walkers
+        points = _snapped(target.starts(n_walkers(self.prior), rng)) if walkers is None else walkers
         moves = [
             (_SkyStep(size + 1), 0.45),
             (emcee.moves.MHMove(partial(_towards_prior, size)), 0.35),

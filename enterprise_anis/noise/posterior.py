@@ -124,7 +124,7 @@ class NoisePosterior(Described, Saveable, Record):
         """Return the common variances for some A², with the frequencies along a new last axis."""
         return powers[..., None] * self.data.common.variance(0.0, self.best.gamma)
 
-    def products(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Products]:
+    def _products_of(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Products]:
         """Return X and Z of some fitted datasets, at the noise estimate that `pairs` takes."""
         powers, f = fits.median_power(), self.data.common.frequencies
         spectra = self.common_spectra(powers)
@@ -201,11 +201,6 @@ class Refit:
     #: Each pulsar's y, of shape (n_rows, rank).
     whitened: Sequence[Array]
     fits: NoiseFits
-
-    @cached_property
-    def products(self) -> list[Products]:
-        """X and Z of each draw, at its own noise estimate."""
-        return self.noise.products(self.whitened, self.fits)
 
 
 def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -> NoisePosterior:

@@ -180,7 +180,7 @@ class Drawable(Measured):
         if self.products is None or self.template is None:
             raise InputError(
                 "the ensemble needs X and Z, which pairs from a table or from arrays lack; "
-                "make them with a Correlator, or use the Gaussian null"
+                "make them from pulsars, by the command or a Correlator, or use the Gaussian null"
             )
         return EnsembleSampler.build(
             self.products, [self.template], self.positions, self.index, sky

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import real_array
 from ..core.display import Described, Description
-from ..core.errors import InputError
+from ..core.errors import InputError, listing, repeated
 from ..core.records import Array, Record
 from ..storage import Saveable, Table, stored
 from .draws import EnsembleSampler, Injection, draw
@@ -69,6 +69,8 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
             same_noise = np.array_equal(np.asarray(pairs.Z), np.asarray(first.Z))
             if pairs.names != first.names or not same_noise:
                 raise InputError("the frequency bins must share their pulsars and noise model")
+        if twice := repeated(str(pairs.frequency_bin) for pairs in self.bins):
+            raise InputError(f"frequency bin {listing(twice)} is given more than once")
 
     def __len__(self) -> int:
         return len(self.bins)
@@ -105,6 +107,6 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
         for pairs, frequency in zip(self.bins, self.frequencies, strict=True):
             found = pairs.optimal_statistic()
             values = {"power_s2": found.amplitude2, "error_s2": found.error, "snr": found.snr}
-            rows.append({"frequency_nHz": frequency * 1e9, **values})
+            rows.append({"bin": pairs.frequency_bin, "frequency_nHz": frequency * 1e9, **values})
         title = f"Pairs of {len(self.bins[0].names)} pulsars in {len(self)} frequency bins"
         return Description(title, {}, (Table.from_rows(rows),), self.bins[0].notes)

@@ -73,6 +73,13 @@ class Measured(Record):
         """The frequency in Hz, for the pairs of one bin."""
         return self.settings.get("frequency")
 
+    @property
+    def frequency_bin(self) -> int | None:
+        """The number of that bin among all of the common process's, counted from 0."""
+        if self.frequency is None or self.products is None:
+            return None
+        return int(np.argmin(np.abs(self.products.frequencies - self.frequency)))
+
     def covariance(self) -> Array:
         """Return the covariance between pairs, shape (n_pairs, n_pairs).
 
@@ -93,8 +100,9 @@ class Measured(Record):
             return Weighting(self.sigma)
         if self.products is None and self.given_covariance is None:
             raise InputError(
-                "pair_covariance=True needs X and Z or a covariance, and these pairs have neither; "
-                "make them with a Correlator, or pass covariance= to Pairs.from_arrays"
+                "pair_covariance (--pair-covariance) needs X and Z or a covariance, and these "
+                "pairs have neither; make them from pulsars, by the command or a Correlator, or "
+                "pass covariance= to Pairs.from_arrays"
             )
         return self._full_weighting
 

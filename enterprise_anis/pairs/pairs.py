@@ -139,8 +139,12 @@ class Pairs(Described, Saveable, Drawable):
                 parts.append(f"{name} = {value:.4g}")
         if gamma is not None:
             parts.append(f"template γ = {gamma:.4g}")
-        fitted = {"noise": "the median amplitude and mean red spectra of the posterior"}
-        return {"common process": ", ".join(parts), **(fitted if "noise" in self.settings else {})}
+        facts = {"common process": ", ".join(parts)}
+        if "noise" in self.settings:
+            facts["noise"] = "the median amplitude and mean red spectra of the posterior"
+        if self.frequency is not None:
+            facts["frequency bin"] = f"{self.frequency_bin}, at {self.frequency * 1e9:.2f} nHz"
+        return facts
 
     def describe(self) -> Description:
         """Return the size of the array and its optimal statistic."""
@@ -150,7 +154,5 @@ class Pairs(Described, Saveable, Drawable):
             "X and Z": "not known" if self.products is None else "known",
             **self.facts(),
         }
-        if self.frequency is not None:
-            facts["frequency"] = f"{self.frequency * 1e9:.2f} nHz"
         title = f"{self.rho.size} pairs of {len(self.names)} pulsars"
         return Description(title, facts, notes=self.notes)

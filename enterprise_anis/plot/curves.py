@@ -70,11 +70,11 @@ def forecast_curve(
 def detection_curve(result: Forecast, ax: Axes | None = None) -> Axes:
     """Draw how often each search finds the sky anisotropic, with fitted noise, by baseline."""
     require_kind(result, Forecast, "a forecast")
-    if result.detections is None:
+    if (detections := result._named_detections) is None:
         raise InputError("detection curves need a forecast under the refit null")
     ax = axes(ax)
-    for place, name in enumerate(dict.fromkeys(result.detections["search"].tolist())):
-        own = result.detections.where(search=name).columns
+    for place, name in enumerate(dict.fromkeys(detections["search"].tolist())):
+        own = detections.where(search=name).columns
         _series(
             ax,
             Table({**own, "probability_error": own["error"]}),

@@ -12,7 +12,7 @@ from ..core.records import Array
 from ..fitting.excess import ExcessMap
 from ..fitting.fit import Fit
 from ..fitting.resolution import PointSpread
-from ..searches.search import SearchResult, fit_of
+from ..searches.results.sky import SearchResult, fit_of
 from ..sky import geometry, harmonics
 from ..sky.model import SkyLike, as_sky
 from .style import VERMILION, axes, is_narrow

@@ -9,7 +9,8 @@ from ..core.checks import require_kind
 from ..core.records import Array
 from ..likelihood.posterior import SkyPosterior
 from ..noise.posterior import NoisePosterior
-from ..searches.source_result import SourceSearch
+from ..searches.outcome import p_in_words
+from ..searches.results.source import SourceSearch, credible_levels
 from ..searches.subject import NULL_NAMES
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike
@@ -69,12 +70,12 @@ def source_map(
 ) -> Axes:
     """Draw where a source would be, with its 50% (solid) and 90% (dashed) credible regions."""
     require_kind(result, SourceSearch, "the result of search_source")
-    p = result.posterior
+    p = result.fine_posterior
     ax = draw_map(
         ax, p * p.size, result.positions, "Probability of the source's direction (prior = 1)"
     )
     for level, style in (0.5, "solid"), (0.9, "dashed"):
-        border(ax, result.credible_region(level), style)
+        border(ax, credible_levels(p) < level, style)
     ring(ax, result.peak)
     if injected is not None:
         outline(ax, injected)
@@ -99,7 +100,10 @@ def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
         name = "all evidence" if own.source.own_power else "correlations only"
         ax.hist(own.null_statistics, bins, histtype="step", color=colour, label=name)
         ax.axvline(
-            own.statistic, color=colour, linestyle="--", label=f"data, p = {own.p_value:.2g}"
+            own.statistic,
+            color=colour,
+            linestyle="--",
+            label=f"data, {p_in_words(own.p_value, own.n_null)}",
         )
     ax.set(
         xlabel="Log Bayes factor (quick form)",
@@ -113,13 +117,13 @@ def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
 def posterior_spectrum(result: SkyPosterior, ax: Axes | None = None) -> Axes:
     """Draw the posterior of each C_l/C_0 beside its prior, with their 95% upper limits."""
     require_kind(result, SkyPosterior, "the result of sky_posterior")
-    ax, l = axes(ax), np.arange(1, result.basis.l_max + 1)
+    ax, l = axes(ax), np.arange(1, result.basis.highest_l + 1)
     for cl, shift, colour, name in (
         (result.prior_cl, -0.17, "grey", "prior"),
         (result.cl, 0.17, BLUE, "posterior"),
     ):
         lowest, low, middle, high, limit = np.quantile(
-            cl[:, 1:] / ISOTROPIC_C0, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0
+            cl[:, l] / ISOTROPIC_C0, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0
         )
         ax.vlines(l + shift, lowest, limit, color=colour, linewidth=1)
         ax.vlines(l + shift, low, high, color=colour, linewidth=7, label=f"{name}: 50% and 90%")

@@ -1,37 +1,43 @@
 """What the first screen of a report says, beside its verdict."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from ..searches.combined import AnySearch, combined_p_value, effective_draws
-from ..searches.frequencies import FrequencySearch
-from ..searches.search import SearchResult
-from ..searches.significance import NULLS, Significance
-from ..searches.source_result import SourceSearch
-from ..searches.statistics import near_ceiling, p_in_words
-from ..searches.subject import NULL_NAMES
+from ..searches.analysis import Analysis
+from ..searches.outcome import stands_out
+from ..searches.ranks import near_ceiling, threshold
+from ..searches.results.frequencies import FrequencySearch
+from ..searches.results.sky import SearchResult
+from ..searches.results.source import SourceSearch
 from ..sky.geometry import in_words
 from ..sky.harmonics import ISOTROPIC_C0
-from ..storage import Table
 
 _NO_LIMIT = 0.9  # a 95% limit on a fraction above this is about that of its uniform prior
 
 
-def main_facts(search: SearchResult | None, source: SourceSearch | None) -> dict[str, str]:
-    """Return where the sky is brightest, and what could have been seen."""
+def is_found(analysis: Analysis) -> bool:
+    """Tell whether a report has something to show on the sky, or only limits."""
+    return stands_out([one.outcome for one in analysis.results], shared=analysis.shared_draws)
+
+
+def main_facts(analysis: Analysis) -> dict[str, str]:
+    """Return where the sky is brightest, if that means anything, and what could have been seen."""
+    source, sky, bins = map(analysis._first, (SourceSearch, SearchResult, FrequencySearch))
     facts, seen = {}, []
+    if is_found(analysis):
+        fit = sky.fit if sky else bins and bins.bins[bins.best_bin].fit
+        if source is not None:
+            area = source.credible_area()
+            facts["Most probable place of a source"] = (
+                f"{source.place}; the 90% region covers {area:,.0f} deg²."
+            )
+        elif fit and fit.has_peak:
+            facts["Brightest direction"] = f"{in_words(*fit.peak)}."
     if source is not None:
-        facts["Most probable place of a source"] = (
-            f"{source.place}; the 90% region covers {source.credible_area():,.0f} deg², or "
-            f"{source.credible_region().mean():.0%} of the sky."
-        )
         seen.append(_excluded(source))
-    if search is not None:
-        if source is None and search.fit.has_peak:
-            facts["Brightest direction"] = f"{in_words(*search.fit.peak)}."
-        seen.append(_threshold(search))
+    if sky is not None:
+        seen.append(_threshold(sky, alone=len(analysis.results) == 1))
+    if bins is not None:
+        seen.append(_threshold_of_bins(bins))
     return facts | ({"What could have been seen": " ".join(seen)} if seen else {})
 
 
@@ -46,44 +52,28 @@ def _excluded(source: SourceSearch) -> str:
     return f"{best}, and one with over {median:.0%} in half of the sky (95% credible)."
 
 
-def _threshold(search: SearchResult) -> str:
+def _threshold(search: SearchResult, alone: bool) -> str:
     needed = (
-        f"For p = {search.level:g} the sky fit needs an anisotropic S/N of "
-        f"{search.snr_threshold:.1f}, and has {search.fit.snr.anisotropic:.1f}"
+        f"For p = {search.level:g}{'' if alone else ' on its own,'} the sky fit needs an "
+        f"anisotropic S/N of {search.snr_threshold:.1f}, and has {search.fit.snr.anisotropic:.1f}"
     )
-    dipole = search.cl_thresholds[1:2] / ISOTROPIC_C0
-    if not dipole.size:
+    if search.fit.basis.highest_l < 1:
         return f"{needed}."
+    dipole = search.cl_thresholds[1:2] / ISOTROPIC_C0
     if dipole[0] >= 1 or near_ceiling(dipole, search.fit.basis.dipole_ceiling):
         return f"{needed}; no dipole could have stood out by its C₁ alone."
     return f"{needed}; a fitted dipole stands out above C₁/C₀ = {dipole[0]:.2g}."
 
 
-def main_table(searches: Sequence[AnySearch], significance: Significance | None) -> Table | None:
-    """Return a row for each test of the data, if there is any."""
-    rows = [row for search in searches for row in _rows(search)]
-    if len(searches) > 1:
-        both = combined_p_value(searches), effective_draws(searches)
-        rows.append(_row(f"the {len(searches)} searches together", "", *both))
-    if (own := significance) is not None:
-        found = f"S/N {own.snr:.2f}", own.p_value, len(own.null_snr), NULLS[own.null]
-        rows.insert(0, _row("Hellings–Downs correlations", *found))
-    return Table.from_rows(rows) if rows else None
-
-
-def _rows(search: AnySearch) -> list[dict[str, Any]]:
-    if isinstance(search, FrequencySearch):
-        name, first = f"sky fit in any of {len(search.bins)} bins", search.bins[search.best_bin]
-        found = f"S/N {first.fit.snr.anisotropic:.2f} in bin {search.best_bin}"
-        return [_row(name, found, search.p_value, first.n_null, NULL_NAMES[first.null])]
-    null = search.p_value, search.n_null, NULL_NAMES[search.null]
-    if isinstance(search, SearchResult):
-        return [_row("sky fit", f"anisotropic S/N {search.fit.snr.anisotropic:.2f}", *null)]
-    alone = search.correlations_only
-    row = _row(str(search.source), f"ln B {search.log_bayes_factor:.2f}", *null)
-    return [row, *(_rows(alone) if alone else [])]
-
-
-def _row(test: str, statistic: str, p: float, n_draws: int, null: str = "") -> dict[str, Any]:
-    share, against = p_in_words(p, n_draws).lstrip("p ="), null and f"{null}, {n_draws}"
-    return {"test": test, "p": share, "statistic": statistic, "null, draws": against}
+def _threshold_of_bins(search: FrequencySearch) -> str:
+    best, local = search.bins[search.best_bin], search.local_level
+    opening = (
+        f"For p = {search.level:g} over all {len(search.bins)} frequency bins, one of them needs "
+        f"p = {local:.2g} on its own"
+    )
+    if local * search.n_null < 1:
+        return f"{opening}, which is beyond these {search.n_null} null draws."
+    return (
+        f"{opening}. The best, bin {best.fit.pairs.frequency_bin}, would need an anisotropic S/N "
+        f"of {threshold(best.null_snr, local)[0]:.1f}, and has {best.fit.snr.anisotropic:.1f}."
+    )

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 
 from ..core.display import Description, Shown, facts_html
 from ..core.version import versions
-from ..core.wording import in_flags
 from ..plot.style import at_column_width, png
 
 
@@ -31,6 +30,13 @@ class Section:
     heading: str
     description: Description
     plots: Sequence[Plot] = ()
+    #: The name of the plot that leads a report in which nothing is found; by default the first.
+    limits: str = ""
+
+    def lead(self, found: bool) -> Plot:
+        """Return the plot for a report's first screen."""
+        limits = (plot for plot in self.plots if plot.name == self.limits and not found)
+        return next(limits, self.plots[0])
 
 
 @dataclass(frozen=True)
@@ -56,13 +62,13 @@ def page(
         described = section.description
         parts.append(f"<h2>{escape(section.heading)}</h2>")
         if described.title != answer.verdict:
-            parts.append(f"<p>{_text(described.title)}</p>")
+            parts.append(f"<p>{escape(described.title)}</p>")
         plots = (_figure(plot) for plot in section.plots if plot is not answer.plot)
-        facts = facts_html({label: in_flags(text) for label, text in described.facts.items()})
+        facts = facts_html(described.facts)
         parts += ['<div class="figures">', *plots, "</div>"]
         parts += map(_boxed, filter(None, [facts, *(t._repr_html_() for t in described.tables)]))
     every = [*notes, *(note for section in sections for note in section.description.notes)]
-    items = "".join(f"<li>{note}</li>" for note in dict.fromkeys(map(_text, every or ["none"])))
+    items = "".join(f"<li>{note}</li>" for note in dict.fromkeys(map(escape, every or ["none"])))
     parts += ["<h2>Assumptions and warnings</h2>", f'<ul id="notes">{items}</ul>']
     if command:
         parts += ["<h2>To repeat this run</h2>", f'<pre id="command">{escape(command)}</pre>']
@@ -81,19 +87,15 @@ def page(
 
 
 def _answer(answer: Answer) -> list[str]:
-    facts = "".join(f"<dt>{escape(k)}</dt><dd>{_text(v)}</dd>" for k, v in answer.facts.items())
+    facts = "".join(f"<dt>{escape(k)}</dt><dd>{escape(v)}</dd>" for k, v in answer.facts.items())
     # On a phone the wide figure's labels would be too small to read.
     with at_column_width() as ax:
         narrow = f'<source media="(max-width: 36rem)" srcset="{_image(answer.plot.draw(ax), 260)}">'
     return [
-        f'<p id="verdict">{_text(answer.verdict)}</p>',
+        f'<p id="verdict">{escape(answer.verdict)}</p>',
         f'<div id="answer">{_figure(answer.plot, 170, narrow)}<dl>{facts}</dl></div>',
         "" if answer.table is None else _boxed(answer.table._repr_html_()),
     ]
-
-
-def _text(text: str) -> str:
-    return escape(in_flags(text))
 
 
 def _boxed(table: str) -> str:

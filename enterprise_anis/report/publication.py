@@ -13,7 +13,7 @@ from .page import Plot
 _STAGED = ".figures"
 _CAPTIONS = {
     "table": "Tests of the gravitational-wave background. A p-value is the share of null draws "
-    "at least as extreme as the data; that of all searches is the lowest times their number.",
+    "at least as extreme as the data; that of all searches together allows for their number.",
     "spectrum": "The fitted angular power, the threshold that isotropic skies exceed with the "
     "search's false-alarm probability, its sampling error, and each multipole's own p-value.",
     "forecast": "Forecast sensitivity to anisotropy, by baseline.",

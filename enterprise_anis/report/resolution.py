@@ -17,8 +17,8 @@ from ..fitting.resolution import (
     resolution_notes,
     resolved_l,
 )
-from ..searches.search import SearchResult
-from ..searches.statistics import p_in_words
+from ..searches.outcome import p_in_words
+from ..searches.results.sky import SearchResult
 from ..searches.subject import NULL_NAMES
 from ..sky.geometry import in_words
 from ..sky.model import SkyLike
@@ -41,7 +41,9 @@ class Resolution:
     @property
     def in_words(self) -> str:
         """The multipoles and the width in a sentence or two."""
-        above = f" The fit goes beyond that, to l = {self.fit.basis.l_max}." * bool(self.notes)
+        above = ""
+        if self.notes:
+            above = f" The fit goes beyond that, to l = {self.fit.basis.highest_l}."
         return (
             f"The array resolves multipoles up to l = {self.l_max}.{above} The sky fit spreads a "
             f"point source at {in_words(*self.spread.direction)} over {self.spread.width:.0f}°."
@@ -73,7 +75,7 @@ class Resolution:
 
 def _clean_facts(shown: Fit, search: SearchResult | None) -> dict[str, str]:
     highest = f"{shown.snr.anisotropic:.2f}" + f" at {in_words(*shown.peak)}" * shown.has_peak
-    usual = "not drawn here, but a peak of 3 or more is ordinary; --basis clean gives a p-value"
+    usual = "not drawn here, but a peak of 3 or more is ordinary; a search in it gives a p-value"
     if search is not None:
         median, rare = np.quantile(search.null_snr, [0.5, 0.95])
         highest += f" ({p_in_words(search.p_value, search.n_null)}, not part of the verdict)"
@@ -81,4 +83,8 @@ def _clean_facts(shown: Fit, search: SearchResult | None) -> dict[str, str]:
             f"{median:.2f} in the median, and above {rare:.2f} in 5% of {search.n_null} draws of "
             f"the {NULL_NAMES[search.null]}"
         )
-    return {"clean map": repr(shown.basis), "its highest S/N": highest, "of isotropic skies": usual}
+    return {
+        "clean map": shown.basis.in_words,
+        "its highest S/N": highest,
+        "of isotropic skies": usual,
+    }

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+from matplotlib.axes import Axes
+
 from .. import plot
 from ..core.display import Description
 from ..fitting.clean import CleanFit
@@ -11,9 +13,12 @@ from ..fitting.radiometer import RadiometerFit
 from ..forecasting.forecast import Forecast
 from ..likelihood.posterior import SkyPosterior
 from ..noise.posterior import NoisePosterior
-from ..searches.frequencies import FrequencySearch
-from ..searches.search import SearchResult
-from ..searches.source_result import SourceSearch
+from ..plot.maps import draw_map, outline
+from ..searches.outcome import with_p_as_text
+from ..searches.results.base import Result, is_map
+from ..searches.results.frequencies import FrequencySearch
+from ..searches.results.sky import SearchResult
+from ..searches.results.source import SourceSearch
 from ..sky.model import SkyLike
 from ..storage import Table
 from .page import Plot, Section
@@ -29,7 +34,26 @@ def section_of(result: Any, injected: SkyLike | None) -> Section:
         return _source(result, injected)
     if isinstance(result, SkyPosterior):
         return _posterior(result, injected)
-    return _forecast(result) if isinstance(result, Forecast) else _frequencies(result)
+    if isinstance(result, FrequencySearch):
+        return _frequencies(result)
+    return _forecast(result) if isinstance(result, Forecast) else _any_statistic(result, injected)
+
+
+def _any_statistic(result: Result, injected: SkyLike | None) -> Section:
+    """Return the section of a user's own statistic, with each map that it describes."""
+
+    def draw(name: str, ax: Axes | None) -> Axes:
+        values, label = result.details[name], name.replace("$", r"\$")
+        ax = draw_map(ax, values, result.details["positions"], label, bool(values.min() < 0))
+        if injected is not None:
+            outline(ax, injected)
+        return ax
+
+    plots = [Plot("statistic_null", partial(plot.null_distribution, result), _AMONG_DRAWS)]
+    for name in filter(lambda name: is_map(result.details[name]), result.details):
+        caption = f"{name}, by direction to the source.{_marks(injected)}"
+        plots.append(Plot("statistic_map", partial(draw, name), caption))
+    return Section(result.outcome.name, result.describe(), plots)
 
 
 def _marks(injected: SkyLike | None) -> str:
@@ -43,12 +67,14 @@ def _source(result: SourceSearch, injected: SkyLike | None) -> Section:
     if (alone := result.correlations_only) is not None:
         caption = "Where a source would be, by the correlations alone."
         plots.append(Plot("source_map_correlations", partial(where, alone), caption))
-    caption = "What the data exclude; 0.95 is the prior's own limit."
+    caption = "What the data exclude: the highest share of the power that a source can have."
+    if result.frequency_bin is None:
+        caption += " The prior alone gives 0.95."
     plots += [
         Plot("source_null", partial(plot.source_null, result), _AMONG_DRAWS),
         Plot("source_limits", partial(plot.source_limits, result), caption),
     ]
-    return Section("Point source", result.describe(), plots)
+    return Section("Point source", result.describe(), plots, "source_limits")
 
 
 def _posterior(result: SkyPosterior, injected: SkyLike | None) -> Section:
@@ -58,7 +84,7 @@ def _posterior(result: SkyPosterior, injected: SkyLike | None) -> Section:
         Plot("posterior_map", moved, "How far the data move the mean sky."),
         Plot("posterior_spectrum", power, "Angular power: the posterior beside its prior."),
     ]
-    return Section("Sky posterior", result.describe(), plots)
+    return Section("Sky posterior", result.describe(), plots, "posterior_spectrum")
 
 
 def _search(result: SearchResult, injected: SkyLike | None) -> Section:
@@ -70,6 +96,8 @@ def _search(result: SearchResult, injected: SkyLike | None) -> Section:
     caption += _marks(injected) + " Noise and cosmic variance give an isotropic sky structure too."
     power = partial(plot.spectrum, result, injected=injected)
     binned = "Binned correlations; the bars leave out cosmic variance."
+    if result.noise is not None:
+        binned = "Binned correlations, marginalised over the noise; the bars lack cosmic variance."
     plots = [
         Plot("fit_map", partial(plot.skymap, result, injected=injected), caption),
         Plot("fit_null", partial(plot.null_distribution, result), _AMONG_DRAWS),
@@ -79,18 +107,21 @@ def _search(result: SearchResult, injected: SkyLike | None) -> Section:
     if isinstance(result.fit, ExcessMap):
         snr = partial(plot.snr_map, result, injected=injected)
         plots.insert(1, Plot("fit_snr", snr, "S/N above the background, with the highest ringed."))
-    return Section("Sky fit", result.describe(), plots)
+    has_spectrum = result.fit.basis.highest_l > 0 and not isinstance(result.fit, ExcessMap)
+    limits = "fit_spectrum" if has_spectrum else "fit_null"
+    return Section("Sky fit", result.describe(), plots, limits)
 
 
 def _frequencies(result: FrequencySearch) -> Section:
     best = result.bins[result.best_bin]
     sky = partial(plot.snr_map if isinstance(best.fit, ExcessMap) else plot.skymap, best)
     local = partial(plot.frequency_p_values, result)
+    number = best.fit.pairs.frequency_bin
     plots = [
-        Plot("bins_map", sky, f"The sky in bin {result.best_bin}, which has the lowest p-value."),
+        Plot("bins_map", sky, f"The sky in bin {number}, which has the lowest p-value."),
         Plot("bins_p_values", local, "Local p-values; the global one allows for all bins."),
     ]
-    return Section("Frequency bins", result.describe(), plots)
+    return Section("Frequency bins", result.describe(), plots, "bins_p_values")
 
 
 def _forecast(result: Forecast) -> Section:
@@ -120,7 +151,9 @@ def noise_section(noise: NoisePosterior) -> Section:
     return Section("Noise", noise.describe(), plots)
 
 
-def leave_one_out_section(table: Table) -> Section:
+def leave_one_out_section(table: Table, n_null: int | None) -> Section:
     """Return the section on searches without each pulsar."""
     lead = "The search without each pulsar; a share near 1 means that it drives the anisotropy."
+    if n_null is not None:
+        table = with_p_as_text(table, "p_value", n_null)
     return Section("Leave one out", Description(lead, {}, (table,)))

@@ -1,31 +1,35 @@
 """`write_report`: one page on all results of the same data."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..checking.checked import NoiseCheck
 from ..core.checks import require_kind
+from ..core.errors import InputError
 from ..forecasting.forecast import Forecast
 from ..likelihood.posterior import SkyPosterior
-from ..searches.combined import AnySearch, combined_verdict
-from ..searches.frequencies import FrequencySearch
-from ..searches.search import SearchResult
+from ..searches.analysis import Analysis
+from ..searches.results.base import Result
+from ..searches.results.frequencies import FrequencySearch
+from ..searches.results.sky import SearchResult
+from ..searches.results.source import SourceSearch
 from ..searches.significance import Significance
-from ..searches.source_result import SourceSearch
 from ..sky.model import SkyLike
 from ..storage import Table
 from ..storage.output import PathLike, write_text
-from .answer import main_facts, main_table
+from .answer import is_found, main_facts
 from .noise_check import noise_check_sections
-from .page import Answer, Section, page
+from .page import Answer, Plot, Section, page
 from .publication import write_with_figures
 from .resolution import Resolution
 from .sections import leave_one_out_section, noise_section, section_of
 
 
 def write_report(
-    result: SearchResult | FrequencySearch | SourceSearch | SkyPosterior | Forecast,
+    result: Analysis | Result | SkyPosterior | Forecast,
     path: PathLike,
     *,
     frequencies: FrequencySearch | None = None,
@@ -49,10 +53,10 @@ def write_report(
     Parameters
     ----------
     result
-        What the report is about.
+        What the report is about: what `analyse` or `search` returns, a posterior or a forecast.
     frequencies, leave_one_out, source, posterior, significance, noise_check
         Further results of the same data, each for a section of its own. The verdict allows for
-        all the searches among them.
+        all the searches among them, by multiplying the lowest p-value by their number.
     clean
         A search in a `CleanMap`, to show with the S/N of isotropic skies, outside the verdict.
     spread_at
@@ -66,43 +70,93 @@ def write_report(
     overwrite
         Replace the report and its figures together. Other files in `figures` stay.
     """
-    kinds = SearchResult | FrequencySearch | SourceSearch | SkyPosterior | Forecast
-    require_kind(result, kinds, "a search or a forecast")
+    require_kind(result, Analysis | Result | SkyPosterior | Forecast, "a search or a forecast")
     require_kind(clean, SearchResult | None, "for clean, a search")
-    results = [own for own in (source, result, frequencies, posterior) if own is not None]
-    sections = [section_of(own, injected) for own in results]
-    source = result if isinstance(result, SourceSearch) else source
-    search = result.bins[result.best_bin] if isinstance(result, FrequencySearch) else result
-    facts = main_facts(search if isinstance(search, SearchResult) else None, source)
-    table = main_table([own for own in results if isinstance(own, AnySearch)], significance)
-    tables = {} if table is None else {"table": table}
-    if isinstance(search, SearchResult):
-        resolution = Resolution.of(search.fit, spread_at or (source or search.fit).peak)
-        facts["Resolution"], tables["spectrum"] = resolution.in_words, search.spectrum_table()
-        sections.append(resolution.section(clean, injected))
-    if leave_one_out is not None:
-        sections.append(leave_one_out_section(leave_one_out))
-    if significance is not None:
-        sections.append(Section("The background itself", significance.describe()))
-    if isinstance(result, SearchResult) and result.noise is not None:
-        sections.append(noise_section(result.noise))
-    if noise_check is not None:
-        sections += noise_check_sections(noise_check)
-    title = "Search for anisotropy in the gravitational-wave background"
+    require_kind(source, SourceSearch | None, "for source, a search for one")
+    require_kind(frequencies, FrequencySearch | None, "for frequencies, a search of each bin")
+    parts = {
+        "leave_one_out": leave_one_out,
+        "posterior": result if isinstance(result, SkyPosterior) else posterior,
+        "significance": significance,
+        "noise_check": noise_check,
+        "clean": clean,
+    }
+    analysis = _as_analysis(result, [one for one in (source, frequencies) if one], parts)
+    # The search for a source has the most to say, so it comes first.
+    shown: list[Any] = sorted(analysis.results, key=lambda one: not isinstance(one, SourceSearch))
+    shown += [result] if isinstance(result, Forecast) else []
+    shown += [analysis.posterior] if analysis.posterior else []
+    sections = [section_of(one, injected) for one in shown]
+    title, tables = "Search for anisotropy in the gravitational-wave background", {}
     if isinstance(result, Forecast):
         title, tables["forecast"] = "Forecast of sensitivity to anisotropy", result.main_columns()
+    if analysis.results or analysis.significance:
+        tables["table"] = analysis.table()
 
-    answer = Answer(verdict_of(results, noise_check), sections[0].plots[0], facts, table)
-    text = page(title, answer, sections, notes, command)
+    if analysis.results:
+        verdict, facts, found = analysis.verdict, main_facts(analysis), is_found(analysis)
+    else:
+        doubt = analysis.noise_check.verdict if analysis.noise_check else ""
+        verdict, facts = f"{shown[0].verdict} {doubt}".strip(), {}
+        found = isinstance(result, SkyPosterior) and bool(result.informed.any())
+    if (sky := _sky_fit(analysis)) is not None:
+        place = spread_at or (analysis._first(SourceSearch) or sky.fit).peak
+        resolution = Resolution.of(sky.fit, place)
+        facts["Resolution"], tables["spectrum"] = resolution.in_words, sky._printed_spectrum()
+        sections.append(resolution.section(analysis.clean, injected))
+    sections += _checks(analysis)
+
+    # What is found is shown by the search that finds it best.
+    searches = range(len(analysis.results) if found else 0)
+    lead = min(searches, key=lambda k: shown[k].p_value, default=0)
+    answer = Answer(verdict, sections[lead].lead(found), facts, tables.get("table"))
+    text = page(title, answer, sections, [*notes, *analysis.notes], command)
     if figures is None:
         write_text(path, text, overwrite)
         return []
-    plots = [plot for section in sections for plot in section.plots]
-    return write_with_figures(path, text, figures, plots, tables, overwrite)
+    return write_with_figures(path, text, figures, _distinct_plots(sections), tables, overwrite)
 
 
-def verdict_of(results: Sequence[Any], noise_check: NoiseCheck | None = None) -> str:
-    """Return the verdict on some results of the same data, and any doubt about their noise."""
-    searches = [own for own in results if isinstance(own, AnySearch)]
-    verdict = combined_verdict(searches) if searches else results[0].verdict
-    return f"{verdict} {noise_check.verdict}" if noise_check and noise_check.verdict else verdict
+def _as_analysis(result: Any, searches: Sequence[Result], parts: dict[str, Any]) -> Analysis:
+    """Gather all results. Searches that are given apart count as having their own null draws."""
+    if isinstance(result, Significance):
+        raise InputError("a significance is no search of the sky; pass it as significance=")
+    if not isinstance(result, Analysis):
+        first = (result,) if isinstance(result, Result) else ()
+        result = Analysis(results=first, shared_draws=False)
+    given = {name: part for name, part in parts.items() if part is not None}
+    if "leave_one_out" in given:
+        given["leave_one_out_draws"] = None
+    shared = result.shared_draws and not searches
+    return replace(result, results=(*result.results, *searches), shared_draws=shared, **given)
+
+
+def _sky_fit(analysis: Analysis) -> SearchResult | None:
+    """Return the first sky fit, or else that of the best frequency bin."""
+    bins = analysis._first(FrequencySearch)
+    return analysis._first(SearchResult) or (bins and bins.bins[bins.best_bin])
+
+
+def _checks(analysis: Analysis) -> list[Section]:
+    """Return the sections that stand beside the verdict."""
+    sections = []
+    if analysis.leave_one_out is not None:
+        sections.append(leave_one_out_section(analysis.leave_one_out, analysis.leave_one_out_draws))
+    if analysis.significance is not None:
+        sections.append(Section("The background itself", analysis.significance.describe()))
+    fitted = (getattr(one, "noise", None) for one in (*analysis.results, analysis.significance))
+    if (noise := next(filter(None, fitted), None)) is not None:
+        sections.append(noise_section(noise))
+    if analysis.noise_check is not None:
+        sections += noise_check_sections(analysis.noise_check)
+    return sections
+
+
+def _distinct_plots(sections: Sequence[Section]) -> list[Plot]:
+    """Return all plots; a name that recurs gets a number."""
+    seen, plots = Counter[str](), []
+    for plot in (plot for section in sections for plot in section.plots):
+        seen[plot.name] += 1
+        count = seen[plot.name]
+        plots.append(plot if count == 1 else replace(plot, name=f"{plot.name}_{count}"))
+    return plots

@@ -1,1 +1,1 @@
-"""Calibration: null draws, p-values, thresholds, detection probabilities and upper limits."""
+"""Statistics, nulls, ranks and verdicts; injections and limits."""

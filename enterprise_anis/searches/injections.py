@@ -11,24 +11,25 @@ from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
 from ..fitting.fit import Basis
-from ..noise.posterior import NoisePosterior, quiet_posterior
-from ..noise.refit import REFIT_BLOCK
-from ..pairs.draws import Injection, SkyMixer
+from ..noise.posterior import quiet_posterior
+from ..pairs.draws import Injection
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
-from . import statistics
-from .ranking import Ranking
-from .refit import draw_like
-from .run import Trials, checked_draws, in_one_stream
-from .source_draws import PointSource
-from .statistics import LEVEL
+from ..storage import Saveable, stored
+from . import ranks, released
+from .nulls import RefitNull, refit_null
+from .prepared import Method
+from .ranks import LEVEL
+from .run import Trials, checked_draws
+from .statistics.base import Statistic
 from .subject import Searchable, Subject
 
 _MOST_HOSTS = 50
 
 
+@stored("detection")
 @dataclass(frozen=True, eq=False, repr=False)
-class Detection(Described, Record):
+class Detection(Described, Saveable, Record):
     """How often an injected sky passes the threshold on a search's statistic."""
 
     #: The threshold, from null draws.
@@ -63,24 +64,22 @@ class Detection(Described, Record):
 class _Host:
     """Isotropic draws from the noise that an analysis would find in one injected dataset."""
 
-    noise: NoisePosterior
-    sky: Injection
-    ranking: Ranking
+    injections: RefitNull
+    method: Method
     n_null: int
     seed: int
 
     def __call__(self, number: int) -> Array:
-        rng, data = generator(self.seed, Stream.DETECTION, 2, number), self.noise.data
-        mixer = SkyMixer.build(self.sky, data.positions, data.common.frequencies.size)
-        injected = data.with_whitened([y[0] for y in draw_like(self.noise, mixer, 1, rng)])
-        subject = Subject.of(quiet_posterior(injected, self.noise.gamma), "refit")
-        return in_one_stream(self.ranking.prepare(subject).draws(), self.n_null, rng)
+        rng, noise = generator(self.seed, Stream.DETECTION, 2, number), self.injections.noise
+        injected = noise.data.with_whitened([y[0] for y in self.injections.whitened(1, rng)])
+        subject = Subject.of(quiet_posterior(injected, noise.gamma), "refit")
+        return self.method.on(subject).draws().values(self.n_null, rng)
 
 
 @long_run
 def detection_probability(
     pairs: Searchable,
-    basis: Basis | PointSource,
+    basis: Basis | Statistic,
     sky: Injection,
     *,
     n_draws: int = 1000,
@@ -95,36 +94,44 @@ def detection_probability(
 ) -> Detection:
     """Return how often this array would find `sky` anisotropic.
 
-    `basis` may also be a `PointSource`, for the search of `search_source`. `sky` and `amplitude2`
-    are as for `Pairs.draw`, `n_draws` counts the injections, and the other options are as for
-    `search`.
+    `sky` and `amplitude2` are as for `Pairs.draw`, `n_draws` counts the injections, and the other
+    arguments are as for `search`.
 
     A real analysis takes part of a source for red noise, which raises its threshold. Under the
     refit null, the null draws therefore come from the noise that is fitted to injected datasets.
     """
-    subject, runner = Subject.of(pairs, null, pair_covariance), Runner(run)
-    ranking = Ranking(basis, pair_covariance, extra)
-    prepared = ranking.prepare(subject)
+    method = Method.of([basis], pair_covariance, extra)
+    subject, runner = Subject.of(pairs, null), Runner(run)
+    subject.require_one_dataset("detection_probability")
+    search, (statistic,) = method.on(subject), method.statistics
     if amplitude2 is not None and subject.null != "gaussian":
         raise InputError(f"{subject.null} draws have the noise model's amplitude; scale the sky")
+    n_draws = checked_draws(n_draws, "n_draws", seed, search.observed.size)
+    n_null = checked_draws(n_null, "n_null", seed, search.observed.size)
+    notes = subject.notes + statistic._caveats(subject) + ranks.sampling_notes(n_null, level)
+    inputs = subject.identity, search.identity, amplitude2
 
     def draw(injected: Injection, n: int, stream: int) -> Array:
-        trials = Trials(prepared.draws(injected, amplitude2), seed, (Stream.DETECTION, stream))
-        return trials.run(
-            n, runner.part(str(stream)), "draws", (prepared.identity, injected, amplitude2)
+        earlier = released.identity(search) if isinstance(basis, Basis) else None
+        return Trials(search.draws(injected, amplitude2), seed, (Stream.DETECTION, stream)).run(
+            n,
+            runner.part(str(stream)),
+            "draws",
+            (inputs, injected),
+            earlier and released.detection(search, ((earlier, injected, amplitude2), seed)),
         )
 
-    n_draws, n_null = checked_draws(n_draws, "n_draws", seed), checked_draws(n_null, "n_null", seed)
-    notes = subject.notes + statistics.sampling_notes(n_null, level)
     found = draw(sky, n_draws, 0)
-    if subject.null == "refit" and subject.noise is not None:
-        n_hosts = min(math.ceil(n_null / REFIT_BLOCK), _MOST_HOSTS)
-        host = _Host(subject.noise, sky, ranking, math.ceil(n_null / n_hosts), seed)
-        inputs = prepared.identity, sky, n_null, seed
-        isotropic = (
-            runner.part("1").map(host, range(n_hosts), label="null draws", inputs=inputs).ravel()
+    if subject.null == "refit":
+        n_hosts = min(math.ceil(n_null / RefitNull.block), _MOST_HOSTS)
+        host = _Host(refit_null(subject, sky), method, math.ceil(n_null / n_hosts), seed)
+        each = runner.part("1").map(
+            host, range(n_hosts), label="null draws", inputs=(inputs, sky, n_null, seed)
         )
+        isotropic = np.concatenate(each)
     else:
         isotropic = draw(None, n_null, 1)
-    threshold, _ = statistics.threshold(isotropic, level)
-    return Detection(float(threshold), found, level, notes, ranking.statistic)
+    (found,), (isotropic,) = search.ranked(found), search.ranked(isotropic)
+    scores, threshold = ranks.scores_and_threshold(found, isotropic, level)
+    quantity = statistic._quantity if found.shape[1] == 1 else "−log10 p over all bins"
+    return Detection(threshold, scores, level, notes, quantity)

@@ -8,20 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from ..core.checks import finite_array, number
+from ..core.checks import finite_array, number, require_kind
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
 from ..fitting.fit import Basis
 from ..fitting.snr import FIRST_CL
-from ..running import Runner, RunOptions, Unpack, long_run
+from ..running import Released, Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..sky.geometry import random_directions
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import Sky
-from ..storage import Table
-from .run import Fitted, checked_draws
+from ..storage import Saveable, Table, stored
+from . import released
+from .prepared import Method, Search
+from .run import checked_draws
 from .subject import Searchable, Subject
 
 #: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
@@ -36,8 +38,9 @@ def one_source(strength: float, rng: np.random.Generator) -> Sky:
     return (1 - strength) * Sky.isotropic() + source
 
 
+@stored("upper_limits")
 @dataclass(frozen=True, eq=False, repr=False)
-class UpperLimits(Described, Record):
+class UpperLimits(Described, Saveable, Record):
     """Upper limits on the true C_l, within one family of skies."""
 
     #: The C_l fitted to the data.
@@ -91,7 +94,8 @@ class UpperLimits(Described, Record):
 
 @dataclass(frozen=True)
 class _Injector:
-    fitted: Fitted
+    search: Search
+    l_max: int
     family: Family
     seed: int
 
@@ -100,8 +104,8 @@ class _Injector:
         strength, place = item
         rng = generator(self.seed, Stream.UPPER_LIMITS, place)  # shared by all strengths
         sky = self.family(strength, rng)
-        recovered = self.fitted.draws(sky).statistics(_DRAWS_PER_SKY, rng)[:, 0, FIRST_CL:]
-        return np.vstack([sky.cl(self.fitted.fit.basis.l_max), recovered])
+        recovered = self.search.draws(sky).values(_DRAWS_PER_SKY, rng)[:, FIRST_CL:]
+        return np.vstack([sky.cl(self.l_max), recovered])
 
 
 @long_run
@@ -133,21 +137,29 @@ def upper_limits(
     n_draws
         Injections at each strength. The other options are as for `search`.
     """
-    subject = Subject.of(pairs, null, pair_covariance)
-    fitted = Fitted.of(subject, basis, pair_covariance, extra)
+    require_kind(basis, Basis, "for limits on C_l a basis, such as SqrtHarmonics(l_max=6),")
+    method, subject = Method.of([basis], pair_covariance, extra), Subject.of(pairs, null)
+    subject.require_one_dataset("upper_limits")
+    search = method.on(subject)
     confidence = number(confidence, "confidence", 0, 1)
     ladder = finite_array(strengths, "strengths")
     if ladder.ndim != 1 or ladder.size < 2 or ladder[0] != 0 or np.any(np.diff(ladder) <= 0):
         raise InputError("strengths must rise from 0")
-    n_draws = checked_draws(n_draws, "n_draws", seed, basis.l_max, ladder.size)
+    n_draws = checked_draws(n_draws, "n_draws", seed, search.observed.size * ladder.size)
     n_skies = math.ceil(n_draws / _DRAWS_PER_SKY)
     items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
-    work = _Injector(fitted, family, seed)
+    work = _Injector(search, basis.l_max, family, seed)
     skies = [family(strength, generator(seed)) for strength in ladder.tolist()]  # stand for it
-    inputs = fitted.identity(), seed, ladder, skies
-    cl = Runner(run).map(work, items, label="injections", inputs=inputs)
+    earlier = released.identity(search)
+    cl = Runner(run).map(
+        work,
+        items,
+        label="injections",
+        inputs=(subject.identity, search.identity, seed, ladder, skies),
+        released=earlier and Released((earlier, seed, ladder, skies)),
+    )
     cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
     recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
-    return UpperLimits(
-        fitted.fit.cl, cl[:, :, 0].mean(axis=1), recovered, confidence, subject.notes
-    )
+    notes = subject.notes + method.statistics[0]._caveats(subject)
+    observed = search.observed[0, FIRST_CL:]
+    return UpperLimits(observed, cl[:, :, 0].mean(axis=1), recovered, confidence, notes)

@@ -1,26 +1,28 @@
 """`significance`: whether the pulsars are correlated as Hellings and Downs say at all."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..core.checks import one_of
-from ..core.display import Described, Description
+from ..core.display import Description
 from ..core.errors import InputError
 from ..core.numerics import compiled
-from ..core.records import Array, Record
+from ..core.records import Array
 from ..core.seeds import Stream
 from ..noise.posterior import NoisePosterior
-from ..noise.refit import REFIT_BLOCK
 from ..pairs import OptimalStatistic, Pairs, Products
 from ..pairs.draws import BLOCK, SkyMixer
-from ..running import Runner, RunOptions, Unpack, long_run
+from ..running import Released, Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import hellings_downs
 from ..sky.geometry import random_directions
-from ..storage import Saveable, stored
-from . import statistics
-from .refit import draw_like, refitted_products
+from ..storage import stored
+from .nulls import RefitNull
+from .outcome import Outcome, p_in_words
+from .ranks import LEVEL
+from .results.base import BuiltinResult
+from .results.marginalised import Marginalised
 from .run import Draws, Trials, checked_draws
 from .subject import Searchable, Subject
 
@@ -33,44 +35,69 @@ NULLS = {
 
 @stored("significance")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Significance(Described, Saveable, Record):
+class Significance(BuiltinResult):
     """The optimal statistic of the data, among those of data without correlations."""
 
     #: Â² and its error.
     optimal_statistic: OptimalStatistic
     #: ``"phase_shifts"``, ``"sky_scrambles"`` or ``"uncorrelated"``.
-    null: str
+    null: str = field()
     #: The S/N of each null draw.
     null_snr: Array
     #: The seed of the null draws.
-    seed: int
+    seed: int = field()
     #: Assumptions and warnings.
     notes: tuple[str, ...] = ()
+    #: The noise posterior, if the data were Fourier data.
+    noise: NoisePosterior | None = None
+
+    def _outcome(self) -> Outcome:
+        return Outcome(
+            name="Hellings–Downs correlations",
+            quantity="S/N",
+            observed=np.array([[self.snr]]),
+            draws=self.null_snr[:, None],
+            null=self.null,
+            level=LEVEL,
+            seed=self.seed,
+        )
 
     @property
     def snr(self) -> float:
-        """The data's Hellings–Downs S/N."""
+        """The S/N that is ranked; for Fourier data, that at the noise estimate."""
         return self.optimal_statistic.snr
 
     @property
-    def p_value(self) -> float:
-        """How often a null draw has at least that S/N."""
-        return float(statistics.p_value(self.null_snr, self.snr))
+    def _snr_in_words(self) -> str:
+        if self.noise is None:
+            return f"S/N {self.snr:.2f}"
+        return Marginalised.of(self.noise).snr_in_words
+
+    @property
+    def verdict(self) -> str:
+        """The S/N, marginalised over the noise where that is fitted, and its p-value."""
+        figure = p_in_words(self.p_value, self.n_null)
+        return f"Hellings–Downs correlations have {self._snr_in_words} ({figure})."
 
     def summary(self) -> dict[str, Any]:
         """Return the S/N and its p-value."""
-        n_null = len(self.null_snr)
-        return {"snr": self.snr, "p_value": self.p_value, "null": self.null, "n_null": n_null}
+        summary = {key: getattr(self, key) for key in ("snr", "p_value", "null", "n_null")}
+        if self.noise is not None:
+            summary["noise_marginalised"] = Marginalised.of(self.noise).summary()
+        return summary
+
+    def _tests(self) -> list[dict[str, str]]:
+        against = {"null, draws": f"{NULLS[self.null]}, {self.n_null}"}
+        return [self._test(self._snr_in_words) | against]
 
     def describe(self) -> Description:
         """Return the S/N and its p-value."""
-        share = statistics.p_in_words(self.p_value, len(self.null_snr))
-        facts = {
-            "optimal statistic": str(self.optimal_statistic),
-            "null": f"{len(self.null_snr)} {NULLS[self.null]}, seed {self.seed}",
-        }
-        title = f"Hellings–Downs correlations have S/N {self.snr:.2f} ({share})."
-        return Description(title, facts, notes=self.notes)
+        facts = {"optimal statistic": str(self.optimal_statistic)}
+        if self.noise is not None:
+            facts = Marginalised.of(self.noise).facts()
+            facts["p-value"] = "that of the S/N at each pulsar's mean red spectrum"
+        facts["null"] = f"{self.n_null} {NULLS[self.null]}, seed {self.seed}"
+        return Description(self.verdict, facts, notes=self.notes)
 
 
 @long_run
@@ -97,8 +124,10 @@ def significance(
         The number of null draws, and their seed.
     """
     one_of(null, "null", NULLS)
-    n_null = checked_draws(n_null, "n_null", seed)
+    n_null = checked_draws(n_null, "n_null (--n-null)", seed)
     subject = Subject.of(data, "ensemble")
+    if subject.chain or subject.bins:
+        raise InputError("significance takes Fourier data or one Pairs, not a sequence of them")
     pairs = subject.pairs
     draws: Draws
     if null == "sky_scrambles":
@@ -108,12 +137,25 @@ def significance(
     elif null == "phase_shifts":
         draws = _PhaseShifts(pairs)
     else:
-        draws = _Uncorrelated(pairs) if subject.noise is None else _Refitted(pairs, subject.noise)
-    trials = Trials(draws, seed, (Stream.SIGNIFICANCE,))
-    null_snr = trials.run(n_null, Runner(run), NULLS[null], (pairs, null, subject.identity))
-    found = pairs.optimal_statistic()
+        draws = _Uncorrelated(pairs)
+        if subject.noise is not None:
+            draws = _Refitted(RefitNull(replace(subject, null="refit"), _no_correlations(pairs)))
+    noise = subject.noise
+    earlier = pairs, null, "ensemble" if noise is None else ("ensemble", noise.data, noise.gamma)
+    null_snr = Trials(draws, seed, (Stream.SIGNIFICANCE,)).run(
+        n_null,
+        Runner(run),
+        NULLS[null],
+        (null, subject.identity),
+        None if isinstance(draws, _Refitted) else Released((earlier, seed)),
+    )
     return Significance(
-        optimal_statistic=found, null=null, null_snr=null_snr, seed=seed, notes=pairs.notes
+        optimal_statistic=pairs.optimal_statistic(),
+        null=null,
+        null_snr=null_snr,
+        seed=seed,
+        notes=pairs.notes,
+        noise=noise,
     )
 
 
@@ -127,7 +169,7 @@ class _Scrambles:
     pairs: Pairs
     block: ClassVar[int] = BLOCK
 
-    def statistics(self, n: int, rng: np.random.Generator) -> Array:
+    def values(self, n: int, rng: np.random.Generator) -> Array:
         pairs, (a, b) = self.pairs, self.pairs.index.T
         positions = random_directions(n * len(pairs.names), rng).reshape(n, -1, 3)
         xi = np.arccos((positions @ positions.swapaxes(1, 2))[:, a, b].clip(-1, 1))
@@ -139,7 +181,7 @@ class _PhaseShifts:
     pairs: Pairs
     block: ClassVar[int] = BLOCK
 
-    def statistics(self, n: int, rng: np.random.Generator) -> Array:
+    def values(self, n: int, rng: np.random.Generator) -> Array:
         products, template, index = self.pairs.products, self.pairs.template, self.pairs.index
         assert products is not None and template is not None
         angles = rng.uniform(0, 2 * np.pi, (n, len(products.X), products.frequencies.size))
@@ -185,7 +227,7 @@ class _Uncorrelated:
     pairs: Pairs
     block: ClassVar[int] = BLOCK
 
-    def statistics(self, n: int, rng: np.random.Generator) -> Array:
+    def values(self, n: int, rng: np.random.Generator) -> Array:
         pairs = self.pairs
         sampler = replace(pairs.ensemble_sampler(), sky=_no_correlations(pairs))
         return _snr(hellings_downs(pairs.xi), sampler.sample(n, rng)[0], pairs.sigma)
@@ -193,15 +235,11 @@ class _Uncorrelated:
 
 @dataclass(frozen=True)
 class _Refitted:
-    pairs: Pairs
-    noise: NoisePosterior
-    block: ClassVar[int] = REFIT_BLOCK
+    null: RefitNull
+    block: ClassVar[int] = RefitNull.block
 
-    def statistics(self, n: int, rng: np.random.Generator) -> Array:
-        pairs = self.pairs
-        assert pairs.template is not None
-        draws = refitted_products(
-            self.noise, draw_like(self.noise, _no_correlations(pairs), n, rng)
-        )
-        rho, sigma = np.swapaxes([pairs.template.estimate(own, pairs.index) for own in draws], 0, 1)
-        return _snr(hellings_downs(pairs.xi), rho, sigma)
+    def values(self, n: int, rng: np.random.Generator) -> Array:
+        pattern, snr = hellings_downs(self.null.subject.pairs.xi), np.empty(n)
+        for rows, batch in self.null.draw(n, rng):
+            snr[rows] = _snr(pattern, batch.rho, batch.sigma)
+        return snr

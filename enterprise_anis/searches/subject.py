@@ -1,27 +1,24 @@
-"""What is searched: pairs at fixed noise, or Fourier data whose noise is fitted."""
+"""What is searched, and the null that it allows."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ..core.checks import one_of
 from ..core.errors import InputError, warn
 from ..fourier.data import FourierData
-from ..noise.posterior import NoisePosterior, fixed_slope_posterior
-from ..pairs import Pairs
+from ..fourier.pair_source import ChainPairs
+from ..noise.posterior import NoisePosterior, fixed_slope_posterior, quiet_posterior
+from ..pairs import Pairs, PerFrequency
 
-Searchable = Pairs | FourierData | NoisePosterior
+#: A sequence of pairs is a chain's noise draws, or the frequency bins of one dataset.
+Searchable = Pairs | FourierData | NoisePosterior | Sequence[Pairs]
 NULL_NAMES = {"gaussian": "Gaussian null", "ensemble": "ensemble null", "refit": "refit null"}
 GAUSSIAN_CAVEAT = (
     "the Gaussian null leaves out cosmic variance, so its p-values and thresholds are too small "
     "for a strong background; the ensemble null, from X and Z, has it"
-)
-FITTED_CAVEAT = (
-    "the noise was fitted to these data and the null draws' is not, so the p-value errs on the "
-    "large side; the refit null mends that"
-)
-_FIXED_WEIGHTS = (
-    "null draws are refitted, but are weighted by the data's pair covariance, scaled by their own "
-    "σ, so the p-value errs a little on the large side"
 )
 
 
@@ -29,40 +26,83 @@ _FIXED_WEIGHTS = (
 class Subject:
     """Some data, and the null to hold them against."""
 
-    #: The data's pairs; for Fourier data, those at the noise estimate.
+    #: The data's pairs: of Fourier data those at the noise estimate, and of a sequence the first.
     pairs: Pairs
+    #: ``"refit"``, ``"ensemble"`` or ``"gaussian"``.
     null: str
-    #: What a result must say of that null.
-    notes: tuple[str, ...] = ()
+    #: The noise posterior, if the data are Fourier data.
     noise: NoisePosterior | None = None
+    #: The frequency bins, if the data came split into them.
+    bins: PerFrequency | None = None
+    #: The noise draws, if the data are a chain's.
+    chain: Sequence[Pairs] | None = None
 
     @classmethod
-    def of(cls, data: Searchable, null: str, pair_covariance: bool = False) -> "Subject":
+    def of(cls, data: Searchable, null: str) -> "Subject":
         """Fit the noise of Fourier data, and choose the null."""
         one_of(null, "null", ("auto", *NULL_NAMES))
         if isinstance(data, FourierData | NoisePosterior):
             noise = fixed_slope_posterior(data)
-            if null in ("auto", "refit"):
-                return cls(noise.pairs(), "refit", (_FIXED_WEIGHTS,) * bool(pair_covariance), noise)
-            caveat = GAUSSIAN_CAVEAT if null == "gaussian" else FITTED_CAVEAT
-            return cls(noise.pairs(), null, (caveat,), noise)
-        if not isinstance(data, Pairs):
-            raise InputError(
-                f"one Pairs or FourierData is needed, not a {type(data).__name__}; "
-                "search_frequencies and search_chain take several pairs"
-            )
+            return cls(noise.pairs(), "refit" if null == "auto" else null, noise)
+        subject = cls(data, null) if isinstance(data, Pairs) else cls._of_sequence(data, null)
         if null == "refit":
             raise InputError(
-                "the refit null needs Fourier data, as from Correlator.fourier_data or from pulsar "
-                "files; pairs are at fixed noise"
+                "the refit null needs Fourier data, from pulsar files or Correlator.fourier_data, "
+                "which takes a chain too; pairs are at fixed noise"
             )
-        if null == "gaussian":
-            return cls(data, null, (GAUSSIAN_CAVEAT,))
-        if null == "auto" and data.products is None:
-            return cls(data, "gaussian", (warn(GAUSSIAN_CAVEAT),))
-        return cls(data, "ensemble", (FITTED_CAVEAT,) * (data.settings.get("noise") == "posterior"))
+        if null != "auto":
+            return subject
+        if subject.pairs.products is None:
+            warn(GAUSSIAN_CAVEAT)
+            return replace(subject, null="gaussian")
+        return replace(subject, null="ensemble")
+
+    @classmethod
+    def _of_sequence(cls, data: Sequence[Pairs], null: str) -> "Subject":
+        if isinstance(data, ChainPairs) and len(data):
+            return cls(data[0], null, chain=data)
+        if not (isinstance(data, Sequence) and data and all(isinstance(p, Pairs) for p in data)):
+            raise InputError(
+                "Fourier data, its noise posterior, Pairs, or a sequence of Pairs is needed, "
+                f"not a {type(data).__name__}" + (" of these" if isinstance(data, list) else "")
+            )
+        first = data[0]
+        if isinstance(data, PerFrequency) or len({p.frequency for p in data}) > 1:
+            return cls(first, null, bins=PerFrequency(tuple(data)))
+        if any(p.names != first.names or not np.array_equal(p.index, first.index) for p in data):
+            raise InputError("the noise draws of a chain must share their pulsars and pairs")
+        return cls(first, null, chain=data)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a result must say of the data and the null, whatever its statistic."""
+        return self.pairs.notes + ((GAUSSIAN_CAVEAT,) if self.null == "gaussian" else ())
+
+    @property
+    def noise_was_fitted(self) -> bool:
+        """Whether the noise values are known to come from these very data."""
+        return self.pairs.settings.get("noise") == "posterior"
 
     @property
     def identity(self) -> Any:
-        """What decides the null draws beyond the pairs, for a checkpoint."""
-        return self.null if self.noise is None else (self.null, self.noise.data, self.noise.gamma)
+        """What decides the null draws, for a checkpoint."""
+        if self.noise is not None:
+            return self.null, self.noise.data, self.noise.gamma
+        # A chain's draws are made on demand, so its samples stand for them.
+        return self.null, self.pairs, self.bins, getattr(self.chain, "samples", self.chain)
+
+    def without(self, name: str) -> "Subject":
+        """Return the data without one pulsar. Fourier data have their noise fitted anew."""
+        if self.noise is not None:
+            fewer = quiet_posterior(self.noise.data.drop(name), self.noise.gamma)
+            return Subject.of(fewer, self.null)
+        if self.bins is not None:
+            return Subject.of(PerFrequency(tuple(p.drop(name) for p in self.bins)), self.null)
+        return Subject(self.pairs.drop(name), self.null)
+
+    def require_one_dataset(self, user: str) -> None:
+        """Refuse a chain's draws, for a function that cannot average over them."""
+        if self.chain is not None:
+            raise InputError(
+                f"{user} takes Fourier data or one Pairs, not the noise draws of a chain"
+            )

@@ -88,7 +88,7 @@ def simulate(
     one_of(engine, "engine", ("builtin", "libstempo"))
     background = _checked_background(dataset, background)
     out = Path(out).expanduser()
-    count = whole_number(n_realisations, "n_realisations", 1, "draws")
+    count = whole_number(n_realisations, "n_realisations (--realisations)", 1, "draws")
     folders = [out / folder_name(number) for number in range(count)]
     content = [replace(p, sources=(), par=None) for p in dataset.pulsars]
     models = [p.par.lines for p in dataset.pulsars if p.par]

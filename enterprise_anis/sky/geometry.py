@@ -72,11 +72,11 @@ def random_directions(n: int, rng: np.random.Generator) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def checked_nside(nside: int) -> int:
+def checked_nside(nside: int, name: str = "nside") -> int:
     """Return a valid HEALPix resolution."""
-    nside = whole_number(nside, "nside", 1, "nside")
+    nside = whole_number(nside, name, 1, "nside")
     if nside & (nside - 1):
-        raise InputError(f"nside must be a power of two, not {nside}")
+        raise InputError(f"{name} must be a power of two, not {nside}")
     return nside
 
 

@@ -14,6 +14,7 @@ _PACKAGE = __name__.partition(".")[0]
 
 #: Each tag's class. A class may move or be renamed, but a tag never changes or goes.
 KINDS = {
+    "noise_check": "checking.checked.NoiseCheck",
     "clean_fit": "fitting.clean.CleanFit",
     "clean_map": "fitting.clean.CleanMap",
     "harmonics": "fitting.harmonics.Harmonics",
@@ -25,6 +26,7 @@ KINDS = {
     "snr": "fitting.snr.SignalToNoise",
     "sqrt_fit": "fitting.sqrt.SqrtFit",
     "sqrt_harmonics": "fitting.sqrt.SqrtHarmonics",
+    "refined_map": "likelihood.refined.RefinedMap",
     "sky_posterior": "likelihood.posterior.SkyPosterior",
     "fourier_data": "fourier.data.FourierData",
     "noise_grid": "noise.grid.NoiseGrid",
@@ -38,12 +40,17 @@ KINDS = {
     "products": "pairs.products.Products",
     "template": "pairs.products.Template",
     "optimal_statistic": "pairs.weighting.OptimalStatistic",
-    "chain_search": "searches.chains.ChainSearch",
-    "frequency_search": "searches.frequencies.FrequencySearch",
-    "search": "searches.search.SearchResult",
+    "analysis": "searches.analysis.Analysis",
+    "detection": "searches.injections.Detection",
+    "upper_limits": "searches.limits.UpperLimits",
+    "outcome": "searches.outcome.Outcome",
+    "result": "searches.results.base.Result",
+    "chain_search": "searches.results.chain.ChainSearch",
+    "frequency_search": "searches.results.frequencies.FrequencySearch",
+    "search": "searches.results.sky.SearchResult",
+    "source_search": "searches.results.source.SourceSearch",
     "significance": "searches.significance.Significance",
-    "point_source": "searches.source_draws.PointSource",
-    "source_search": "searches.source_result.SourceSearch",
+    "point_source": "searches.statistics.source.PointSource",
     "sky": "sky.model.Sky",
     "table": "storage.table.Table",
 }

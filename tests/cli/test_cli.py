@@ -11,7 +11,6 @@ from helpers import degrees_apart
 import enterprise_anis as ea
 from enterprise_anis.cli import search as search_command
 from enterprise_anis.cli.main import main
-from enterprise_anis.core.wording import in_flags
 from enterprise_anis.pulsars.pulsar import write_feather
 
 QUICK = ["--n-null", "100", "--l-max", "2", "--workers", "1"]
@@ -76,7 +75,9 @@ def test_further_searches_and_the_command_that_repeats_them(files, pairs, tmp_pa
         pairs, ea.Radiometer(2), n_null=100, pair_covariance=True, extra=["monopole"]
     )
     assert summary["p_value"] == expected.p_value and len(summary["per_frequency"]["bins"]) == 5
-    assert len((tmp_path / "leave_one_out.csv").read_text().splitlines()) == 15
+    rows = list(csv.DictReader((tmp_path / "leave_one_out.csv").read_text().splitlines()))
+    counts = [101 * float(row["p_value"]) for row in rows]  # whole, among the 100 draws asked for
+    assert len(rows) == 14 and np.allclose(counts, np.rint(counts))
     assert main([*shlex.split(summary["command"])[1:], "--overwrite"]) == 0
     assert (
         json.loads((tmp_path / "summary.json").read_text())["per_frequency"]
@@ -91,13 +92,22 @@ def test_further_searches_and_the_command_that_repeats_them(files, pairs, tmp_pa
         ("search {0}/pairs.npz --example", "the files to search or --example"),
         ("search {0}/pairs.npz --spread-at 10 100", "declination"),
         ("search {0}/pairs.npz --n-modes 3", "--n-modes has no effect"),
-        ("search {0}/pairs.npz --L-max 3 --l-max 2", "--L-max 3 cannot exceed --l-max 2"),
+        (
+            "search {0}/pairs.npz --L-max 3 --l-max 2",
+            "(--L-max) is 3, and cannot exceed l_max (--l-max)",
+        ),
         ("search {0}/absent", "no such file"),
         ("search {0}/pars.txt", "no header"),
         ("search {0}/pairs.csv --null ensemble", "needs X and Z"),
         ("search {0}/pairs.csv --gamma 3", "--gamma has no effect"),
         ("search {0}/pairs.npz --nside 4", "--nside has no effect"),
-        ("search {0}/pairs.npz --n-null 0", "at least 1"),
+        ("search {0}/pairs.npz --n-null 0", "--n-null must be a whole number of at least 1"),
+        ("search {0}/pairs.npz --level 2", "(--level) must be"),
+        ("search {0}/pairs.npz --l-max -1", "(--l-max) must be"),
+        ("search {0}/pairs.npz --basis radiometer --nside 3", "(--nside) must be a power"),
+        ("search {0}/pairs.npz --source-nside 3", "(--source-nside) must be a power"),
+        ("search {0}/pairs.npz --basis harmonics --ridge -1", "(--ridge) must be"),
+        ("search {0}/pairs.csv --pair-covariance", "(--pair-covariance) needs X and Z"),
         ("search {0}/pairs.npz --basis pixels --nside 4", "can fix only 91"),
         ("search {0}/pulsars --params {0}/pars.txt", "not valid JSON"),
         ("forecast", "pulsar files or --array"),
@@ -186,6 +196,9 @@ def test_the_demo_finds_its_hotspot(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20
     assert summary["p_value"] < 0.01
+    source = summary["source"]
+    radius = np.sqrt(source["area_90_deg2"] / np.pi)
+    assert degrees_apart(tuple(source["peak"].values()), (100, 25)) < max(radius, 3) < 8
 
 
 def test_without_noise_values_it_fits_the_noise_and_seeks_a_source(files, correlator, tmp_path):
@@ -202,6 +215,10 @@ def test_without_noise_values_it_fits_the_noise_and_seeks_a_source(files, correl
         summary["p_value"], summary["source"]["p_value"], summary["per_frequency"]["global_p_value"]
     )
     assert summary["combined_p_value"] == min(3 * lowest, 1)
+    statistics = [ea.SqrtHarmonics(2), ea.PointSource(1), ea.EachBin(ea.SqrtHarmonics(2))]
+    expected = ea.analyse(data, statistics, n_null=100)
+    assert (summary["joint_p_value"], summary["verdict"]) == (expected.p_value, expected.verdict)
+    assert ea.load(tmp_path / "first" / "analysis.npz").p_value == expected.p_value
     assert summary["noise"]["gw_log10_A"][1] == pytest.approx(-14.3, abs=0.2)
     page = (tmp_path / "first" / "report.html").read_text()
     assert all(
@@ -220,6 +237,23 @@ def test_without_noise_values_it_fits_the_noise_and_seeks_a_source(files, correl
     assert fixed["null"] == "ensemble"
 
 
+def test_a_chain_gives_the_refit_null_its_white_noise(files, psrs, params, tmp_path):
+    flags = [files / "pulsars", "--gw-freqs", "5", "--red-freqs", "5", "--no-source"]
+    flags += ["--null", "refit", "--n-null", "20"]
+    known = ea.Correlator(psrs, ea.standard_pta(psrs)).parameters.known
+    first, second = sorted(name for name in known if name.endswith("efac"))[:2]
+    (tmp_path / "pars.txt").write_text("\n".join([*params, first]))
+    rows = [[*params.values(), efac, 0, 0, 0, 0] for efac in (9.0, 1.0, 2.0, 7.0)]
+    np.savetxt(tmp_path / "chain_1.txt", rows)
+    (tmp_path / "one.json").write_text(json.dumps({second: 3.0}))
+    (tmp_path / "both.json").write_text(json.dumps({first: 2.0, second: 3.0}))
+    found = search(tmp_path / "a", *flags, "--chain", tmp_path, "--params", tmp_path / "one.json")
+    expected = search(tmp_path / "b", *flags, "--params", tmp_path / "both.json")
+    assert found["null"] == "refit" and found["snr"] == expected["snr"]
+    assert f"held at the chain's medians: {first}" in str(found["notes"])
+    assert ea.load(tmp_path / "a" / "fourier.npz").held[first] == 2
+
+
 def test_the_posterior_is_added_on_request(correlator, psrs, tmp_path):
     correlator.fourier_data().drop([psr.name for psr in psrs[4:]]).save(tmp_path / "data.npz")
     summary = search(tmp_path, tmp_path / "data.npz", "--no-source", "--posterior", "--l-max", "2")
@@ -236,30 +270,13 @@ def test_what_needs_fitted_noise_is_refused_on_pairs(files, tmp_path, capsys, fl
 
 def test_a_search_writes_its_figures_and_leaves_none_of_an_earlier_one(files, tmp_path):
     first = search(tmp_path, files / "pairs.npz", "--l-max", "5", "--spread-at", "10", "-20")
-    assert first["resolved_l"] == 3 and "--l-max 5 is above l = 3" in str(first["notes"])
+    assert first["resolved_l"] == 3 and "to l = 4, above l = 3" in str(first["notes"])
     report = re.sub(r'"data:[^"]*"', "", (tmp_path / "report.html").read_text())
-    assert "RA 10.0°, Dec -20.0° over" in report and not re.search(r"l_max|Harmonics\(", report)
+    assert "RA 10.0°, Dec -20.0° over" in report and "square-root harmonics to l = 5" in report
+    assert not re.search(r"--basis|Harmonics\(", report)
     assert {"clean_snr.pdf", "table.tex"} <= set(first["figures"])
     assert 0 < first["clean"]["p_value"] <= 1 and (tmp_path / "clean.fits").exists()
     (tmp_path / "figures" / "mine.pdf").touch()
     second = search(tmp_path, files / "pairs.npz", "--basis=clean", "--n-modes=5", "--overwrite")
     assert second["dof"] == 91 - 5 and "clean_snr.pdf" not in second["figures"]
     assert {path.name for path in tmp_path.glob("figures/*")} == {*second["figures"], "mine.pdf"}
-
-
-@pytest.mark.parametrize(
-    ("python", "flags"),
-    [
-        ("regularise it with cutoff= or ridge=", "regularise it with --cutoff or --ridge"),
-        ("L_max = 0 only; raise l_max or L_max", "--L-max 0 only; raise --l-max or --L-max"),
-        ("(change with equad=, --equad)", "(change with --equad)"),
-        ("pass allow_pickle=True (--allow-pickle)", "pass --allow-pickle"),
-        ("pass ephem='DE440' (--ephem DE440), or", "pass --ephem DE440, or"),
-        ("pair_covariance=True needs X and Z", "--pair-covariance needs X and Z"),
-        (repr(ea.Pixels(2, non_negative=True)), "--basis non-negative --nside 2 --l-max 4"),
-        (repr(ea.Harmonics(3, ridge=1e-5)), "--basis harmonics --l-max 3 --ridge 1e-05"),
-        ("a/l_max/b, l_max.csv, J0030_n_null", "a/l_max/b, l_max.csv, J0030_n_null"),
-    ],
-)  # fmt: skip
-def test_messages_name_flags(python, flags):
-    assert in_flags(python) == flags

@@ -112,3 +112,16 @@ def test_the_prior_stands_beside_it_everywhere(posterior, tmp_path):
 def test_other_bases_are_refused(data):
     with pytest.raises(ea.InputError, match="needs SqrtHarmonics"):
         ea.sky_posterior(data, ea.Radiometer(2))
+
+
+@pytest.mark.parametrize("basis", [ea.Harmonics(64), ea.SqrtHarmonics(64)])
+def test_a_basis_too_large_for_the_memory_is_refused_at_once(data, basis, monkeypatch):
+    monkeypatch.setattr("enterprise_anis.core.checks.free_memory", lambda: (16e9, "here"))
+    with pytest.raises(ea.LimitError, match=r"sky posterior in .* to l = 64.* GB of memory"):
+        ea.sky_posterior(data, basis)
+
+
+def test_a_multipole_that_the_root_cannot_give_has_no_limit(data):
+    found = ea.sky_posterior(data, ea.SqrtHarmonics(3), max_steps=200)
+    assert np.isnan(found.upper_limits()[0]).tolist() == [False, False, False, True]
+    assert found.table()["l"].tolist() == [1, 2] and "the fit of l_max = 2" in repr(found)

@@ -15,7 +15,8 @@ from fourier_helpers import (
 from helpers import assert_uniform, degrees_apart, directions, hd_matrix
 
 import enterprise_anis as ea
-from enterprise_anis.searches.ranking import Ranking
+from enterprise_anis.likelihood import fitted
+from enterprise_anis.searches.prepared import Method
 from enterprise_anis.searches.subject import Subject
 
 ARRAY = empty_array(12)
@@ -82,11 +83,11 @@ def test_at_known_noise_the_bayes_factor_is_that_of_the_likelihood(place):
     assert found.null == "ensemble"
 
 
-def p_value(data, source, seed):
-    ranked = Ranking(source).prepare(Subject.of(data, "auto"))
-    return (
-        0.5 + np.sum(ranked.draws().statistics(19, np.random.default_rng(seed)) >= ranked.observed)
-    ) / 20
+def p_values(data, sources, seed):
+    search = Method.of(sources).on(Subject.of(data, "auto"))
+    draws = search.draws().values(19, np.random.default_rng(seed))
+    each = zip(search.ranked(draws), search.ranked(search.observed), strict=True)
+    return [(0.5 + np.sum(null >= observed)) / 20 for null, observed in each]
 
 
 def test_isotropic_p_values_are_uniform():
@@ -95,9 +96,9 @@ def test_isotropic_p_values_are_uniform():
         ea.PointSource(1, own_power=False),
         ea.PointSource(1, frequency_bin="any"),
     )
-    found = [[p_value(dataset(ARRAY, i), source, i) for source in sources] for i in range(120)]
-    for p_values in np.transpose(found):
-        assert_uniform(p_values)
+    found = [p_values(dataset(ARRAY, i), sources, i) for i in range(120)]
+    for of_source in np.transpose(found):
+        assert_uniform(of_source)
 
 
 def test_credible_regions_and_limits_cover_sources_from_the_prior():
@@ -132,6 +133,30 @@ def test_a_pulsar_that_drives_the_evidence_is_named():
     loud = values | {"P003_red_noise_log10_A": -13.7, "P003_red_noise_gamma": 13 / 3}
     found = ea.search_source(drawn(ARRAY, loud, rng).pairs(values), nside=2, n_null=19)
     assert found.driver == "P003" and "driven by P003" in found.verdict
+
+
+@pytest.mark.parametrize("frequency_bin", [None, 1])
+def test_a_pulsars_influence_is_what_a_scan_loses_without_its_data(frequency_bin):
+    data = dataset(ARRAY, 3, source_matrix(ARRAY.positions, TOWARD, 0.8))
+    source = ea.PointSource(1, frequency_bin=frequency_bin)
+    search = Method.of([source]).on(Subject.of(data, "ensemble"))
+    (scanner,), products = search.prepared[0].scanners, search.subject.pairs.products
+    expected = []
+    for used in 1 - np.eye(len(data.names)):
+        X, Z = products.X * used[:, None], products.Z * used[:, None, None]
+        expected.append(scanner.at_known_noise(X[None], Z)[0].log_bayes_factors())
+    assert scanner.without_each_pulsar(products) == pytest.approx(np.array(expected), abs=1e-3)
+
+
+def test_a_large_arrays_shortcut_finds_the_pulsars_of_most_influence(monkeypatch):
+    array = empty_array(30)
+    noise = ea.noise_posterior(dataset(array, 3, source_matrix(array.positions, TOWARD, 0.8)))
+    exact = ea.search_source(noise, nside=1, n_null=1).influence
+    monkeypatch.setattr(fitted, "_SMALL_ARRAY", 10)
+    quick = ea.search_source(noise, nside=1, n_null=1).influence
+    top = np.argsort(-np.abs(exact))[:3]
+    assert np.array_equal(quick[top], exact[top]) and not np.array_equal(quick, exact)
+    assert np.corrcoef(quick, exact)[0, 1] > 0.95
 
 
 def test_the_correlations_alone_are_the_same_beside_the_full_result():

@@ -16,6 +16,7 @@ from fourier_helpers import (
 from helpers import N_FREQS, SPAN, build_pta, common, common_spectrum, power_law, white
 
 import enterprise_anis as ea
+from enterprise_anis.noise import grid
 from enterprise_anis.noise.refit import NoiseFits
 
 BASE = gp_signals.TimingModel() + white()
@@ -138,6 +139,23 @@ def test_a_loud_background_without_red_noise_is_found_to_its_precision():
     found = ea.noise_posterior(drawn(data, silent, rng, np.eye(40))).sample(4000)["gw_log10_A"]
     spread = np.sqrt(2 / 320) / np.log(100)
     assert found.std() == pytest.approx(spread, rel=0.1) and abs(found.mean() + 14) < 4 * spread
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_loud_background_that_red_noise_could_mimic_gets_more_rungs(seed, tmp_path, monkeypatch):
+    few = empty_array(4)
+    few = ea.FourierData.from_arrays(few.positions, few.frequencies, few.TNT, few.TNr, gw_freqs=6)
+    data = few.draw(random_noise(few, np.random.default_rng(seed), -12), seed=seed)
+    noise = ea.noise_posterior(data)
+    noise.save(tmp_path / "noise.npz")
+    loaded = ea.load(tmp_path / "noise.npz")
+    assert loaded.best.ladder.rungs > 16 and loaded.medians() == noise.medians()
+    monkeypatch.setattr(grid, "_fine_enough", lambda each, gamma, ladder: ladder.with_rungs(120))
+    found, finest = (
+        np.ptp(own.ladder.quantiles(own.total, np.array([0.05, 0.95])))
+        for own in (noise.best, grid.NoiseGrid.fit(data, noise.gamma))
+    )
+    assert found == pytest.approx(finest, rel=0.05)  # 16 rungs give 40% more
 
 
 def test_a_free_slope_is_saved_sampled_and_not_searched(tmp_path):

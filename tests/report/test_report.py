@@ -74,7 +74,7 @@ def test_plots_take_axes_and_change_no_global_state(result, pairs, tmp_path):
 
 
 def test_results_print_in_a_terminal_and_in_jupyter(result, pairs):
-    assert f"p = {result.p_value:.3g}" in str(result) and NASTY in str(result)
+    assert f"p = {result.p_value:.2g}" in str(result) and NASTY in str(result)
     assert html.escape(NASTY) in result._repr_html_() and "<img" not in result._repr_html_()
     for thing in (
         pairs,
@@ -115,8 +115,8 @@ def test_a_report_warns_of_multipoles_beyond_the_arrays_resolution(pairs, tmp_pa
     for l_max in 3, 4:  # 14 pulsars
         ea.write_report(ea.search(pairs, ea.Harmonics(l_max), n_null=9), tmp_path / str(l_max))
     within, beyond = ((tmp_path / name).read_text() for name in "34")
-    assert "resolves multipoles up to l = 3" in within and "is above l" not in within
-    assert "--l-max 4 is above l = 3" in beyond
+    assert "resolves multipoles up to l = 3" in within and "above l =" not in within
+    assert "goes to l = 4, above l = 3" in beyond
 
 
 def test_every_figure_is_written_at_column_width(result, tmp_path):
@@ -126,7 +126,10 @@ def test_every_figure_is_written_at_column_width(result, tmp_path):
     pdfs = [path.read_bytes() for path in written if path.suffix == ".pdf"]
     assert len(pdfs) == (tmp_path / "report.html").read_text().count("<img")
     assert all(b"/MediaBox [ 0 0 244.8 " in pdf and b"/Type3" not in pdf for pdf in pdfs)
-    assert f"sky fit & {result.p_value:.2g} &" in (tmp_path / "figures/table.tex").read_text()
+    assert (
+        f"sky fit: radiometer at nside 2 & {result.p_value:.2g} &"
+        in (tmp_path / "figures/table.tex").read_text()
+    )
     assert dict(dict.items(matplotlib.rcParams)) == settings
 
 

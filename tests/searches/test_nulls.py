@@ -6,9 +6,9 @@ import scipy.stats
 from helpers import assert_uniform, degrees_apart, draw_residuals
 
 import enterprise_anis as ea
-from enterprise_anis.searches.frequencies import FrequencySearch
 from enterprise_anis.searches.limits import one_source
-from enterprise_anis.searches.statistics import p_value, threshold
+from enterprise_anis.searches.ranks import p_value, threshold
+from enterprise_anis.searches.results.frequencies import FrequencySearch
 
 SQRT = ea.SqrtHarmonics(4)
 

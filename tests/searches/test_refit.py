@@ -7,7 +7,6 @@ from helpers import assert_uniform, hd_matrix
 
 import enterprise_anis as ea
 from enterprise_anis.fitting.design import Design
-from enterprise_anis.searches.combined import combined_p_value, combined_verdict
 
 ARRAY = empty_array(12)
 BASES = [
@@ -141,9 +140,8 @@ def test_bare_pairs_allow_only_scrambles():
         ea.significance(bare)
 
 
-def test_the_verdict_allows_for_several_searches():
-    data = dataset(ARRAY, 0)
-    searches = [ea.search(data, ea.Harmonics(l), n_null=39) for l in (1, 2)]
-    p = min(2 * min(search.p_value for search in searches), 1)
-    assert combined_p_value(searches) == p
-    assert f"(p = {p:.2g}, allowing for 2 searches)" in combined_verdict(searches)
+def test_the_verdict_allows_for_searches_with_their_own_draws(data, tmp_path):
+    sky, source = ea.search(data, ea.Harmonics(1), n_null=39), ea.search_source(data, n_null=59)
+    ea.write_report(sky, tmp_path / "report.html", source=source)
+    p = min(2 * min(sky.p_value, source.p_value), 1)
+    assert f"(p = {p:.2g}, allowing for 2 searches)" in (tmp_path / "report.html").read_text()

@@ -1,4 +1,4 @@
-"""The files that release 0.3 saved open whole, each in a process that has imported nothing."""
+"""The files that releases saved open whole, each in a process that has imported nothing."""
 
 import json
 import subprocess
@@ -8,9 +8,12 @@ import zipfile
 import pytest
 from helpers import ROOT
 
-RELEASE = ROOT / "tests" / "release_0_3"
-#: For each file, its class and the sums of some attributes, as that release computed them.
-EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+#: For each file, its class and the sums of some attributes, as its release computed them.
+EXPECTED = {
+    f"{path.parent.name}/{name}": expected
+    for path in sorted(ROOT.glob("tests/release_*/expected.json"))
+    for name, expected in json.loads(path.read_text()).items()
+}
 OPEN = """
 import json, sys, numpy, enterprise_anis as ea
 thing = ea.load(sys.argv[1])
@@ -27,7 +30,7 @@ def arrays_in(path):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_released_file_opens_in_a_fresh_process(name, tmp_path):
-    path, expected = RELEASE / f"{name}.npz", EXPECTED[name]
+    path, expected = ROOT / "tests" / f"{name}.npz", EXPECTED[name]
     words = [sys.executable, "-c", OPEN, path, tmp_path / "again", *expected["sums"]]
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

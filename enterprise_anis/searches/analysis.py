@@ -1,0 +1,108 @@
+"""`Analysis`: several searches of the same data and the checks beside them, with one verdict."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..checking.checked import NoiseCheck
+from ..core.display import Described, Description
+from ..core.records import Record
+from ..fitting.resolution import resolved_l
+from ..likelihood.posterior import SkyPosterior
+from ..storage import Saveable, Table, stored
+from .outcome import Outcome, joint_p_text, joint_p_value, verdict
+from .results.base import Result
+from .results.frequencies import FrequencySearch
+from .results.sky import SearchResult
+from .results.source import SourceSearch
+from .significance import Significance
+
+
+@stored("analysis")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis(Described, Saveable, Record):
+    """What `analyse` found. Only the `results` are part of its p-value."""
+
+    #: The result of each statistic, in order.
+    results: tuple[Result, ...]
+    #: Whether they were ranked among the same null draws.
+    shared_draws: bool
+    #: Under the refit null, whether there are Hellings–Downs correlations at all.
+    significance: Significance | None = None
+    #: A clean map of the same data, with enough draws to tell an ordinary peak.
+    clean: SearchResult | None = None
+    #: The first statistic without each pulsar in turn, and the null draws of each row.
+    leave_one_out: Table | None = None
+    leave_one_out_draws: int | None = None
+    #: The posterior of the sky in the first basis.
+    posterior: SkyPosterior | None = None
+    #: Whether the noise model describes the residuals.
+    noise_check: NoiseCheck | None = None
+    #: The assumptions and warnings of all parts.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def _outcomes(self) -> list[Outcome]:
+        return [result.outcome for result in self.results]
+
+    @property
+    def p_value(self) -> float:
+        """How often an isotropic sky is as extreme as the data in any of the statistics."""
+        return joint_p_value(self._outcomes, shared=self.shared_draws)
+
+    @property
+    def n_null(self) -> int:
+        """The number of null draws."""
+        return min(result.n_null for result in self.results)
+
+    @property
+    def verdict(self) -> str:
+        """The outcome of all statistics in a sentence or two, and any doubt about the noise."""
+        sentences = [verdict(self._outcomes, shared=self.shared_draws)]
+        if self.noise_check is not None and self.noise_check.verdict:
+            sentences.append(self.noise_check.verdict)
+        return " ".join(sentences)
+
+    def _first(self, kind: type) -> Any:
+        return next((result for result in self.results if isinstance(result, kind)), None)
+
+    def table(self) -> Table:
+        """Return a row of text for each test of the data."""
+        rows = [] if self.significance is None else self.significance._tests()
+        rows += [row for result in self.results for row in result._tests()]
+        if len(self.results) > 1:
+            p = joint_p_text(self._outcomes, shared=self.shared_draws)
+            how = "the same draws" if self.shared_draws else f"{len(self.results)} × the lowest p"
+            together = f"the {len(self.results)} searches together"
+            rows.append({"test": together, "p": p, "statistic": "", "null, draws": how})
+        return Table.from_rows(rows)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the content of ``summary.json``. The first sky fit's keys stand at its top."""
+        sky = self._first(SearchResult)
+        summary = {} if sky is None else sky.summary() | {"resolved_l": resolved_l(sky.fit.pairs)}
+        parts = {
+            "source": self._first(SourceSearch),
+            "per_frequency": self._first(FrequencySearch),
+            "significance": self.significance,
+            "clean": self.clean,
+            "posterior": self.posterior,
+            "noise_check": self.noise_check,
+        }
+        summary |= {key: part.summary() for key, part in parts.items() if part is not None}
+        return summary | {
+            "verdict": self.verdict,
+            "joint_p_value": self.p_value,
+            "combined_p_value": joint_p_value(self._outcomes, shared=False),
+            "results": [
+                result.summary() if type(result) is Result else result._core()
+                for result in self.results
+            ],
+        }
+
+    def describe(self) -> Description:
+        """Return the verdict, the table of tests, and each part without its notes."""
+        shown = [part.describe() for part in (self.significance, *self.results) if part is not None]
+        if self.posterior is not None:
+            shown.append(self.posterior.describe())
+        parts = [Description(part.title, part.facts, part.tables) for part in shown]
+        return Description(self.verdict, {}, (self.table(), *parts), self.notes)

@@ -1,0 +1,66 @@
+"""`ChainSearch`: a fit at each noise draw of a chain, each against its own null."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.display import Description
+from ...core.records import Array
+from ...sky.harmonics import angular_power
+from ...storage import Table, stored
+from .. import ranks
+from .sky import SearchResult
+
+
+@stored("chain_search")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ChainSearch(SearchResult):
+    """A noise-marginalised search.
+
+    `fit` is that of the noise draw with the median anisotropic S/N. The null draws are pooled,
+    and the p-values compare each with the noise draw that it was made for.
+    """
+
+    #: A row for each noise draw: Â², its error, and the total, isotropic and anisotropic S/N.
+    draws: Table
+    #: The fitted coefficients of each noise draw.
+    coefficients: Array
+
+    @property
+    def cl(self) -> Array:
+        """The C_l of each noise draw, shape (n_draws, l_max + 1)."""
+        return angular_power(self.fit.basis.to_clm(self.coefficients))
+
+    def skymaps(self, nside: int | None = None) -> Array:
+        """Return the map of each noise draw, shape (n_draws, n_pixels)."""
+        return self.fit.basis.to_map(self.coefficients, nside)
+
+    @property
+    def _observed_snr(self) -> Array:
+        return self.draws["anisotropic"]
+
+    @property
+    def cl_p_values(self) -> Array:
+        """The p-value of each C_l, averaged over the noise draws."""
+        return ranks.p_value(self.null_cl, ranks.beside_draws(self.cl, self.n_null))
+
+    def quantiles(self) -> Table:
+        """Return the 5%, 50% and 95% points over the noise draws."""
+        levels = np.array([0.05, 0.5, 0.95])
+        columns = {name: np.quantile(v, levels) for name, v in self.draws.columns.items()}
+        return Table({"quantile": levels, **columns})
+
+    def summary(self) -> dict[str, Any]:
+        """Return the median draw's figures, the marginalised p-values, and the distributions."""
+        spread: dict[str, Any] = {"n_draws": len(self.draws), **self.quantiles().columns}
+        spread["cl"] = np.quantile(self.cl, spread["quantile"], axis=0)
+        return super().summary() | {"chain": spread}
+
+    def describe(self) -> Description:
+        """Return the median draw's description, with the spread over the chain."""
+        base = super().describe()
+        facts = {"noise": f"{len(self.draws)} draws; the fit shown has the median anisotropic S/N"}
+        return Description(
+            base.title, facts | dict(base.facts), (self.quantiles(), *base.tables), base.notes
+        )

@@ -1,0 +1,1 @@
+"""What a search ranks datasets by. A statistic knows no null."""
