@@ -80,17 +80,16 @@ def set_up(options):
 
 
 def draws(options):
-    from enterprise_anis.searches.ranking import Ranking
-    from enterprise_anis.searches.run import in_one_stream
+    from enterprise_anis.searches.prepared import Method
     from enterprise_anis.searches.subject import Subject
 
     noise = ea.noise_posterior(fourier_data(options))
     cases = (BASIS, noise.pairs(), 500), (BASIS, noise, 100), (ea.PointSource(), noise, 60)
-    each = [(Ranking(how).prepare(Subject.of(data, "auto")).draws(), n) for how, data, n in cases]
+    each = [(Method.of([how]).on(Subject.of(data, "auto")).draws(), n) for how, data, n in cases]
     rng = np.random.default_rng(0)
     # Short turns give all three the same share of the machine's other load. The first sets up.
     times = np.array(
-        [[seconds(partial(in_one_stream, own, n, rng)) / n for own, n in each] for _ in range(31)]
+        [[seconds(partial(own.values, n, rng)) / n for own, n in each] for _ in range(31)]
     )[1:]
     fixed, refit, scan = times.mean(axis=0)
     report("refit draw and square-root fit", refit, "a fixed-noise draw and fit", fixed)

@@ -2,7 +2,8 @@
 
 Each sky is ranked among its own 39 null draws. The cases:
 
-broadband  detection rates, isotropic p-values, the bound for known noise, and what variants gain
+broadband  detection rates and isotropic p-values
+variants   the bound for known noise, and what variants of the search gain
 bin        a source in one frequency bin of the 15-yr array
 bent       isotropic skies in which the best pulsar's red noise is no power law
 coverage   credible regions and upper limits, over sources from the prior, on a small array
@@ -21,8 +22,7 @@ from enterprise_anis.likelihood.fitted import FittedBroadband
 from enterprise_anis.likelihood.scans import Broadband
 from enterprise_anis.likelihood.strengths import log_mean_exp
 from enterprise_anis.noise.lattice import log_prior
-from enterprise_anis.searches.run import in_one_stream
-from enterprise_anis.searches.source_draws import SourceDraws, over_bins, statistics_of
+from enterprise_anis.searches.prepared import Method
 from enterprise_anis.searches.subject import Subject
 
 FRACTIONS = {"15yr": 0.8, "20yr": 0.5}
@@ -35,11 +35,9 @@ N_WITH_VARIANTS, CLOSE_PIXELS = 100, 16
 
 def p_values(data, number, **options):
     """Return what `search_source` gives as p, with the own power and without, sparing its maps."""
-    draws = SourceDraws(Subject.of(data, "refit"), ea.PointSource(**options))
-    null = over_bins(in_one_stream(draws, skies.N_NULL, np.random.default_rng([3, number])))
-    return (1 + np.sum(null >= over_bins(statistics_of(draws.scans.observed)), axis=0)) / (
-        len(null) + 1
-    )
+    search = Method.of([ea.PointSource(**options)]).on(Subject.of(data, "refit"))
+    null = search.draws().values(skies.N_NULL, np.random.default_rng([3, number]))
+    return (1 + np.sum(null >= search.observed, axis=0)[:2]) / (len(null) + 1)
 
 
 def known_noise(data, truth, fraction):
@@ -96,28 +94,40 @@ def variants(data, fraction):
 
 
 def broadband_sky(name, injected, path, number):
+    return p_values(skies.array(name, path).draw(number, FRACTIONS[name] * injected), number)
+
+
+def variants_sky(name, injected, path, number):
     array, fraction = skies.array(name, path), FRACTIONS[name]
     data = array.draw(number, fraction * injected)
-    found = [*p_values(data, number), known_noise(data, array.truth(number), fraction)]
     others = variants(data, fraction) if number < N_WITH_VARIANTS else [np.nan] * len(VARIANTS)
-    return np.array(found + others)
+    return np.array([known_noise(data, array.truth(number), fraction), *others])
 
 
-def broadband(options):
+def with_and_without_a_source(work, options):
+    """Yield, for each array, the rows of skies with a source and those of isotropic ones."""
     for name, fraction in FRACTIONS.items():
-        source, isotropic = (
+        print(f"{name}, a source with {fraction:.0%} of the power")
+        yield [
             skies.each_sky(
-                partial(broadband_sky, name, injected, options.arrays),
-                f"power-{name}-{injected}",
+                partial(work, name, injected, options.arrays),
+                f"{work.__name__}-{name}-{injected}",
                 options,
             )
             for injected in (True, False)
-        )
-        print(f"{name}, a source with {fraction:.0%} of the power")
+        ]
+
+
+def broadband(options):
+    for source, isotropic in with_and_without_a_source(broadband_sky, options):
         for k, label in enumerate(["all evidence", "correlations only"]):
-            p = isotropic[:, k]
-            print(f"  {label:<20} found {skies.rate(source[:, k] <= 0.05)}   {skies.uniformity(p)}")
-        found = source[:, 2:] > np.nanquantile(isotropic[:, 2:], 0.95, axis=0)
+            found, p = skies.rate(source[:, k] <= 0.05), isotropic[:, k]
+            print(f"  {label:<20} found {found}   {skies.uniformity(p)}", flush=True)
+
+
+def bound_and_variants(options):
+    for source, isotropic in with_and_without_a_source(variants_sky, options):
+        found = source > np.nanquantile(isotropic, 0.95, axis=0)
         print(f"  {'known noise (bound)':<20} found {skies.rate(found[:, 0])}")
         print("  variants, at a threshold from isotropic skies with the true noise:")
         found = found[:N_WITH_VARIANTS, 1:].T.astype(float)
@@ -202,6 +212,7 @@ def sky_coverage(options):
 
 CASES = {
     "broadband": broadband,
+    "variants": bound_and_variants,
     "bin": one_bin,
     "bent": bent,
     "coverage": coverage,
