@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.checks import finite_array, number, require_kind, require_memory, whole_number
 from ..core.display import Described, Description
-from ..core.errors import InputError
+from ..core.errors import InputError, listing, warn
 from ..core.numerics import one_blas_thread
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
@@ -101,19 +101,38 @@ class NoisePosterior(Described, Saveable, Record):
     def _key(self) -> str:
         return _key(self.data, self.gamma)
 
-    def refit(self, whitened: Sequence[Array]) -> list["Refit"]:
-        """Fit the noise of some draws, given as each pulsar's y of shape (n_draws, rank).
+    @property
+    def _refitter(self) -> Refitter:
+        return once_per_process("refitter", self._key, partial(Refitter, self.data, self.best))
+
+    def refit(self, whitened: Sequence[Array]) -> NoiseFits:
+        """Fit the noise of draws that are like these data, on the data's grids.
+
+        `whitened` has each pulsar's y, of shape (n_draws, rank). A warning names the draws that
+        those grids do not resolve.
+        """
+        with one_blas_thread():
+            stays, fits = self._refitter(whitened)
+        if not stays.all():
+            warn(
+                "these draws are unlike the data, so their fits are rough: "
+                f"{listing(np.flatnonzero(~stays))}; give each its own noise_posterior"
+            )
+        return fits
+
+    def _refit_any(self, whitened: Sequence[Array]) -> list["Refit"]:
+        """Fit the noise of any draws.
 
         Draws that are like these data are fitted together on their grids, and come first. Any
         other gets a posterior of its own, as data would, which takes a hundred times as long.
         """
         grid, found = self.best, []
         with one_blas_thread():
-            refitter = once_per_process("refitter", self._key, partial(Refitter, self.data, grid))
-            rows, fits = refitter(whitened)
-            if rows.size:
-                found.append(Refit(rows, self, [y[rows] for y in whitened], fits))
-            for row in np.setdiff1d(np.arange(len(whitened[0])), rows):
+            stays, fits = self._refitter(whitened)
+            if stays.any():
+                rows = np.flatnonzero(stays)
+                found.append(Refit(rows, self, [y[rows] for y in whitened], fits.only(stays)))
+            for row in np.flatnonzero(~stays):
                 # Not by `quiet_posterior`, which would put it in the place of the data's.
                 data = self.data.with_whitened([y[row] for y in whitened])
                 fresh = NoisePosterior(data, (NoiseGrid.fit(data, grid.gamma),))

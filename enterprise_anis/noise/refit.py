@@ -5,7 +5,7 @@ hold only what the data allow, so each draw is checked for having left them.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.ndimage import binary_dilation
@@ -51,6 +51,14 @@ class NoiseFits:
             *((own.p.T[None].copy(), own.spectra) for own in grid.pulsars), strict=True
         )
         return cls(grid.ladder, grid.curves[:, None], p, spectra, width)
+
+    def only(self, chosen: Array) -> "NoiseFits":
+        """Return the fits of the datasets that a mask chooses."""
+        if chosen.all():
+            return self
+        strays = {(a, chosen[:d].sum()): red for (a, d), red in self.strays.items() if chosen[d]}
+        p = tuple(nodes[chosen] for nodes in self.p)
+        return replace(self, curves=self.curves[:, chosen], p=p, strays=strays)
 
     def median_power(self) -> Array:
         """Return each dataset's median A²."""
@@ -99,7 +107,7 @@ class Refitter:
         self._loudest = max(lattice.loudest for lattice in lattices)
 
     def __call__(self, whitened: Sequence[Array]) -> tuple[Array, NoiseFits]:
-        """Return the numbers of the draws that stay on the grids, and their fits.
+        """Return a mask of the draws that stay on the grids, and the fits of all.
 
         `whitened` has an array of shape (n_draws, rank) for each pulsar. Now and then one pulsar of
         an ordinary draw strays from its cells. It gets new ones, and the draw stays.
@@ -117,11 +125,8 @@ class Refitter:
                 curves[a, draw] = red.curve
         curves = tamed(curves)
         stays = (missed < _MOST_MISSED) & self._on_the_ladder(curves.sum(axis=0))
-        if not stays.all():
-            curves, p = curves[:, stays], tuple(nodes[stays] for nodes in p)
-            strays = {(a, stays[:d].sum()): red for (a, d), red in strays.items() if stays[d]}
         spectra, width = [refit.spectra for refit in self._pulsars], self._data.TNr.shape[1] // 2
-        return np.flatnonzero(stays), NoiseFits(ladder, curves, p, spectra, width, strays)
+        return stays, NoiseFits(ladder, curves, p, spectra, width, strays)
 
     @staticmethod
     def _rungs_that_matter(curves: Array) -> Array:

@@ -106,7 +106,7 @@ class RefitNull:
     def draw(self, n: int, rng: np.random.Generator) -> list[Part]:
         """Return `n` refitted datasets. One that left the data's grids is a part of its own."""
         parts: list[Part] = []
-        for refit in self.noise.refit(self.whitened(n, rng)):
+        for refit in self.noise._refit_any(self.whitened(n, rng)):
             like = self.subject if refit.noise is self.noise else Subject.of(refit.noise, "refit")
             parts.append((refit.rows, RefitBatch(like, refit.whitened, refit.fits)))
         return parts

@@ -99,12 +99,13 @@ def test_without_information_it_is_the_ptas_prior(psrs, prior):
 
 def test_null_draws_are_fitted_as_the_data_are():
     noise = ea.noise_posterior(dataset(empty_array(10), 0))
-    (refit,) = noise.refit([y[None] for y in noise.data.whitened])
-    direct, quick = NoiseFits.of(noise.best, 6), refit.fits
-    assert refit.noise is noise
+    direct = NoiseFits.of(noise.best, 6)
+    quick = noise.refit([y[None] for y in noise.data.whitened])
     assert np.allclose(quick.median_power(), direct.median_power(), rtol=0.01, atol=0)
     power = direct.median_power()
     assert np.allclose(quick.red(power), direct.red(power), rtol=0.03, atol=0)
+    with pytest.warns(ea.AnisWarning, match="unlike the data, so their fits are rough: 1;"):
+        noise.refit([np.array([y, 30 * y]) for y in noise.data.whitened])
 
 
 def test_no_common_process_is_ordinary(recwarn):
