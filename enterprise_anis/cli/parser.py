@@ -72,7 +72,9 @@ def _search(command: ArgumentParser) -> None:
     add = command.add_argument
     add("inputs", type=Path, nargs="*", metavar="INPUT",
         help="pulsar files or folders, saved Fourier data or pairs, a pair table, or bare arrays")
-    add("--example", action="store_true", help="search 60 pulsars of NANOGrav's 15-yr data set")
+    add("--example", action="store_true",
+        help="search 60 pulsars of NANOGrav's 15-yr data set, which lack J1713+0747, J1909-3744 "
+        "and B1937+21")
     add("--positions", type=Path, metavar="PATH", help="the pulsars of xi/rho/sigma arrays")
     add("--null", choices=["auto", "refit", "ensemble", "gaussian"], default="auto",
         help="default: refit without --params or --chain, else the ensemble if X and Z are known")
