@@ -24,6 +24,12 @@ _MOVED = {
     **{f"nulls.{name}": [f"searches.{name}"] for name in ("leave_one_out", "limits")},
     "nulls.injections": ["searches.limits", "searches.injections"],
     **{f"correlation.{name}": [f"fourier.{name}"] for name in ("chain", "parameters", "solve")},
+    **{f"noise.{name}": [f"fourier.{name}"] for name in ("chain", "data", "priors")},
+    "correlation.checked": ["checking.checked"],
+    "searches.chains": ["searches.results.chain"],
+    "searches.frequencies": ["searches.results.frequencies"],
+    "searches.source_draws": ["searches.statistics.source"],
+    "searches.source_result": ["searches.results.source"],
     "forecasting.figures": ["forecasting.scaling", "forecasting.calibration"],
 }
 _HOMES = {f"{__package__}.{old}": new for old, new in _MOVED.items()}

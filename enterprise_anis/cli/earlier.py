@@ -13,6 +13,7 @@ _OF_EVERY_SEARCH = ["result.npz", "pairs.npz", "pairs.csv", "skymap.fits"]
 _OF_KEYS = {
     "rows": ["forecast.csv"],
     "snr": _OF_EVERY_SEARCH,
+    "results": ["analysis.npz"],
     "noise": ["fourier.npz"],
     "per_frequency": ["frequencies.npz"],
     "source": ["source.npz", "source.fits"],
@@ -40,6 +41,8 @@ def earlier_results(folder: Path) -> Written:
     names = [name for key, files in _OF_KEYS.items() if summary.get(key) for name in files]
     if "snr" in summary and _has_params(folder / "result.npz"):
         names.append("params.json")
+    if (summary.get("source") or {}).get("refined_nside"):
+        names.append("source_refined.fits")
     if "--leave-one-out" in command:
         names.append("leave_one_out.csv")
     # A file that the command read from this folder was left as it was, and may be the user's.

@@ -40,12 +40,19 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
         statistics.append(source)
     if options.per_frequency:
         statistics.append(EachBin(basis))
+    checkpoint = run.checkpoint(*STEPS)
+    for earlier in checkpoint / "bins", checkpoint / "source":
+        if earlier.is_dir():
+            run.note(
+                f"the checkpoint in {earlier} is from an earlier release, whose searches had their "
+                "own draws; it is left as it is, and they start afresh"
+            )
     analysis = analyse(
         data,
         statistics,
         noise_check=check,
         executor=run.executor,
-        checkpoint=run.checkpoint(*STEPS),
+        checkpoint=checkpoint,
         **run.given("null", "n_null", "level", "seed", "pair_covariance", "extra"),
         **run.given("leave_one_out", "posterior"),
     )

@@ -27,6 +27,7 @@ class Stream(IntEnum):
     SIGNIFICANCE = 10
     SOURCES = 11
     SKY_POSTERIOR = 12
+    IDENTITY = 13
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

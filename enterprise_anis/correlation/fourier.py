@@ -44,7 +44,8 @@ def reduce_to_fourier(source: PairSource, cache: ArrayCache, held: Held) -> Four
         raise type(error)(f"{error} ({hint})") from None
     cache.priors(values)
     data = fourier_data_at(source, cache, values, reds, free, held.values.keys())
-    notes = held.notes(free) + source.parameters.unused_notes(held.values.keys())
+    notes = held.notes(free, data.common.slope.name)
+    notes += source.parameters.unused_notes(held.values.keys())
     return replace(data, notes=data.notes + notes)
 
 

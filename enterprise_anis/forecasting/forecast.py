@@ -167,7 +167,8 @@ def forecast(
     sources = list(sources) if isinstance(sources, Sequence) else [sources]
     if isinstance(basis, Statistic):
         sources, basis = [basis, *sources], None
-    background, basis = background or Background(), basis or SqrtHarmonics()
+    background = Background() if background is None else background
+    basis = SqrtHarmonics() if basis is None else basis
     calibration = Calibration(basis, n_null, level, seed, pair_covariance)
     calibration.method(sources)  # refuses what is no statistic
     require_kind(dataset, Dataset, "for dataset, a Dataset")

@@ -85,13 +85,15 @@ def refitted_figures(
     row = figures(
         first.split(observed)[0], first.split(draws)[0], level, calibration.basis.highest_l
     )
-    detections = []
+    detections: list[dict[str, Any]] = []
     for search, found, null in zip(
         (calibration.basis, *others), first.ranked(observed), first.ranked(draws), strict=True
     ):
         scores, threshold = scores_and_threshold(found, null, level)
         share = float(np.mean(scores > threshold))
         name = repr(search) if isinstance(search, Basis) else search.name
+        if any(row["search"] == name for row in detections):
+            name = f"{name} (search {len(detections) + 1})"
         error = math.sqrt(share * (1 - share) / count)
         detections.append({"search": name, "probability": share, "error": error})
     return {"median_sigma": np.median(records["median_sigma"]), **row}, detections

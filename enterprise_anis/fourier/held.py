@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError, listing
 from .chain import named_for, read_chain
+from .pair_source import ChainPairs
 from .parameters import ParameterSet
 
 
@@ -26,7 +27,7 @@ class Held:
         if given is None:
             return cls({})
         numbers = {}
-        if isinstance(given, list) or (isinstance(given, np.ndarray) and not given.dtype.names):
+        if isinstance(given, list | ChainPairs) or _is_bare_array(given):
             raise InputError(
                 "params must map parameter names to values, or be a chain with names; "
                 "pta.map_params names a vector, and read_chain an array of samples"
@@ -42,16 +43,24 @@ class Held:
         sampled = tuple(name for name in chain.names if name in parameters.known)
         return cls(numbers | medians, sampled, chain.notes)
 
-    def notes(self, fitted: Collection[str]) -> tuple[str, ...]:
-        """Say what became of a chain, given the parameters that are fitted anew."""
-        if not self.sampled:
-            return self.chain_notes
+    def notes(self, fitted: Collection[str], slope: str) -> tuple[str, ...]:
+        """Say what became of a chain, given the parameters that stay free and the common slope."""
+        notes = list(self.chain_notes)
+        if slope in self.sampled and slope in fitted:
+            notes.append(
+                f"the chain's {slope}, with a median of {self.values[slope]:.2f}, is not used: a "
+                "search holds the slope at 13/3, unless noise_posterior is given another gamma"
+            )
         held = [n for n in self.sampled if n not in fitted and n.rpartition("_")[0] not in fitted]
-        if not held:
-            text = "the chain is not used: it has only red noise and the common process"
-            return (*self.chain_notes, f"{text}, which are fitted anew")
-        return (
-            *self.chain_notes,
-            "red noise and the common process are fitted anew, and these are held at the chain's "
-            f"medians: {listing(held)}",
-        )
+        if held:
+            notes.append(
+                "red noise and the common amplitude are fitted anew, and these are held at the "
+                f"chain's medians: {listing(held)}"
+            )
+        elif self.sampled:
+            notes.append("the chain is not used: it has only red noise and the common process")
+        return tuple(notes)
+
+
+def _is_bare_array(given: Any) -> bool:
+    return isinstance(given, np.ndarray) and not given.dtype.names

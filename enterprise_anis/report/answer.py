@@ -22,16 +22,7 @@ def is_found(analysis: Analysis) -> bool:
 def main_facts(analysis: Analysis) -> dict[str, str]:
     """Return where the sky is brightest, if that means anything, and what could have been seen."""
     source, sky, bins = map(analysis._first, (SourceSearch, SearchResult, FrequencySearch))
-    facts, seen = {}, []
-    if is_found(analysis):
-        fit = sky.fit if sky else bins and bins.bins[bins.best_bin].fit
-        if source is not None:
-            area = source.credible_area()
-            facts["Most probable place of a source"] = (
-                f"{source.place}; the 90% region covers {area:,.0f} deg²."
-            )
-        elif fit and fit.has_peak:
-            facts["Brightest direction"] = f"{in_words(*fit.peak)}."
+    facts, seen = _place(analysis), []
     if source is not None:
         seen.append(_excluded(source))
     if sky is not None:
@@ -39,6 +30,19 @@ def main_facts(analysis: Analysis) -> dict[str, str]:
     if bins is not None:
         seen.append(_threshold_of_bins(bins))
     return facts | ({"What could have been seen": " ".join(seen)} if seen else {})
+
+
+def _place(analysis: Analysis) -> dict[str, str]:
+    """Return a place on the sky, from a search that stands out; a source's if there is one."""
+    found = [one for one in analysis.results if is_found(analysis) and stands_out([one.outcome])]
+    for one in sorted(found, key=lambda one: (not isinstance(one, SourceSearch), one.p_value)):
+        if isinstance(one, SourceSearch):
+            text = f"{one.place}; the 90% region covers {one.credible_area():,.0f} deg²."
+            return {"Most probable place of a source": text}
+        sky = one.bins[one.best_bin] if isinstance(one, FrequencySearch) else one
+        if isinstance(sky, SearchResult) and sky.fit.has_peak:
+            return {"Brightest direction": f"{in_words(*sky.fit.peak)}."}
+    return {}
 
 
 def _excluded(source: SourceSearch) -> str:

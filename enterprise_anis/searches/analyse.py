@@ -160,7 +160,10 @@ def _chosen(statistics: Any, subject: Subject) -> list[Basis | Statistic]:
 
 def _require_posterior(subject: Subject, bases: Sequence[Basis]) -> None:
     if subject.noise is None:
-        raise InputError("posterior (--posterior) needs pulsar files or Fourier data")
+        raise InputError(
+            "posterior (--posterior) fits the noise, so it needs pulsar files or Fourier data, and "
+            "not pairs at given noise values"
+        )
     if not bases:
         raise InputError("posterior needs a basis among the statistics")
     prior_for(bases[0])
@@ -180,7 +183,7 @@ def _clean_map(sky: Any, n_null: int, options: dict[str, Any], runner: Runner) -
     """Return the clean map of a sky fit's data."""
     pairs, run = sky.fit.pairs, runner.part("clean").options
     with warnings.catch_warnings():  # the search itself has given those that matter
-        warnings.simplefilter("ignore", AnisWarning)
+        warnings.filterwarnings("ignore", "(?!the checkpoint)", AnisWarning)
         return search(
             sky.noise or pairs, clean_basis(pairs), null=sky.null, n_null=n_null,
             level=_CLEAN_LEVEL, seed=sky.seed, **options, **run,

@@ -65,8 +65,9 @@ def leave_one_out(
         inputs=("leave one out", subject.identity, whole.identity, n_null, seed),
         released=earlier and released.of_many(whole, (earlier, n_null, seed)),
     )
-    (with_all,), (observed,), (draws,) = map(
-        whole.ranked, (whole.observed[0], records["observed"], records["draws"])
+    with_all, observed, draws = (
+        values[..., method.statistics[0]._ranked]
+        for values in (whole.observed[0], records["observed"], records["draws"])
     )
     values, full = observed[:, np.argmax(with_all)], with_all.max()
     columns = {"pulsar": np.array(names)}

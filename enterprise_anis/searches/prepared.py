@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..core.checks import real_array
 from ..core.errors import InputError, listing
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
+from ..core.seeds import Stream, generator
 from ..fitting.fit import Basis
 from ..pairs import Pairs
 from ..pairs.draws import Injection
@@ -22,6 +23,8 @@ from .statistics.base import Statistic
 from .statistics.each_bin import EachBin, PreparedBins
 from .statistics.sky_fit import SkyFit
 from .subject import Subject
+
+_FEW_DRAWS = 10
 
 
 @dataclass(frozen=True)
@@ -132,11 +135,19 @@ class Search:
         each = zip(self.method.statistics, self.prepared, strict=True)
         return [statistic._kept(ready) for statistic, ready in each]
 
-    @property
+    @cached_property
     def identity(self) -> Any:
         """What decides the values, beside the data and the null, for a checkpoint."""
-        each = zip(self.method.statistics, self._of_data, strict=True)
-        return [statistic._identity(observed) for statistic, observed in each]
+        each = enumerate(self.method.statistics)
+        return [statistic._identity(partial(self._some_values, k)) for k, statistic in each]
+
+    def _some_values(self, k: int) -> Array:
+        """Return the values of statistic k for the data, and then for a few fixed null draws."""
+        method = replace(self.method, statistics=(self.method.statistics[k],))
+        alone = Search(method, self.subject, (self.prepared[k],))
+        with one_blas_thread():
+            draws = alone.draws().values(_FEW_DRAWS, generator(0, Stream.IDENTITY, 0))
+        return np.r_[self._of_data[k][:, :1], draws[:, :1]]
 
     @property
     def shares_draws(self) -> bool:

@@ -81,6 +81,8 @@ def scores_and_threshold(skies: Array, null: Array, level: float) -> tuple[Array
     if null.shape[1] == 1:
         return skies[:, 0], float(threshold(null[:, 0], level)[0])
     p_values = [global_p_value(sky[None], null) for sky in skies]
+    # With too few draws for the level, a sky must beat them all, as it must with one column.
+    level = max(level, 1 / (1 + len(null)))
     return -np.log10(p_values), float(-np.log10(level * (1 + 1e-9)))  # p = level is detected
 
 

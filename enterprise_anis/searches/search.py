@@ -22,6 +22,7 @@ from .ranks import LEVEL, checked_level, sampling_notes
 from .results.base import Result
 from .results.chain import ChainSearch
 from .results.frequencies import FrequencySearch
+from .results.sky import SearchResult  # noqa: F401, as pickles of release 0.3 name it here
 from .results.source import SourceSearch
 from .run import OneOfMany, Trials, checked_draws
 from .statistics.base import Ranked, Statistic

@@ -107,6 +107,13 @@ def test_a_chain_holds_what_is_not_fitted_at_its_medians(psrs, tmp_path):
         correlator.fourier_data(np.array(list(values.values())))
 
 
+def test_a_chains_slope_is_not_dropped_in_silence(psrs):
+    pta = build_pta(psrs[:3], MODELS["correlated, free slope"])
+    chain = {name: [value] * 3 for name, value in values_of(pta).items()}
+    notes = ea.Correlator(psrs[:3], pta).fourier_data(chain).notes
+    assert "gw_gamma, with a median of 3.30, is not used" in str(notes)
+
+
 def test_a_vector_among_the_values_is_no_chain(psrs):
     pta = build_pta(psrs[:3], MODELS["free spectrum"])
     correlator, values = ea.Correlator(psrs[:3], pta), values_of(pta)

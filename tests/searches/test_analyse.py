@@ -124,6 +124,56 @@ def test_a_checkpoint_knows_settings_that_leave_the_datas_value_alone(pairs, tmp
         ea.search(pairs, Capped(1e4), n_null=60, checkpoint=tmp_path)
 
 
+def test_a_checkpoint_knows_code_that_leaves_the_datas_value_alone(pairs, tmp_path):
+    limits = {}
+
+    class Count(ea.Statistic):
+        def values(self, batch):
+            return np.sum(batch.rho / batch.sigma > limits["lowest"], axis=1)
+
+    second, highest = np.sort(pairs.rho / pairs.sigma)[-2:]
+    limits["lowest"] = highest - 1e-6
+    ea.search(pairs, Count(), n_null=60, checkpoint=tmp_path)
+    limits["lowest"] = second + 1e-6
+    with pytest.raises(ea.InputError, match="from other inputs"):
+        ea.search(pairs, Count(), n_null=60, checkpoint=tmp_path)
+
+
+def test_a_statistic_with_a_column_for_each_pulsar_can_leave_one_out(pairs):
+    class OfEach(ea.Statistic):
+        def values(self, batch):
+            return [np.r_[one.X.max(), one.X[:, 0]] for one in batch.products]
+
+    table = ea.leave_one_out(pairs, OfEach(), n_null=3)
+    assert table["pulsar"][0] == pairs.names[pairs.X.max(axis=1).argmax()]
+
+
+@pytest.mark.parametrize("n_null", [100, 200, 500])
+def test_too_few_draws_never_make_one_bins_level_laxer(pairs, n_null):
+    found = ea.search(pairs, ea.EachBin(BASIS), n_null=n_null)
+    assert found.local_level == pytest.approx(found.level / len(found.bins))
+
+
+def test_a_sky_that_beats_too_few_draws_in_some_bin_is_detected(pairs):
+    sky = {2: 1000 * ea.Sky.point(30, 20)}
+    found = ea.detection_probability(pairs, ea.EachBin(BASIS), sky, n_draws=20, n_null=100)
+    assert found.probability > 0.5 and "too few" in str(found.notes)
+
+
+def test_a_report_takes_its_place_from_a_search_that_found_something(loud_in_bin_3, tmp_path):
+    sources = [ea.PointSource(1, frequency_bin=k) for k in (0, 3)]
+    analysis = ea.analyse(loud_in_bin_3, sources, n_null=39)
+    quiet, loud = analysis.results
+    assert quiet.p_value > loud.p_value and quiet.place != loud.place
+    page = text_of(analysis, tmp_path).split("<h2>")[0]
+    assert f"{loud.place}; the 90% region" in page and quiet.place not in page
+
+
+def test_a_source_search_says_that_it_keeps_the_models_slope(correlator, params):
+    found = ea.search(correlator.pairs(params, gamma=2), ea.PointSource(1), n_null=2)
+    assert found.gamma == pytest.approx(13 / 3) and "not the template's" in str(found.notes)
+
+
 def test_bins_are_called_by_their_real_numbers(loud_in_bin_3, tmp_path):
     pairs = ea.noise_posterior(loud_in_bin_3).pairs()
     found = ea.search_frequencies(pairs, ea.Radiometer(2), frequency_bins=[3, 2], n_null=99)

@@ -136,6 +136,11 @@ class BuiltinResult(Result):
         vars(self).update(outcome=self._outcome(), details={})
         super().__post_init__()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "outcome" not in state:  # a pickle of release 0.3
+            self.__post_init__()
+
     def _outcome(self) -> Outcome:
         raise NotImplementedError
 

@@ -65,9 +65,11 @@ class FrequencySearch(BuiltinResult):
         """The p-value that one bin needs on its own for the global one to reach `level`."""
         draws = self.outcome.draws
         highest = np.argsort(np.argsort(draws, axis=0), axis=0).max(axis=1)
-        counted = np.quantile(1 - highest / len(draws), self.level)
+        at_or_above = np.quantile(len(draws) - highest, self.level)
         # With too few draws to count it, the bins are as good as independent.
-        return float(counted if counted > 1 / len(draws) else self.level / draws.shape[1])
+        if at_or_above < 2 or self.level * len(draws) < 1:
+            return self.level / draws.shape[1]
+        return float(at_or_above / len(draws))
 
     @property
     def best_bin(self) -> int:

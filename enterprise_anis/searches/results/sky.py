@@ -132,6 +132,8 @@ class SearchResult(BuiltinResult):
         if self.noise is not None:  # at the noise estimate these would mislead
             del facts["S/N"], facts["χ²"]
             facts |= Marginalised.of(self.noise).facts()
+            if self.fit.pair_covariance or self.fit.extra:
+                facts["optimal statistic"] += "; of Hellings–Downs alone, in independent pairs"
         facts["null"] = self._null_in_words()
         facts["anisotropic S/N"] = (
             f"{self.fit.snr.anisotropic:.2f}, {p_in_words(self.p_value, self.n_null)}; "
@@ -166,5 +168,6 @@ def stated_peak(fit: Fit) -> tuple[float, float]:
 
 def fit_of(result: Fit | SearchResult) -> Fit:
     """Return a search's fit, or the fit itself."""
-    require_kind(result, Fit | SearchResult, "a fit or a search")
+    wanted = "a fit, or a search in one basis (of frequency bins, one of its .bins),"
+    require_kind(result, Fit | SearchResult, wanted)
     return result.fit if isinstance(result, SearchResult) else result

@@ -162,6 +162,7 @@ class SourceSearch(BuiltinResult):
         summary = self._core() | {key: getattr(self, key) for key in keys}
         summary["peak"] = dict(zip(("ra_deg", "dec_deg"), self.peak, strict=True))
         summary["area_90_deg2"] = self.credible_area()
+        summary["refined_nside"] = None if self.refined is None else self.refined.nside
         summary["fraction"] = [self.fraction_quantile(level) for level in (0.05, 0.5, 0.95)]
         if self.bins is not None:
             summary["bins"] = self.bins.rows()

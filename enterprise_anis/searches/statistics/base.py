@@ -1,8 +1,9 @@
 """`Statistic`: the one thing in which searches differ."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -109,12 +110,15 @@ class Statistic:
         """Return what a result must say of this statistic under a subject's null."""
         return (_NOISE_TAKEN_AS_KNOWN,) if subject.null == "ensemble" else ()
 
-    def _identity(self, observed: Array) -> Any:
+    def _identity(self, some_values: Callable[[], Array]) -> Any:
         """Return what tells this statistic from another, for a checkpoint.
 
-        The data's values stand for its code, to as many digits as all processors agree on.
+        Its code can depend on anything, so its values for the data and for a few null draws stand
+        for it, to as many digits as all processors agree on.
         """
-        return self.name, _plain(vars(self)), [f"{value:.3g}" for value in observed.flat]
+        sizes = np.abs(some_values()[:, 0])
+        digits = [f"{value:.3g}" for value in (sizes[0], sizes.mean(), sizes.max())]
+        return self.name, _plain(vars(self)), _plain(type(self).values), digits
 
     def _kept(self, prepared: Any) -> Array:
         """Return the numbers that a result needs of each noise draw, beyond its values."""
@@ -148,7 +152,11 @@ class Statistic:
 
 
 def _plain(value: Any) -> Any:
-    """Return the numbers and text in some attributes, and None for what cannot be compared."""
+    """Return the numbers and text in some attributes or code, and None for all else."""
+    if isinstance(value, FunctionType):
+        return _plain(value.__code__)
+    if isinstance(value, CodeType):
+        return value.co_names, _plain(value.co_consts)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

@@ -1,6 +1,6 @@
 """`EachBin`: a sky fit in each frequency bin."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -59,7 +59,9 @@ class EachBin(Statistic):
     @property
     def name(self) -> str:
         """What results call the statistic."""
-        return "sky fit in each frequency bin"
+        if self.bins is None:
+            return "sky fit in each frequency bin"
+        return f"sky fit in the frequency bins {listing(self.bins, 20)}"
 
     @property
     def _ranked(self) -> slice:  # type: ignore[override]
@@ -95,8 +97,8 @@ class EachBin(Statistic):
     def _caveats(self, subject: Subject) -> tuple[str, ...]:
         return self._fit._caveats(subject)
 
-    def _identity(self, observed: Array) -> Any:
-        return "each bin", self.bins, self._fit._identity(observed)
+    def _identity(self, some_values: Callable[[], Array]) -> Any:
+        return "each bin", self.bins, self._fit._identity(some_values)
 
     def _kept(self, prepared: "PreparedBins") -> Array:
         return np.concatenate([self._fit._kept(one) for one in prepared.fits])

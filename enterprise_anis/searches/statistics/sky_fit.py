@@ -1,6 +1,6 @@
 """A basis as a statistic: the anisotropic S/N of the best sky (Pol et al. 2022)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -74,7 +74,7 @@ class SkyFit(Statistic):
             notes.append(FITTED_CAVEAT)
         return (*notes, *self.basis._notes)
 
-    def _identity(self, observed: Array) -> Any:
+    def _identity(self, some_values: Callable[[], Array]) -> Any:
         # A pattern may be any function, so its values stand for it.
         patterns = pattern_matrix(self.extra, np.linspace(0.1, 3, 9))
         return self.basis, self.pair_covariance, patterns

@@ -1,6 +1,6 @@
 """`PointSource`: the Bayes factor of one source on top of the isotropic background."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from ...core.checks import one_of, whole_number
 from ...core.errors import InputError
 from ...core.records import Array
 from ...likelihood.strengths import log_mean_exp
+from ...pairs import Pairs
 from ...pairs.validation import checked_bin
 from ...sky.geometry import checked_nside
 from ...storage import Table, stored
@@ -99,7 +100,14 @@ class PointSource(Statistic):
             return range(n_bins)
         return None if self.frequency_bin is None else [checked_bin(self.frequency_bin, n_bins)]
 
-    def _identity(self, observed: Array) -> Any:
+    def _caveats(self, subject: Subject) -> tuple[str, ...]:
+        pairs, notes = subject.pairs, super()._caveats(subject)
+        slope = _model_slope(pairs)
+        if pairs.frequency is None and slope is not None and slope != pairs.settings.get("gamma"):
+            notes += (f"a source search takes the model's slope, {slope:.3g}, not the template's",)
+        return notes
+
+    def _identity(self, some_values: Callable[[], Array]) -> Any:
         return self.nside, self.frequency_bin
 
     def _result(self, prepared: SourceScans, ranked: Ranked) -> SourceSearch:
@@ -154,6 +162,11 @@ class PointSource(Statistic):
             bins=table,
             level=ranked.level,
             seed=ranked.seed,
-            gamma=pairs.settings.get("gamma") if scans.bins is None else None,
+            gamma=_model_slope(pairs) if scans.bins is None else None,
             notes=ranked.notes + notes,
         )
+
+
+def _model_slope(pairs: Pairs) -> float | None:
+    """Return the γ of the common process in the noise model, if it is known."""
+    return pairs.settings.get("params", {}).get(f"{pairs.settings.get('signal')}_gamma")
