@@ -42,10 +42,14 @@ class FittedBroadband(Broadband):
     def refitted(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Scan]:
         """Return the quick scans of some datasets, each with its own noise fitted."""
         each = self._terms(whitened, fits, self.quick, self._own_power)
+        if fits is self.noise.fit:
+            return [self._with_correlations(self.quick, *each[0])]
         spectra, scans = self.noise.common_spectra(fits.median_power()), []
         products: Sequence[Products] = ()
         for k, terms in enumerate(each):
-            scan = self.in_unit(spectra[k])._with_correlations(self.quick, *terms)
+            # Without a source, the X and Z of the scan are nearly those of the noise estimate.
+            nearly = Products(terms[1], terms[2], self.noise.data.common.frequencies, spectra[k])
+            scan = self.with_modes_of(nearly)._with_correlations(self.quick, *terms)
             if scan.shows_a_source:
                 products = products or self.noise._products_of(whitened, fits)
                 scan = self.under(products[k])._with_correlations(self.quick, *terms)

@@ -55,11 +55,11 @@ class Scan:
 
     @property
     def shows_a_source(self) -> bool:
-        """Whether the scan of a refitted draw is worth repeating with the draw's own modes.
+        """Whether the scan of a refitted draw is worth repeating with a set-up of its own.
 
-        With the data's modes, the quick form of an ordinary draw is off by a small part of the
-        null's scatter, to either side. For a draw with a source that error grows, and it is there
-        that p-values matter.
+        With a set-up that is partly the data's, the quick form of an ordinary draw is off by a
+        small part of the null's scatter. For a draw with a source that error grows, and it is
+        there that p-values matter.
         """
         return bool(self._log_bayes_factors.max() > 2)
 
@@ -77,17 +77,16 @@ class Scanner:
         self._take_noise(products)
         self.earth = EarthTerms.build(positions, self.weights, nside)
 
-    def under(self: AnyScanner, products: Products) -> AnyScanner:
-        """Return the scanner that another dataset of this array would get as data."""
+    def with_modes_of(self: AnyScanner, products: Products) -> AnyScanner:
+        """Return the scanner with another dataset's unit and modes, but the same Earth terms."""
         twin = copy.copy(self)
         twin._take_noise(products)
-        twin.earth = self.earth.weighted(twin.weights)
         return twin
 
-    def in_unit(self: AnyScanner, unit: Array) -> AnyScanner:
-        """Return the scanner with the same modes, and a multiple of its unit."""
-        twin, ratio = copy.copy(self), float(unit[0] / self.unit[0])
-        twin.unit, twin._axes, twin._squares = unit, self._axes * ratio**0.5, self._squares * ratio
+    def under(self: AnyScanner, products: Products) -> AnyScanner:
+        """Return the scanner that another dataset of this array would get as data."""
+        twin = self.with_modes_of(products)
+        twin.earth = self.earth.weighted(twin.weights)
         return twin
 
     def towards(self, directions: Array) -> "Scanner":
@@ -241,7 +240,11 @@ class OneBin(Scanner):
 
     def refitted(self, products: Products) -> Scan:
         """Return the quick scan of a dataset that has its own noise estimate."""
-        X, Z, twin = products.X[None], products.Z, self.in_unit(self._unit(products))
+        # Any two modes span the bin, so the data's will do, in the dataset's own unit.
+        X, Z, twin = products.X[None], products.Z, copy.copy(self)
+        twin.unit = self._unit(products)
+        ratio = float(twin.unit[0] / self.unit[0])
+        twin._axes, twin._squares = self._axes * ratio**0.5, self._squares * ratio
         twin._present = float(products.spectrum[self.place] / twin.unit[0])
         (scan,) = twin.at_known_noise(X, Z)
         return self.under(products).at_known_noise(X, Z)[0] if scan.shows_a_source else scan
