@@ -10,7 +10,7 @@ from ..noise.posterior import NoisePosterior
 from ..noise.refit import NoiseFits
 from ..pairs import Products
 from .own_power import OwnPower
-from .scans import Broadband, Scan
+from .scans import SHOWS_A_SOURCE, Broadband, Scan
 from .strengths import Strengths
 
 _SMALL_ARRAY, _MOST_INFLUENTIAL = 100, 8
@@ -45,14 +45,14 @@ class FittedBroadband(Broadband):
         if fits is self.noise.fit:
             return [self._with_correlations(self.quick, *each[0])]
         spectra, scans = self.noise.common_spectra(fits.median_power()), []
-        products: Sequence[Products] = ()
         for k, terms in enumerate(each):
             # Without a source, the X and Z of the scan are nearly those of the noise estimate.
             nearly = Products(terms[1], terms[2], self.noise.data.common.frequencies, spectra[k])
             scan = self.with_modes_of(nearly)._with_correlations(self.quick, *terms)
-            if scan.shows_a_source:
-                products = products or self.noise._products_of(whitened, fits)
-                scan = self.under(products[k])._with_correlations(self.quick, *terms)
+            if scan.log_bayes_factors().max() > SHOWS_A_SOURCE:
+                this = np.arange(len(each)) == k
+                (products,) = self.noise._products_of([y[this] for y in whitened], fits.only(this))
+                scan = self.under(products)._with_correlations(self.quick, *terms)
             scans.append(scan)
         return scans
 

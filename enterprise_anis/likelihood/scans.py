@@ -23,6 +23,10 @@ from .strengths import Strengths, log_mean_exp
 _INFORMATION = 0.95  # of the correlations, which the modes of the quick form must hold
 _QUICK_KNOTS, _CLOSE_KNOTS = 5, 7
 _DEPTH = 6.0  # the close form is skipped where the quick one is this far below a pixel's best
+#: A refitted draw is scanned with a set-up that is partly the data's, which puts its quick form off
+#: by a small part of the null's scatter. The error grows with a source, where p-values matter, so
+#: above this log Bayes factor the scan is repeated with the draw's own set-up.
+SHOWS_A_SOURCE = 2.0
 
 AnyScanner = TypeVar("AnyScanner", bound="Scanner")
 
@@ -52,16 +56,6 @@ class Scan:
     @cached_property
     def _log_bayes_factors(self) -> Array:
         return np.array([log_mean_exp(self.log_ratio(own)) for own in (True, False)])
-
-    @property
-    def shows_a_source(self) -> bool:
-        """Whether the scan of a refitted draw is worth repeating with a set-up of its own.
-
-        With a set-up that is partly the data's, the quick form of an ordinary draw is off by a
-        small part of the null's scatter. For a draw with a source that error grows, and it is
-        there that p-values matter.
-        """
-        return bool(self._log_bayes_factors.max() > 2)
 
 
 class Scanner:
@@ -247,7 +241,9 @@ class OneBin(Scanner):
         twin._axes, twin._squares = self._axes * ratio**0.5, self._squares * ratio
         twin._present = float(products.spectrum[self.place] / twin.unit[0])
         (scan,) = twin.at_known_noise(X, Z)
-        return self.under(products).at_known_noise(X, Z)[0] if scan.shows_a_source else scan
+        if scan.log_bayes_factors()[0] > SHOWS_A_SOURCE:
+            (scan,) = self.under(products).at_known_noise(X, Z)
+        return scan
 
 
 class Broadband(Scanner):
