@@ -51,7 +51,9 @@ def test_every_executor_and_chunk_size_gives_the_same_numbers(pairs, executor):
         chunked = {"chunk_size": chunk_size, **options}
         return [
             ea.search(pairs, BASIS, n_null=330, seed=1, **chunked).null_cl,
-            ea.search_chain(bins, BASIS, n_null=20, **chunked).null_snr,
+            ea.search_chain(
+                [pairs, pairs.with_rho(-pairs.rho)], BASIS, n_null=20, **chunked
+            ).null_snr,
             ea.search_frequencies(bins, ea.Radiometer(1), n_null=120, **chunked).bins[1].null_snr,
             ea.sweep([8], [0.3], basis=BASIS, n_null=120, **options).table["c1_threshold"],
             ea.forecast(

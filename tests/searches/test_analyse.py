@@ -81,7 +81,7 @@ def test_leaving_out_has_fewer_draws_unless_their_number_is_given():
     ("values", "message"),
     [
         (lambda batch: 1.0, "for each dataset of the batch, here 1"),
-        (lambda batch: [1.0], "for each dataset of the batch, here 50"),
+        (lambda batch: [1.0], "for each dataset of the batch, here 10"),
         (lambda batch: batch.rho[:, : len(batch)], "as many numbers for a draw"),
         (lambda batch: batch.rho[:, 0] * np.nan, "not all finite"),
         (lambda batch: batch.rho[:, 0] * 1j, "real numbers"),

@@ -11,6 +11,8 @@ from fourier_helpers import dataset, empty_array
 from own_statistics import LoudestPair, LoudestPulsar
 
 import enterprise_anis as ea
+from enterprise_anis.core.seeds import generator
+from enterprise_anis.pairs.draws import BLOCK
 
 N_NULL, BIN, GAMMA = 6, 2, 3.5
 BASIS = ea.Harmonics(1)
@@ -185,6 +187,13 @@ def test_an_analysis_has_the_results_of_its_searches_one_by_one(inputs, kind, la
         return
     analysis = ea.analyse(inputs[kind], [STATISTICS[n] for n in names], n_null=N_NULL, **options)
     for name, result in zip(names, analysis.results, strict=True):
+        if (kind, label, name) == ("bare", "extra", "of_rho"):
+            # One null serves all, and the Gaussian one has the amplitude that the sky fits find.
+            pairs = inputs[kind]
+            amplitude2 = pairs.multiple_correlations(["hd", *options["extra"]])["hd"].amplitude2
+            rho = pairs.gaussian_sampler(None, amplitude2).sample(BLOCK, generator(0, 0))[0]
+            assert np.allclose(result.outcome.draws[:, 0], (rho / pairs.sigma).max(axis=1)[:N_NULL])
+            continue
         expected = ea.search(inputs[kind], STATISTICS[name], n_null=N_NULL, **alone[name])
         assert np.allclose(result.outcome.draws, expected.outcome.draws), name
         assert (result.verdict, result.notes) == (expected.verdict, expected.notes), name
