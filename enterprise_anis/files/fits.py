@@ -13,8 +13,9 @@ from ..fitting.clean import CleanFit
 from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
 from ..likelihood.posterior import SkyPosterior
+from ..likelihood.strengths import credible_levels
 from ..searches.results.sky import SearchResult, fit_of
-from ..searches.results.source import SourceSearch, credible_levels
+from ..searches.results.source import SourceSearch
 from ..sky.geometry import pixel_directions, resample
 from ..sky.harmonics import evaluate
 from ..sky.model import Sky
@@ -82,9 +83,11 @@ def _fit_columns(fit: Fit, nside: int | None) -> dict[str, Array]:
 
 
 def _source_columns(found: SourceSearch, nside: int) -> dict[str, Array]:
-    p = resample(found.fine_posterior, nside) * found.fine_posterior.size / (12 * nside**2)
     if nside == found.source.nside:
         p = found.posterior
+    else:
+        fine = found.fine_posterior
+        p = resample(fine, nside) * fine.size / (12 * nside**2)
     limits = resample(found.upper_limits(), nside)
     columns = {"PROB": p, "CREDIBLE": credible_levels(p), "LIMIT_95": limits}
     if found.correlations_only is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import number, one_of, require_kind, require_memory, whole_number
+from ..core.checks import number, one_of, require_memory, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
@@ -22,6 +22,7 @@ from ..searches.subject import GAUSSIAN_CAVEAT, NULL_NAMES
 from ..simulation.dataset import MOST_YEARS, Dataset, reaching
 from ..simulation.noise import Background
 from ..simulation.observations import Observations
+from ..simulation.simulate import checked_background
 from ..storage import Table
 from .calibration import SNR_COLUMNS, Calibration, figures, headline
 from .pipeline import Pipeline
@@ -167,12 +168,10 @@ def forecast(
     sources = list(sources) if isinstance(sources, Sequence) else [sources]
     if isinstance(basis, Statistic):
         sources, basis = [basis, *sources], None
-    background = Background() if background is None else background
+    background = checked_background(dataset, background)
     basis = SqrtHarmonics() if basis is None else basis
     calibration = Calibration(basis, n_null, level, seed, pair_covariance)
     calibration.method(sources)  # refuses what is no statistic
-    require_kind(dataset, Dataset, "for dataset, a Dataset")
-    require_kind(background, Background, "for background, a Background")
     baselines = sorted({number(y, "years", 0, MOST_YEARS) for y in np.atleast_1d(years).tolist()})
     n_null = checked_draws(n_null, "n_null (--n-null)", seed, basis.l_max + 1)
     n_realisations = whole_number(n_realisations, "n_realisations (--realisations)", 0, "draws")

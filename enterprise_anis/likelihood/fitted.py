@@ -1,6 +1,5 @@
 """The scan for a broadband source, with the red noise and the common amplitude marginalised."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,8 +25,7 @@ class FittedBroadband(Broadband):
 
     def towards(self, directions: Array) -> "FittedBroadband":
         """Return the scanner of some directions, shape (n, 3), in place of the pixels."""
-        twin = copy.copy(self)
-        twin.earth = self.earth.towards(directions)
+        twin = super().towards(directions)
         twin._own_power = twin._own_power_at(self.quick)
         return twin
 

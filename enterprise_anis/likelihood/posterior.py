@@ -206,8 +206,8 @@ def sky_posterior(
     noise, size = fixed_slope_posterior(data), (basis.l_max + 1) ** 2
     amplitudes, skies = [], []
     items: list[tuple[int, Array | None]] = [(k, None) for k in range(_ENSEMBLES)]
+    n_samples = _ENSEMBLES * n_walkers(prior) * STEPS // THINNING  # in each round
     for count in range(n_rounds):
-        n_samples = _ENSEMBLES * n_walkers(prior) * STEPS // THINNING
         needed = prior.memory(n_samples) + 2 * count * n_samples * size
         require_memory(needed, f"round {count + 1} of a sky posterior in {basis.in_words}")
         work, runner = Round(noise, prior, seed, count), Runner(run).part(f"round-{count}")

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.records import Array, Record
 from ..sky.geometry import nside_of
 from ..storage import stored
-from .strengths import normalised
+from .strengths import credible_levels, normalised
 
 _FEWEST_CELLS = 6  # that the 90% region must have, for its shape and area to mean something
 _FINEST = 64  # about 1°
@@ -67,9 +67,7 @@ class RefinedMap(Record):
 
     def _holding(self, level: float) -> Array:
         """Return the fewest cells that hold so much of the posterior."""
-        p = self.probabilities.sum(axis=0)
-        order = np.argsort(-p, kind="stable")
-        return order[np.cumsum(p[order]) - p[order] < level]
+        return np.flatnonzero(credible_levels(self.probabilities.sum(axis=0)) < level)
 
     def _near(self, chosen: Array) -> Array:
         """Return a mask of some cells and of those around them.

@@ -83,7 +83,7 @@ class Scanner:
         twin.earth = self.earth.weighted(twin.weights)
         return twin
 
-    def towards(self, directions: Array) -> "Scanner":
+    def towards(self: AnyScanner, directions: Array) -> AnyScanner:
         """Return the scanner of some directions, shape (n, 3), in place of the pixels."""
         twin = copy.copy(self)
         twin.earth = self.earth.towards(directions)

@@ -69,3 +69,9 @@ def normalised(log_p: Array) -> Array:
     """Return probabilities from their logarithms."""
     p = np.exp((log_p - log_p.max()).clip(min=-60))
     return p / p.sum()
+
+
+def credible_levels(p: Array) -> Array:
+    """Return for each pixel of a posterior the probability of the more probable ones."""
+    order = np.argsort(-p, kind="stable")
+    return (np.cumsum(p[order]) - p[order])[np.argsort(order)]

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from ..core.checks import require_kind
 from ..core.records import Array
 from ..likelihood.posterior import SkyPosterior
+from ..likelihood.strengths import credible_levels
 from ..noise.posterior import NoisePosterior
 from ..searches.outcome import p_in_words
-from ..searches.results.source import SourceSearch, credible_levels
+from ..searches.results.source import SourceSearch
 from ..searches.subject import NULL_NAMES
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike

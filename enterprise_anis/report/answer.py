@@ -34,7 +34,9 @@ def main_facts(analysis: Analysis) -> dict[str, str]:
 
 def _place(analysis: Analysis) -> dict[str, str]:
     """Return a place on the sky, from a search that stands out; a source's if there is one."""
-    found = [one for one in analysis.results if is_found(analysis) and stands_out([one.outcome])]
+    if not is_found(analysis):
+        return {}
+    found = [one for one in analysis.results if stands_out([one.outcome])]
     for one in sorted(found, key=lambda one: (not isinstance(one, SourceSearch), one.p_value)):
         if isinstance(one, SourceSearch):
             text = f"{one.place}; the 90% region covers {one.credible_area():,.0f} deg²."

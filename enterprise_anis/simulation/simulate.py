@@ -37,12 +37,12 @@ def simulate_pulsars(
     dataset: Dataset, background: Background | None = None, *, seed: int = 0, realisation: int = 0
 ) -> list[Pulsar]:
     """Return one realisation as enterprise pulsars, with their noise in ``noisedict``."""
-    background = _checked_background(dataset, background)
+    background = checked_background(dataset, background)
     engine, realisation = BuiltinEngine(dataset), whole_number(realisation, "realisation")
     return engine.pulsars(draw_delays(dataset, engine.toas, background, seed, realisation))
 
 
-def _checked_background(dataset: Dataset, background: Background | None) -> Background:
+def checked_background(dataset: Dataset, background: Background | None) -> Background:
     """Refuse arguments of the wrong kind; return the background, or for None the default one."""
     require_kind(dataset, Dataset, "for dataset, a Dataset")
     background = Background() if background is None else background
@@ -86,7 +86,7 @@ def simulate(
         Accept it if all of these very realisations are there already.
     """
     one_of(engine, "engine", ("builtin", "libstempo"))
-    background = _checked_background(dataset, background)
+    background = checked_background(dataset, background)
     out = Path(out).expanduser()
     count = whole_number(n_realisations, "n_realisations (--realisations)", 1, "draws")
     folders = [out / folder_name(number) for number in range(count)]

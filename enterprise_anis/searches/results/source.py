@@ -10,7 +10,7 @@ from ...core.display import Description
 from ...core.records import Array
 from ...fitting.fit import brightest
 from ...likelihood.refined import RefinedMap
-from ...likelihood.strengths import normalised
+from ...likelihood.strengths import credible_levels, normalised
 from ...sky.geometry import in_words
 from ...storage import Table, stored
 from ..outcome import Outcome, p_text, with_p_as_text
@@ -211,9 +211,3 @@ class SourceSearch(BuiltinResult):
         if self.driver:
             facts["driven by"] = self.driver
         return Description(self.verdict, facts, tuple(tables), self.notes)
-
-
-def credible_levels(p: Array) -> Array:
-    """Return for each pixel of a posterior the probability of the more probable ones."""
-    order = np.argsort(-p, kind="stable")
-    return (np.cumsum(p[order]) - p[order])[np.argsort(order)]
