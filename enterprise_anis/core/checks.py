@@ -10,6 +10,7 @@ import numpy as np
 from .errors import InputError, LimitError
 from .memory import free_memory
 from .records import Array
+from .units import has_unit, in_unit
 
 LIMITS = {"pulsars": 2000, "l_max": 64, "nside": 128, "draws": 100_000_000}
 
@@ -23,8 +24,23 @@ def whole_number(value: object, name: str, least: int = 0, limit: str | None = N
     return int(value)
 
 
-def number(value: object, name: str, above: float = -math.inf, below: float = math.inf) -> float:
-    """Return `value` as a finite float strictly between the bounds."""
+def number(
+    value: object,
+    name: str,
+    above: float = -math.inf,
+    below: float = math.inf,
+    *,
+    unit: str | None = None,
+) -> float:
+    """Return `value` as a finite float strictly between the bounds.
+
+    A quantity is converted to `unit`, as by `in_unit`. Without `unit` every quantity is refused,
+    so that a caller who only checks a value can go on with it as it is.
+    """
+    if unit is not None:
+        value = in_unit(value, unit, name)
+    elif has_unit(value):
+        raise InputError(f"{name} must be a plain number without a unit, not {value!r}")
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
         limits = {"above": above, "below": below}
         bounds = [f" {side} {limit:g}" for side, limit in limits.items() if math.isfinite(limit)]
@@ -45,8 +61,9 @@ def require_kind(value: object, kind: type | UnionType, wanted: str) -> None:
         raise InputError(f"{wanted} is needed, not a {type(value).__name__}")
 
 
-def real_array(values: object, name: str) -> Array:
-    """Return a float copy of `values`."""
+def real_array(values: object, name: str, *, unit: str = "") -> Array:
+    """Return a float copy of `values`; quantities are converted to `unit`, as by `in_unit`."""
+    values = in_unit(values, unit, name)
     try:
         if np.iscomplexobj(np.asarray(values)):
             raise TypeError("complex values")
@@ -55,9 +72,9 @@ def real_array(values: object, name: str) -> Array:
         raise InputError(f"{name} must hold real numbers ({error})") from None
 
 
-def finite_array(values: object, name: str) -> Array:
-    """Return a float copy of `values`, all of them finite."""
-    array = real_array(values, name)
+def finite_array(values: object, name: str, *, unit: str = "") -> Array:
+    """Return a float copy of `values` in `unit`, all of them finite."""
+    array = real_array(values, name, unit=unit)
     bad = np.flatnonzero(~np.isfinite(array))
     if bad.size:
         raise InputError(f"{name} must be finite, but entry {bad[0]} is {array.flat[bad[0]]}")

@@ -88,7 +88,7 @@ class Correlator(PairSource):
 
     def with_residuals(self, residuals: Sequence[ArrayLike]) -> "Correlator":
         """Return a correlator for other residuals at the same TOAs, at almost no cost."""
-        arrays = [finite_array(values, "residuals") for values in residuals]
+        arrays = [finite_array(values, "residuals", unit="s") for values in residuals]
         if [a.shape for a in arrays] != [p.residuals.shape for p in self.cache.pulsars]:
             raise InputError("residuals must hold, for each pulsar, a value for each TOA")
         twin = copy.copy(self)

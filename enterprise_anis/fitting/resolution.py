@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import require_kind
+from ..core.checks import number, require_kind
 from ..core.display import Described, Description
 from ..core.numerics import one_blas_thread
 from ..core.records import Array, Record
@@ -57,6 +57,7 @@ def point_spread(result: Fit, ra: float, dec: float) -> PointSpread:
     of the basis, if higher.
     """
     require_kind(result, Fit, "a fit, such as a search's .fit,")
+    ra, dec = number(ra, "ra", unit="deg"), number(dec, "dec", unit="deg")
     pairs = result.pairs
     pattern = Sky.point(ra, dec).correlations(pairs.positions)[tuple(pairs.index.T)]
     source = pairs.with_rho(pattern * 100 * result.optimal_statistic.error)
@@ -64,7 +65,7 @@ def point_spread(result: Fit, ra: float, dec: float) -> PointSpread:
     if image.size < 12 * NSIDE**2:
         image = resample(image, NSIDE)
     peak = image.max() if image.max() > 0 else image.min()  # a monopole can come out negative
-    return PointSpread((float(ra), float(dec)), image / peak, pairs.positions)
+    return PointSpread((ra, dec), image / peak, pairs.positions)
 
 
 def resolved_l(pairs: Pairs) -> int:

@@ -36,12 +36,13 @@ def design_sigma(
 
     They are timed for `years`, every `cadence` days, to `error` seconds.
     """
-    T, step = number(years, "years", 0) * YEAR, number(cadence, "cadence", 0) * DAY
+    T = number(years, "years", 0, unit="yr") * YEAR
+    step = number(cadence, "cadence", 0, unit="d") * DAY
     gamma = number(gamma, "gamma", 0.5, 20)
     if 2 * step >= T:
         raise InputError("the baseline must be longer than two steps of the cadence")
-    white = 2 * number(error, "error", 0) ** 2 * step
-    amplitude = number(amplitude, "amplitude", 0)
+    white = 2 * number(error, "error", 0, unit="s") ** 2 * step
+    amplitude = number(amplitude, "amplitude", 0, unit="")
     signal = amplitude**2 / (12 * np.pi**2) * YEAR**3 * (T / YEAR) ** gamma
     lowest = white / signal  # noise over signal at f = 1/T; below, x = ln(f T)
     nyquist = np.log(T / (2 * step))

@@ -10,6 +10,7 @@ from ..core.checks import number, one_of, require_memory, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Array, Record
+from ..core.units import in_unit
 from ..fitting.fit import Basis
 from ..fitting.snr import FIRST_CL
 from ..fitting.sqrt import SqrtHarmonics
@@ -172,6 +173,7 @@ def forecast(
     basis = SqrtHarmonics() if basis is None else basis
     calibration = Calibration(basis, n_null, level, seed, pair_covariance)
     calibration.method(sources)  # refuses what is no statistic
+    years = in_unit(years, "yr", "years")
     baselines = sorted({number(y, "years", 0, MOST_YEARS) for y in np.atleast_1d(years).tolist()})
     n_null = checked_draws(n_null, "n_null (--n-null)", seed, basis.l_max + 1)
     n_realisations = whole_number(n_realisations, "n_realisations (--realisations)", 0, "draws")

@@ -14,6 +14,7 @@ from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.records import Record
 from ..core.seeds import Stream, generator
+from ..core.units import in_unit
 from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
 from ..pairs import Pairs
@@ -39,7 +40,7 @@ def ideal_array(
     n_pulsars = whole_number(n_pulsars, "n_pulsars", 3, "pulsars")
     positions = random_directions(n_pulsars, generator(seed))
     rho = as_sky(sky).correlations(positions)[tuple(all_pairs(n_pulsars).T)]
-    errors = np.full(rho.size, number(sigma, "sigma", 0))
+    errors = np.full(rho.size, number(sigma, "sigma", 0, unit=""))
     if noise:
         rho = rho + errors * generator(seed, Stream.IDEAL_NOISE, 0).standard_normal(rho.size)
     return Pairs.from_arrays(positions, rho, errors)
@@ -95,6 +96,7 @@ def sweep(
     """
     basis = basis or SqrtHarmonics()
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max + 1)
+    n_pulsars, sigma = in_unit(n_pulsars, "", "n_pulsars"), in_unit(sigma, "", "sigma")
     grid = list(product(np.atleast_1d(n_pulsars).tolist(), np.atleast_1d(sigma).tolist()))
     if not grid:
         raise InputError("a sweep needs at least one array size and one sigma")
@@ -150,7 +152,7 @@ def required_array(
     if n_pulsars is not None:
         ladder = [(n_pulsars, s) for s in np.geomspace(100, 1e-3, 300).tolist()]
     elif sigma is not None:
-        ladder = [(n, sigma) for n in range(10, 501)]
+        ladder = [(n, number(sigma, "sigma", 0, unit="")) for n in range(10, 501)]
 
     detect = partial(detection_probability, null="gaussian", amplitude2=1.0, progress=False)
     detect = partial(detect, n_draws=n_draws, n_null=n_null, executor=executor)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError, listing
-from ..storage import Table
+from ..storage.table import Table, in_column_unit
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class ScalingLaw:
 
     def __call__(self, **variables: Any) -> Any:
         """Return the law's value."""
-        powers = [np.power(variables[name], power) for name, power in self.exponents.items()]
+        plain = {name: in_column_unit(name, value) for name, value in variables.items()}
+        powers = [np.power(plain[name], power) for name, power in self.exponents.items()]
         return self.factor * np.prod(np.broadcast_arrays(*powers), axis=0)
 
     def __str__(self) -> str:

@@ -157,7 +157,7 @@ class PairSource:
             template = products.spectrum / 100 ** (self._own("log10_A", values) or 0.0)
         elif callable(template):
             template = template(products.frequencies)
-        shape = finite_array(template, "the template")
+        shape = finite_array(template, "the template", unit="s2")
         if shape.shape != products.frequencies.shape or shape.min() < 0 or not shape.any():
             raise InputError(
                 f"the template must have {products.frequencies.size} values, one for each "

@@ -15,7 +15,7 @@ _TOLERANCE = 1e-6
 
 def checked_frequencies(frequencies: ArrayLike) -> Array:
     """Return ascending frequencies in Hz."""
-    values = finite_array(frequencies, "frequencies")
+    values = finite_array(frequencies, "frequencies", unit="Hz")
     if values.ndim != 1 or not values.size or np.any(np.diff(values, prepend=0) <= 0):
         raise InputError(
             "frequencies must be positive and ascending, each given once for its sine and cosine"
@@ -26,7 +26,7 @@ def checked_frequencies(frequencies: ArrayLike) -> Array:
 
 
 def _checked(values: ArrayLike, label: str, shape: tuple[int, ...], names: Sequence[str]) -> Array:
-    array = real_array(values, label)
+    array = real_array(values, label, unit={"TNT": "1/s2", "TNr": "1/s"}[label])
     if array.shape != shape:
         raise InputError(
             f"{label} must have shape {shape}, for {shape[0]} pulsars and the sine and cosine of "

@@ -197,4 +197,5 @@ class Drawable(Measured):
         orf = as_sky(sky).correlations(self.positions)[self.index[:, 0], self.index[:, 1]]
         correlated = pair_covariance or self.given_covariance is not None
         scatter = (self._bin_covariance() if correlated else None) or self.weighting(correlated)
-        return GaussianSampler([finite_array(amplitude2, "amplitude2") * orf], [scatter])
+        power = finite_array(amplitude2, "amplitude2", unit=self._unit)
+        return GaussianSampler([power * orf], [scatter])

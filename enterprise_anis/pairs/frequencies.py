@@ -96,7 +96,7 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
 
     def with_rho(self, rho: ArrayLike) -> "PerFrequency":
         """Return the same bins with other correlations, shape (n_bins, n_pairs)."""
-        rho = real_array(rho, "rho")
+        rho = real_array(rho, "rho", unit="s2")
         if rho.shape[:1] != (len(self),):
             raise InputError(f"rho must have a row for each of the {len(self)} bins")
         return PerFrequency(tuple(map(Pairs.with_rho, self.bins, rho)))

@@ -80,6 +80,11 @@ class Measured(Record):
             return None
         return int(np.argmin(np.abs(self.products.frequencies - self.frequency)))
 
+    @property
+    def _unit(self) -> str:
+        """The unit of ρ, for a quantity that is given in its place."""
+        return "" if self.frequency is None else "s2"
+
     def covariance(self) -> Array:
         """Return the covariance between pairs, shape (n_pairs, n_pairs).
 

@@ -98,7 +98,7 @@ class Pairs(Described, Saveable, Drawable):
         Z and the noise model are kept, so both nulls work; X still belongs to the original data.
         """
         settings = {**self.settings, "rho_replaced": True}
-        return replace(self, rho=real_array(rho, "rho"), settings=settings)
+        return replace(self, rho=real_array(rho, "rho", unit=self._unit), settings=settings)
 
     def drop(self, *names: str | Iterable[str]) -> "Pairs":
         """Return the pairs without the named pulsars."""

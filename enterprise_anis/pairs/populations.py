@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.checks import number, require_kind, whole_number
+from ..core.checks import number, real_array, require_kind, whole_number
 from ..core.errors import InputError, listing
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
+from ..core.units import in_unit
 from ..sky.binaries import KILOPARSEC, SOLAR_MASS, Binaries
 from ..storage import PathLike
 from .spectra import YEAR, bin_widths
@@ -57,6 +58,8 @@ class SimplePopulation(Population):
     loudest: int = 10
 
     def __post_init__(self) -> None:
+        for name, unit in ("amplitude", ""), ("chirp_mass", "solMass"), ("radius", "Gpc"):
+            object.__setattr__(self, name, in_unit(getattr(self, name), unit, name))
         number(self.amplitude, "amplitude (A, not its logarithm)", 0, 1e-9)
         number(self.chirp_mass, "chirp_mass (in solar masses)", 1e3, 1e12)
         number(self.radius, "radius (in Gpc)", 0, 100)
@@ -71,6 +74,7 @@ class SimplePopulation(Population):
         self, frequencies: Array, realisation: int, rng: np.random.Generator
     ) -> tuple[Binaries, Array]:
         """Return the nearest binaries of the bins around `frequencies`, and the rest's h_c²."""
+        frequencies = in_unit(frequencies, "Hz", "frequencies")
         mean = self.amplitude**2 * (frequencies * YEAR) ** (-4 / 3)
         halves = np.outer([-0.5, 0.5], bin_widths(frequencies))
         low, high = (1 + halves / frequencies) ** (-8 / 3)
@@ -128,6 +132,8 @@ class HolodeckPopulation(Record, Population):
         return cls(*(np.ascontiguousarray(values, dtype=float) for values in arrays))
 
     def __post_init__(self) -> None:
+        for name, unit in ("frequencies", "Hz"), ("edges", "Hz"), ("hc_ss", ""), ("hc_bg", ""):
+            object.__setattr__(self, name, real_array(getattr(self, name), name, unit=unit))
         super().__post_init__()
         f, edges = self.frequencies, self.edges
         if edges.shape != (f.size + 1,) or not np.all((edges[:-1] < f) & (f < edges[1:])):
@@ -151,6 +157,7 @@ class HolodeckPopulation(Record, Population):
         self, frequencies: Array, realisation: int, rng: np.random.Generator
     ) -> tuple[Binaries, Array]:
         """Return the library's universe of this number."""
+        frequencies = in_unit(frequencies, "Hz", "frequencies")
         f, universe = self.frequencies, realisation % len(self.hc_bg)
         power = self.hc_ss[universe] ** 2 * (np.diff(self.edges) / f)[:, None]
         loud = Binaries.at_random(f[np.nonzero(power)[0]], power[power > 0], rng)

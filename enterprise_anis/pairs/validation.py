@@ -102,7 +102,7 @@ def checked_covariance(covariance: ArrayLike, sigma: Array) -> Array:
 
 def check_separations(xi: ArrayLike, expected: Array, names: Sequence[str], index: Array) -> None:
     """Compare given separations with the positions', which catches a wrong pulsar order."""
-    xi = finite_array(xi, "xi")
+    xi = finite_array(xi, "xi", unit="rad")
     if xi.shape != expected.shape:
         raise InputError(f"{len(names)} pulsars have {expected.size} pairs, but xi has {xi.size}")
     tolerance = 1e-3  # radians: rounding in a text file passes, a B1950 position does not

@@ -100,7 +100,7 @@ def write_report(
         verdict, facts = f"{shown[0].verdict} {doubt}".strip(), {}
         found = isinstance(result, SkyPosterior) and bool(result.informed.any())
     if (sky := _sky_fit(analysis)) is not None:
-        place = spread_at or (analysis._first(SourceSearch) or sky.fit).peak
+        place = (analysis._first(SourceSearch) or sky.fit).peak if spread_at is None else spread_at
         resolution = Resolution.of(sky.fit, place)
         facts["Resolution"], tables["spectrum"] = resolution.in_words, sky._printed_spectrum()
         sections.append(resolution.section(analysis.clean, injected))

@@ -104,13 +104,14 @@ class Dataset(Described, Record):
     ) -> "Dataset":
         """Return equal pulsars at random places, timed every `cadence` days to `error` seconds."""
         n_pulsars = whole_number(n_pulsars, "n_pulsars", 1, "pulsars")
-        span = number(years, "years", 0, MOST_YEARS) * YEAR_DAYS
-        n_epochs = round(span / number(cadence, "cadence", 0.5)) + 1
+        years = number(years, "years", 0, MOST_YEARS, unit="yr")
+        span, cadence = years * YEAR_DAYS, number(cadence, "cadence", 0.5, unit="d")
+        n_epochs = round(span / cadence) + 1
         if n_epochs < 2:
             raise InputError(f"a cadence of {cadence:g} days gives one TOA in {years:g} years")
         require_memory(5 * n_pulsars * n_epochs, f"a dataset of {n_pulsars * n_epochs:,} TOAs")
         mjd = 53000 + np.linspace(0, span, n_epochs)
-        errors = np.full(mjd.size, number(error, "error (in seconds)", 0, 1e-2))
+        errors = np.full(mjd.size, number(error, "error (in seconds)", 0, 1e-2, unit="s"))
         pulsars: dict[str, Observations] = {}
         for position in random_directions(n_pulsars, generator(seed)):
             name = name_from_position(position, pulsars)
@@ -137,6 +138,7 @@ class Dataset(Described, Record):
         `new_per_year` pulsars join each year, at random places, each observed like a random one
         of the old and with its noise.
         """
+        years = number(years, "years", unit="yr")
         end, present = self._date_after(years, MOST_YEARS), present_date(self.pulsars)
         if end < present:
             raise InputError(
@@ -147,6 +149,7 @@ class Dataset(Described, Record):
 
     def cut(self, years: float) -> "Dataset":
         """Keep the first `years`, and the pulsars that have more than 12 sessions by then."""
+        years = number(years, "years", unit="yr")
         end = self._date_after(years)
         parts = [pulsar.take(pulsar.mjd <= end) for pulsar in self.pulsars]
         usable = tuple(part for part in parts if part.is_usable())
@@ -171,7 +174,7 @@ class Dataset(Described, Record):
 
     def shifted(self, days: float) -> "Dataset":
         """Return the same schedule at another time."""
-        days = number(days, "days", -MOST_YEARS * YEAR_DAYS, MOST_YEARS * YEAR_DAYS)
+        days = number(days, "days", -MOST_YEARS * YEAR_DAYS, MOST_YEARS * YEAR_DAYS, unit="d")
         return Dataset(tuple(replace(pulsar, mjd=pulsar.mjd + days) for pulsar in self.pulsars))
 
     def noise_dictionary(self) -> dict[str, float]:

@@ -34,9 +34,10 @@ def present_date(pulsars: Sequence[Observations]) -> float:
 
 def checked_rate(new_per_year: float) -> float:
     """Return the number of pulsars that join each year."""
-    if number(new_per_year, "new_per_year (--new-per-year)") < 0:
+    new_per_year = number(new_per_year, "new_per_year (--new-per-year)", unit="1/yr")
+    if new_per_year < 0:
         raise InputError(f"new_per_year (--new-per-year) cannot be negative: {new_per_year}")
-    return float(new_per_year)
+    return new_per_year
 
 
 def extend(

@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..core.numerics import symmetric_root
 from ..core.records import Array
 from ..core.seeds import Stream, generator
+from ..core.units import in_unit
 from ..pairs.populations import Population, Universe, require_binaries
 from ..pairs.spectra import DAY, RED_FREQUENCIES, fourier_basis, power_law
 from ..pulsars.noise.processes import Parts, process_basis
@@ -52,6 +53,7 @@ class Background:
     binaries: Binaries | Population | None = field(default=None, metadata=ADDED)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "amplitude", in_unit(self.amplitude, "", "amplitude"))
         number(self.amplitude, "amplitude (A, not its logarithm)", 0, 1e-9)
         number(self.alpha, "alpha", -5, 5)
         count = whole_number(self.n_frequencies, "n_frequencies (--gw-freqs)", 1)

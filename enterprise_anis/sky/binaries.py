@@ -9,6 +9,7 @@ from astropy import constants, units
 from ..core.checks import finite_array, number
 from ..core.errors import InputError
 from ..core.records import Array, Record
+from ..core.units import in_unit
 from ..storage import PathLike, Table
 from ..storage.delimited import NoHeaderError, read_table
 from .geometry import checked_positions, unit_vectors
@@ -16,6 +17,10 @@ from .geometry import checked_positions, unit_vectors
 #: A solar mass and a kiloparsec, in seconds.
 SOLAR_MASS = float((constants.GM_sun / constants.c**3).to_value(units.s))
 KILOPARSEC = float((units.kpc / constants.c).to_value(units.s))
+_UNITS = {
+    "frequency": "Hz", "strain": "", "ra": "deg", "dec": "deg", "inclination": "deg",
+    "polarization": "deg", "phase": "deg", "chirp_mass": "solMass",
+}  # fmt: skip
 _RANGES = {
     "frequency": (1e-12, 1e-5, "in Hz, not its logarithm"),
     "strain": (0, 1e-9, "not its logarithm"),
@@ -49,7 +54,10 @@ class Binaries(Record):
     chirp_mass: Any = 0.0
 
     def __post_init__(self) -> None:
-        given = {f.name: finite_array(getattr(self, f.name), f.name).ravel() for f in fields(self)}
+        given = {
+            name: finite_array(getattr(self, name), name, unit=unit).ravel()
+            for name, unit in _UNITS.items()
+        }
         if len({values.size for values in given.values()} - {1}) > 1:
             sizes = ", ".join(f"{v.size} of {name}" for name, v in given.items() if v.size != 1)
             raise InputError(f"each binary needs one value of each kind, but there are {sizes}")
@@ -93,6 +101,7 @@ class Binaries(Record):
 
         They hold the Earth and pulsar terms of a pulsar that is `distance` kpc away.
         """
+        distance = in_unit(distance, "kpc", "distance")
         ra, dec, psi = np.radians([self.ra, self.dec, self.polarization])
         west = np.column_stack([np.sin(ra), -np.cos(ra), 0 * ra])
         north = np.column_stack([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
@@ -122,9 +131,10 @@ class Binaries(Record):
         Neither term's frequency drifts while the pulsar is observed.
         """
         (position,) = checked_positions([position])
-        frequencies, amplitudes = self.waves(position, number(distance, "distance", 0))
+        frequencies, amplitudes = self.waves(position, number(distance, "distance", 0, unit="kpc"))
+        toas = finite_array(toas, "toas", unit="s")
         # An observation's sub-bands share a second, in which no wave changes.
-        times, place = np.unique(np.round(finite_array(toas, "toas")), return_inverse=True)
+        times, place = np.unique(np.round(toas), return_inverse=True)
         blocks = np.array_split(times, 1 + times.size * frequencies.size // 2**20)
         turns = (
             2 * np.pi * np.outer(block, frequencies) + np.angle(amplitudes) for block in blocks

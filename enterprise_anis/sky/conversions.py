@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..core.checks import finite_array
 from ..core.errors import InputError
 from ..core.records import Array
+from ..core.units import in_unit
 from .harmonics import degrees_and_orders, l_max_of
 
 
@@ -45,7 +46,7 @@ def to_healpy(clm: ArrayLike) -> Array:
 
 def from_healpy(alm: ArrayLike) -> Array:
     """Return real c_lm from healpy's complex a_lm (with m_max = l_max)."""
-    alm = np.asarray(alm, dtype=complex)
+    alm = np.asarray(in_unit(alm, "", "alm"), dtype=complex)
     l_max = (math.isqrt(8 * alm.size + 1) - 3) // 2
     if alm.ndim != 1 or l_max < 0 or (l_max + 1) * (l_max + 2) != 2 * alm.size:
         raise InputError(f"healpy's a_lm have (l_max + 1)(l_max + 2)/2 entries, not {alm.shape}")

@@ -9,13 +9,14 @@ from scipy.special import xlogy
 from ..core.checks import finite_array, one_of
 from ..core.errors import InputError
 from ..core.records import Array
+from ..core.units import in_unit
 
 Pattern = str | Callable[[Array], ArrayLike]
 
 
 def hellings_downs(xi: ArrayLike) -> Array:
     """Return the Hellings–Downs curve at separations in radians; it is 1/2 at zero."""
-    x = np.sin(np.asarray(xi, dtype=float) / 2) ** 2
+    x = np.sin(np.asarray(in_unit(xi, "rad", "xi"), dtype=float) / 2) ** 2
     return 1.5 * xlogy(x, x) - x / 4 + 0.5
 
 

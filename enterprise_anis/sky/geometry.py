@@ -13,7 +13,8 @@ from ..core.records import Array, freeze
 
 def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> Array:
     """Return equatorial unit vectors, shape (..., 3), from coordinates in degrees."""
-    ra, dec = np.broadcast_arrays(finite_array(ra, "ra"), finite_array(dec, "dec"))
+    ra, dec = finite_array(ra, "ra", unit="deg"), finite_array(dec, "dec", unit="deg")
+    ra, dec = np.broadcast_arrays(ra, dec)
     if np.any(np.abs(dec) > 90):
         raise InputError("a declination must lie between -90 and 90 degrees")
     ra, dec = np.radians(ra), np.radians(dec)

@@ -9,6 +9,7 @@ from scipy.special import sph_legendre_p_all
 
 from ..core.errors import InputError
 from ..core.records import Array, freeze
+from ..core.units import in_unit
 
 #: The isotropic sky P = 1 has this C_0, and its root as c_00.
 ISOTROPIC_C0 = 4 * math.pi
@@ -111,7 +112,7 @@ def resized(clm: Array, size: int) -> Array:
 
 def angular_power(clm: ArrayLike) -> Array:
     """Return C_l = Σ_m c_lm² / (2l + 1) along the last axis (Pol et al. 2022, section 2.1.2)."""
-    clm = np.asarray(clm, dtype=float)
+    clm = np.asarray(in_unit(clm, "", "clm"), dtype=float)
     l = np.arange(l_max_of(clm) + 1)
     return np.add.reduceat(clm**2, l**2, axis=-1) / (2 * l + 1)
 

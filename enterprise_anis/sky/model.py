@@ -10,6 +10,7 @@ from ..core.checks import LIMITS, finite_array, number, whole_number
 from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
+from ..core.units import in_unit
 from ..storage import stored
 from . import geometry, harmonics
 from .correlations import hellings_downs
@@ -33,6 +34,11 @@ class Sky(Record):
     directions: Array = field(default_factory=lambda: np.zeros((0, 3)))
     #: Power of each point source, as a fraction of the whole isotropic sky's.
     powers: Array = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        for name in "smooth", "directions", "powers":
+            object.__setattr__(self, name, in_unit(getattr(self, name), "", name))
+        super().__post_init__()
 
     @classmethod
     def isotropic(cls) -> "Sky":
@@ -84,9 +90,11 @@ class Sky(Record):
 
         The patch is a von Mises–Fisher profile whose standard deviation is `width` degrees.
         """
-        if not 0 <= number(fraction, "fraction") <= 1:
+        fraction = number(fraction, "fraction", unit="")
+        if not 0 <= fraction <= 1:
             raise InputError(f"a fraction of {fraction} gives negative power; use 0 to 1")
-        concentration = np.radians(number(width, "width (for less, use Sky.point)", 5.0)) ** -2
+        width = number(width, "width (for less, use Sky.point)", 5.0, unit="deg")
+        concentration = np.radians(width) ** -2
         l = np.arange(LIMITS["l_max"] + 1)
         window = ive(l + 0.5, concentration) / ive(0.5, concentration)
         l_max = int(l[window > 1e-8].max())
@@ -116,7 +124,8 @@ class Sky(Record):
         )
 
     def __mul__(self, factor: float) -> "Sky":
-        if number(factor, "a sky's factor") < 0:
+        factor = number(factor, "a sky's factor", unit="")
+        if factor < 0:
             raise InputError(f"a factor of {factor} would give the sky negative power")
         return Sky(self.smooth * factor, self.directions, self.powers * factor)
 
@@ -148,6 +157,7 @@ class Sky(Record):
 
     def correlations(self, positions: Array) -> Array:
         """Return the matrix Γ_ab, with the pulsar term on its diagonal (1 if isotropic)."""
+        positions = np.asarray(in_unit(positions, "", "positions"))
         if self.smooth.size == 1:
             xi = geometry.separation(positions[:, None], positions[None])
             matrix = hellings_downs(xi) * self.smooth[0] / ISOTROPIC_C00

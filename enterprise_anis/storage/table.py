@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.records import Array, Record
+from ..core.units import has_unit, in_unit
 from .kinds import stored
 from .latex import latex_table
 from .output import PathLike, write_text
@@ -23,6 +24,13 @@ _NEEDS_GUARD = re.compile(r"'*[=+\-@#\t\r]")
 def unguard(cell: str) -> str:
     """Undo the apostrophe that `Table.to_csv` puts before text that looks like a formula."""
     return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell) else cell
+
+
+def in_column_unit(name: str, value: Any) -> Any:
+    """Return a quantity as the numbers that a result's column of this name holds."""
+    suffix = name.rpartition("_")[2]
+    units = {"years": "yr", "deg": "deg", "us": "us", "nHz": "nHz", "s2": "s2"}
+    return in_unit(value, units.get(suffix, ""), name)
 
 
 def _shown(value: Any) -> str:
@@ -51,7 +59,13 @@ class Table(Record):
 
     def where(self, **values: Any) -> "Table":
         """Return the rows whose columns have the given values."""
-        keep = np.all([self[name] == value for name, value in values.items()], axis=0)
+
+        def matches(name: str, value: Any) -> Array:
+            if has_unit(value):  # its conversion rounds
+                return np.isclose(self[name], in_column_unit(name, value), rtol=1e-12, atol=0)
+            return self[name] == value
+
+        keep = np.all([matches(name, value) for name, value in values.items()], axis=0)
         return Table({name: column[keep] for name, column in self.columns.items()})
 
     def rows(self) -> list[dict[str, Any]]:
