@@ -223,3 +223,13 @@ def stopped_at(step, how, function, *args, **options):
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     assert status in (0, 130, -how)
     return status != 0
+
+
+def what_the_command_searches(*words):
+    """The data that ``enterprise-anis search`` reads from these arguments, without the search."""
+    from enterprise_anis.cli.parser import parser
+    from enterprise_anis.cli.run import Run
+    from enterprise_anis.cli.searched import searched
+
+    with Run(parser().parse_args(["search", *map(str, words), "--workers", "1"]), "") as run:
+        return searched(run)[0]

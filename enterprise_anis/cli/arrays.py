@@ -4,7 +4,8 @@ import math
 
 from ..core.checks import number
 from ..core.errors import InputError
-from ..files.fits import read_sky
+from ..files.sky_file import read_sky
+from ..pairs.holodeck_files import is_library
 from ..pairs.populations import HolodeckPopulation, SimplePopulation
 from ..pairs.spectra import YEAR_DAYS
 from ..simulation.dataset import BUNDLED, CADENCE, MOST_YEARS, Dataset, reaching
@@ -74,7 +75,7 @@ def _dataset(run: Run, years: float) -> Dataset:
 def background(run: Run) -> Background:
     """Return the background to inject."""
     options, sky = run.options, None
-    library = options.binaries is not None and options.binaries.endswith((".hdf5", ".h5"))
+    library = options.binaries not in (None, "population") and is_library(options.binaries)
     if not library:
         run.refuse(["sample"], "without a holodeck library as --binaries")
     if options.binaries != "population":

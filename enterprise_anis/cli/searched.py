@@ -5,17 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from ..checking.checked import NoiseCheck
+from ..core.checks import whole_number
 from ..core.errors import InputError, listing, warn
 from ..files.load import load
 from ..files.pair_arrays import read_pair_arrays
-from ..fourier.chain import Chain, named_for
+from ..fourier.chain import Chain, named_for, usable_constants
 from ..fourier.data import FourierData
 from ..fourier.pair_source import PairSource
+from ..fourier.synonyms import renamed
 from ..noise.posterior import NoisePosterior, noise_posterior
 from ..pairs import Pairs
+from ..pairs.noise_draws import ChainPairs
 from ..pulsars.noise.files import read_params
 from ..pulsars.paths import as_paths, may_hold_pulsars
 from ..searches.results.sky import SearchResult
+from ..storage import formats
 from . import reading
 from .run import Run
 
@@ -26,11 +30,15 @@ Searched = Pairs | Sequence[Pairs] | NoisePosterior
 def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
     """Return the data of a search and, if they come from pulsar files, the check of their noise."""
     options, paths = run.options, as_paths(run.options.inputs)
-    params, chain = options.params and read_params(options.params), reading.chain(run)
+    params = options.params and read_params(options.params)
+    # --n-draws may also be for the noise draws in bare arrays.
+    if bare := options.positions is not None and options.chain is None:
+        run.refuse(["chain-names", "burn", "nmodel"], "without --chain")
+    chain = None if bare else reading.chain(run)
     refit = options.null == "refit" or (options.null == "auto" and not chain and params is None)
-    if len(paths) == 1 and not may_hold_pulsars(paths[0]):
+    if len(paths) == 1 and (not may_hold_pulsars(paths[0]) or (bare and _may_be_arrays(paths[0]))):
         content = _saved(run, paths[0])
-        if isinstance(content, Pairs):
+        if not isinstance(content, FourierData):
             return content, None
         if refit:
             run.refuse(["params", "chain"], "on Fourier data under the refit null")
@@ -42,7 +50,7 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
     run.warm_up()
     correlator = reading.correlator(run)
     if refit:
-        noise = _posterior(run, correlator.fourier_data(_held(run, params, chain)))
+        noise = _posterior(run, correlator.fourier_data(_held(run, correlator, params, chain)))
         return noise, reading.noise_check(run, correlator, noise.medians(), fitted=True)
     if fitted := chain is None and params is None:
         from ..correlation.likelihood import maximum_likelihood  # loads enterprise
@@ -57,16 +65,26 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
     return data, reading.noise_check(run, correlator, values, fitted=fitted)
 
 
-def _held(run: Run, params: Mapping[str, Any] | None, chain: Chain | None) -> Any:
+def _may_be_arrays(path: Path) -> bool:
+    """Tell a format that holds pulsars, but may hold an optimal statistic's arrays too."""
+    return path.is_file() and formats.format_of(path) in (formats.PICKLE, formats.HDF5)
+
+
+def _held(
+    run: Run, source: PairSource, params: Mapping[str, Any] | None, chain: Chain | None
+) -> Any:
     """Return --params and the columns of --chain as one argument of `Correlator.fourier_data`."""
     if chain is None:
         return params
     run.refuse(["n-draws"], "under the refit null, which takes the chain's medians")
     if params is None:
         return chain
-    for note in chain.notes:
+    chain = named_for(chain, source.parameters.known, strict=False)
+    params, _ = renamed(params, source.parameters.known, strict=False)
+    constants, notes = usable_constants(chain, source.parameters, params)
+    for note in chain.notes + notes:
         run.note(note)
-    return {**params, **dict(zip(chain.names, chain.samples.T, strict=True))}
+    return {**constants, **params, **dict(zip(chain.names, chain.samples.T, strict=True))}
 
 
 def _posterior(run: Run, data: FourierData) -> NoisePosterior:
@@ -85,7 +103,9 @@ def _at_given_noise(
     if replaced := sorted(given & source.parameters.constants().keys()):
         run.note(f"--params or --chain sets these in the noise model: {listing(replaced)}")
     if options.gamma is not None and isinstance(source, FourierData):
-        params = {source.common.slope.name: options.gamma, **(params or {})}
+        slope = source.common.slope.name
+        if not (chain and slope in chain.constants):  # then --gamma is the template's alone
+            params = {slope: options.gamma, **renamed(params or {}, source.parameters.known)[0]}
     if chain is not None:
         return source.over_chain(chain, params=params, **run.given("seed", "gamma", "n_draws"))
     run.note(
@@ -95,7 +115,7 @@ def _at_given_noise(
     return source.pairs(params or {}, gamma=options.gamma)
 
 
-def _saved(run: Run, path: Path) -> Pairs | FourierData:
+def _saved(run: Run, path: Path) -> Pairs | ChainPairs[Pairs] | FourierData:
     """Return the content of a file of pairs or of Fourier data, without the dropped pulsars."""
     options, reason = run.options, f"on data that are already computed, as in {path}"
     positions = options.positions
@@ -106,16 +126,32 @@ def _saved(run: Run, path: Path) -> Pairs | FourierData:
         run.refuse(["clock-dir", "ephem"], reason)
         if options.fix_positions:
             warn(f"--fix-positions has no effect {reason}")
-    content = load(path) if positions is None else read_pair_arrays(path, positions)
+    if positions is None:
+        content = load(path)
+    else:
+        content = read_pair_arrays(path, positions, allow_pickle=options.allow_pickle)
+    if isinstance(content, ChainPairs):
+        run.refuse(["params", "chain", "gamma"], reason)
+        return _noise_draws(run, content)
     if isinstance(content, SearchResult):
         content = content.noise or content.fit.pairs
     if isinstance(content, NoisePosterior):
         options.gamma = content.gamma if options.gamma is None else options.gamma
         content = content.data
     if isinstance(content, Pairs):
-        run.refuse(["params", "chain", "gamma"], reason)
+        run.refuse(["params", "chain", "gamma", "n-draws"], reason)
     elif not isinstance(content, FourierData):
         raise InputError(
             f"{path} holds a {type(content).__name__}, not one set of pairs or Fourier data"
         )
     return content.drop(options.drop) if options.drop else content
+
+
+def _noise_draws(run: Run, draws: ChainPairs[Pairs]) -> ChainPairs[Pairs]:
+    """Return as many of the draws in a file as --n-draws asks for, without the dropped pulsars."""
+    options, size = run.options, len(draws)
+    if options.n_draws is not None:
+        wanted = min(whole_number(options.n_draws, "--n-draws", 1), size)
+        draws = draws[:: size // wanted][:wanted]
+        run.note(f"{wanted} of the file's {size} noise draws are searched, evenly spaced")
+    return draws.mapped(lambda pairs: pairs.drop(options.drop)) if options.drop else draws

@@ -27,9 +27,9 @@ def array(command: ArgumentParser) -> None:
         help="frequencies in each 1/T (default 1)")
     add("--hotspot", type=float, nargs=3, metavar=("RA", "DEC", "FRACTION"),
         help="put this fraction of the power in a 20-degree patch")
-    add("--sky", type=Path, metavar="FITS", help="inject this equatorial HEALPix map")
+    add("--sky", type=Path, metavar="FITS", help="inject this HEALPix map")
     add("--binaries", metavar="FILE",
-        help="a table of binaries to add, a holodeck library (.hdf5), or the word 'population'")
+        help="a table of binaries to add, a holodeck library, or the word 'population'")
     add("--sample", type=int, metavar="N", help="holodeck: which sample of the parameters")
     add("--chirp-mass", type=float, metavar="SUNS", help="population: its binaries' (default 2e9)")
 

@@ -1,6 +1,5 @@
 """Sky maps as HEALPix FITS files."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,8 @@ from ..searches.results.sky import SearchResult, fit_of
 from ..searches.results.source import SourceSearch
 from ..sky.geometry import pixel_directions, resample
 from ..sky.harmonics import evaluate
-from ..sky.model import Sky
 from ..storage.output import PathLike, atomic_write
+from .sky_file import read_sky as read_sky
 
 
 def write_map(
@@ -103,34 +102,3 @@ def _posterior_columns(posterior: SkyPosterior, nside: int) -> dict[str, Array]:
         columns[f"POWER{suffix}"] = posterior.skymap(nside, prior=bool(suffix))
         columns[f"SPREAD{suffix}"] = np.linalg.norm(spread, axis=0)
     return columns
-
-
-def read_sky(path: PathLike) -> Sky:
-    """Return the sky in a whole, equatorial HEALPix FITS map, scaled to a mean power of 1."""
-    import healpy
-    from astropy.io import fits
-
-    try:
-        header = fits.getheader(Path(path).expanduser(), 1)
-        ordering = str(header.get("ORDERING", "")).strip().upper()
-        known = ordering in ("RING", "NESTED", "NEST")
-        power = healpy.read_map(Path(path).expanduser(), dtype=float) if known else np.empty(0)
-    except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
-        raise InputError(f"{path} is not a HEALPix FITS map ({error})") from error
-    if not known:
-        has = f"the ORDERING {ordering!r}" if ordering else "no ORDERING"
-        raise InputError(f"{path} has {has}; a HEALPix map in RING or NESTED order is needed")
-    if missing := np.sum(~np.isfinite(power) | healpy.mask_bad(power)):
-        raise InputError(
-            f"{path} is not a whole sky: {missing} of its {power.size} pixels are unset"
-        )
-    frame = str(header.get("COORDSYS", "C")).upper()
-    if not frame.startswith(("C", "Q", "EQ", "ICRS")):
-        raise InputError(f"{path} is in the frame {frame!r}; rotate it to equatorial coordinates")
-    try:
-        sky = Sky.from_map(power)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if not sky.mean > 0:
-        raise InputError(f"{path} has no power")
-    return sky * (1 / sky.mean)

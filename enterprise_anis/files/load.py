@@ -5,11 +5,10 @@ from typing import Any
 from ..core.errors import InputError
 from ..fourier.data import FourierData
 from ..pairs import Pairs
-from ..storage import PathLike
+from ..storage import PathLike, formats
 from ..storage.archive import HEADER, read_archive
 from ..storage.bundled import bundled
 from ..storage.delimited import NoHeaderError
-from ..storage.text import read_bytes
 from .pair_table import read_pair_table
 
 EXAMPLE_DATA = "ng15_fourier.npz"
@@ -17,23 +16,26 @@ EXAMPLE_DATA = "ng15_fourier.npz"
 
 def load(path: PathLike) -> Any:
     """Return what a ``save`` method wrote, or the `Pairs` of a pair table. Nothing is unpickled."""
-    start = read_bytes(path, 64)
-    if start.startswith(b"\x80"):
-        raise InputError(f"{path} is a pickle, which load never opens")
-    if start.startswith(b"\x93NUMPY") or (start.startswith(b"PK") and b".npy" in start[30:]):
+    kind, hint = formats.format_of(path), "for bare xi, rho and sigma use read_pair_arrays"
+    hint += ", or --positions"
+    if kind == formats.PICKLE:
+        raise InputError(f"{path} is a pickle, which load never opens; {hint}")
+    if kind == formats.NUMPY:
         raise InputError(
-            f"{path} holds bare arrays, not a saved result (it has no {HEADER}); for xi, rho and "
-            "sigma use read_pair_arrays, or --positions"
+            f"{path} holds bare arrays, not a saved result (it has no {HEADER}); {hint}"
         )
-    if not start:
+    if kind == formats.EMPTY:
         raise InputError(f"{path} is empty: truncated, or never written")
-    if not b"PK\x03\x04".startswith(start[:4]):
-        try:
-            return read_pair_table(path)
-        except NoHeaderError as error:
-            hint = "for bare xi, rho and sigma use read_pair_arrays, or --positions"
-            raise InputError(f"{error}; {hint}") from None
-    return read_archive(path)
+    if b"PK\x03\x04".startswith(formats.read_bytes(path, 4)) and kind != formats.WORKBOOK:
+        formats.require_unpacked(path)
+        return read_archive(path)
+    if kind not in (formats.TEXT, formats.BINARY):
+        advice = f"; {hint}" if kind in (formats.JSON, formats.HDF5) else ""
+        raise InputError(f"{path} is {kind}, not a saved result or a pair table in text{advice}")
+    try:
+        return read_pair_table(path)
+    except NoHeaderError as error:
+        raise InputError(f"{error}; {hint}") from None
 
 
 def example_pairs() -> Pairs:

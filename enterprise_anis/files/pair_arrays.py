@@ -1,6 +1,8 @@
 """The bare ξ, ρ, σ arrays that optimal-statistic scripts save, with positions given apart."""
 
 import os
+import pickle
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,106 +11,200 @@ import numpy as np
 from ..core.checks import real_array
 from ..core.errors import InputError, listing
 from ..core.records import Array
-from ..pairs import Pairs
-from ..pairs.validation import check_separations
+from ..pairs.pairs import from_statistic
 from ..pulsars.paths import may_hold_pulsars
 from ..pulsars.read import read_pulsars
-from ..storage import PathLike
-from ..storage.arrays import read_arrays
-from ..storage.delimited import DELIMITERS, NoHeaderError, read_table, split
-from ..storage.text import content_lines, is_number, parse_number, read_bytes
-from .pair_table import read_directions
+from ..sky.geometry import checked_positions
+from ..sky.typed import position_notes, read_directions
+from ..storage import PathLike, formats
+from ..storage.arrays import holds_objects, read_arrays
+from ..storage.delimited import NoHeaderError, read_table
+from ..storage.grid import read_grid
+from ..storage.text import is_number, read_json_value
 
-_ARRAYS = {"xi": ["ξ", "arr_0"], "rho": ["ρ", "arr_1"], "sigma": ["sig", "rho_sig", "σ", "arr_2"]}
-_NAME = {"name": ["psr", "pulsar"]}
+_ARRAYS = {
+    "xi": ["ξ", "xis"],
+    "rho": ["ρ", "rhos"],
+    "sigma": ["sig", "rho_sig", "rho_err", "σ", "sigs", "sigmas"],
+}
+_POSITIONS = {"name": ["psr", "pulsar"], "ra_deg": [], "dec_deg": []}
 
 
-def read_pair_arrays(path: PathLike, positions: Any) -> Pairs:
-    """Read ξ, ρ and σ, in the order in which ``compute_os`` returns them.
+def read_pair_arrays(path: PathLike, positions: Any, *, allow_pickle: bool = False) -> Any:
+    """Read ξ, ρ and σ, as ``compute_os`` or ``compute_noise_marginalized_os`` returns them.
 
     ξ is checked against the positions, so a wrong order of the pulsars is caught.
 
     Parameters
     ----------
     path
-        An ``.npz`` file with the arrays ``xi``, ``rho`` and ``sig`` or ``sigma``; or a text or
-        ``.npy`` file with them as three columns or three rows.
+        An ``.npz``, JSON or HDF5 file with the arrays ``xi``, ``rho`` and ``sig`` or ``sigma``,
+        or with all the results unnamed and in their order; or a text or ``.npy`` file with the
+        three as columns or rows.
     positions
         The pulsars, in the order of the analysis: enterprise pulsars, unit vectors, a table with
         the columns ``name, ra_deg, dec_deg``, or pulsar files (which are sorted by name).
+    allow_pickle
+        Also load pickles. Unpickling runs code, so use this only on files you trust.
+
+    Returns
+    -------
+    Pairs, or a sequence of them
+        A sequence if ρ and σ have a row for each of several noise draws, as for
+        `Pairs.from_optimal_statistic`.
     """
-    names, vectors = _read_positions(positions)
-    binary = read_bytes(path, 6).startswith((b"PK", b"\x93NUMPY"))
+    names, vectors, notes = _read_positions(positions, allow_pickle)
+    layouts, more = _layouts(path, allow_pickle)
+    n_pairs = len(vectors) * (len(vectors) - 1) // 2
     errors = []
-    for xi, rho, sigma in _binary_layouts(path) if binary else _text_layouts(path):
+    # A grid may be read in several ways. ξ tells which is right, and its size which is meant.
+    for layout in sorted(layouts, key=lambda arrays: arrays[0].shape[-1:] != (n_pairs,)):
         try:
-            pairs = Pairs.from_arrays(vectors, rho, sigma, names=names)
-            check_separations(xi, pairs.xi, pairs.names, pairs.index)
+            xi, rho, sigma = _as_draws(layout, n_pairs)
+            return from_statistic(vectors, names, xi, rho, sigma, notes + more)
         except InputError as error:
             errors.append(error)
-        else:
-            return pairs
     raise InputError(f"{path}: {errors[0]}")
 
 
-def _layouts(path: PathLike, grid: Array) -> list[Any]:
-    """Return the ways to read a grid as three arrays; ξ then tells which is right."""
-    found = [view for view in (grid.T, grid) if view.ndim == 2 and len(view) == 3]
-    if not found:
-        raise InputError(f"{path} must hold xi, rho and sigma, not an array of shape {grid.shape}")
-    return found
+def _as_draws(arrays: list[Array], n_pairs: int) -> list[Array]:
+    """Give a row to each noise draw of a long table, which repeats ξ."""
+    xi, *others = arrays = [np.squeeze(values) for values in arrays]
+    is_long = xi.ndim == 1 and xi.size > n_pairs > 0 and xi.size % n_pairs == 0
+    is_long = is_long and all(values.shape == xi.shape for values in others)
+    if is_long and np.allclose(xi.reshape(-1, n_pairs), xi[:n_pairs]):
+        return [values.reshape(-1, n_pairs) for values in arrays]
+    return arrays
 
 
-def _binary_layouts(path: PathLike) -> list[Any]:
-    content = read_arrays(path)
-    if len(content) == 1:
-        return _layouts(path, real_array(next(iter(content.values())), str(path)))
-    arrays = []
+def _layouts(path: PathLike, allow_pickle: bool) -> tuple[list[list[Array]], tuple[str, ...]]:
+    """Return each way to read a file as the three arrays, and what was warned of."""
+    kind = formats.format_of(path)
+    if kind == formats.PICKLE or (kind == formats.NUMPY and holds_objects(path)):
+        content = _unpickle(path, kind, allow_pickle)
+    elif kind == formats.NUMPY:
+        content = read_arrays(path)
+    elif kind == formats.HDF5:
+        content = _read_hdf5(path)
+    elif kind == formats.JSON:
+        content = read_json_value(path)
+    elif kind == formats.TEXT:
+        return _text_layouts(path)
+    else:
+        raise InputError(
+            f"{path} is {kind}; xi, rho and sigma are read from NumPy files, JSON, HDF5 and text"
+        )
+    return _layouts_of(path, content), ()
+
+
+def _layouts_of(path: PathLike, content: Any) -> list[list[Array]]:
+    if isinstance(content, Mapping):
+        if list(content) == [f"arr_{i}" for i in range(len(content))] or len(content) == 1:
+            content = list(content.values())
+            return _layouts_of(path, content[0] if len(content) == 1 else content)
+        return [_named(path, content)]
+    if isinstance(content, np.ndarray) and content.dtype.names:
+        return [_named(path, {name: content[name] for name in content.dtype.names})]
+    if isinstance(content, np.ndarray) and content.dtype == object:
+        return _layouts_of(path, content.tolist())
+    if not isinstance(content, list | tuple | np.ndarray):
+        raise InputError(f"{path} holds a {type(content).__name__}, not xi, rho and sigma")
+    if not isinstance(content, np.ndarray) and 3 <= len(content) <= 5:  # Â² and more may follow
+        return [[_numbers(path, name, own) for name, own in zip(_ARRAYS, content, strict=False)]]
+    return _grid_layouts(path, _numbers(path, "the array", content))
+
+
+def _named(path: PathLike, content: Mapping[str, Any]) -> list[Array]:
+    arrays: list[Array] = []
     for name, others in _ARRAYS.items():
-        keys = [key for key in content if key.lower() in (name, *others)]
-        if len(keys) != 1:
+        found = [
+            _numbers(path, key, values)
+            for key, values in content.items()
+            if str(key).lower() in (name, *others)
+        ]
+        if name == "sigma" and len(found) > 1:  # the error of Â² is often called sig too
+            found = [values for values in found if values.shape == arrays[1].shape]
+        if len(found) != 1:
             raise InputError(f"{path} must hold one array {name}; it has {listing(content)}")
-        arrays.append(np.squeeze(content[keys[0]]))
-    return [arrays]
+        arrays += found
+    return arrays
 
 
-def _text_layouts(path: PathLike) -> list[Any]:
+def _numbers(path: PathLike, name: str, values: Any) -> Array:
+    if isinstance(values, str) and not is_number(values):
+        raise InputError(f"{path}: {name} is text, not an array")
+    return real_array(values, f"{path}: {name}")
+
+
+def _grid_layouts(path: PathLike, grid: Array) -> list[list[Array]]:
+    axes = [axis for axis in reversed(range(grid.ndim)) if grid.shape[axis] == 3]
+    if not axes or grid.ndim not in (2, 3):
+        raise InputError(
+            f"{path} must hold xi, rho and sigma as three columns or rows, not an array of shape "
+            f"{grid.shape}; save noise draws with numpy.savez(path, xi=xi, rho=rho, sig=sig)"
+        )
+    return [list(np.moveaxis(grid, axis, 0)) for axis in axes]
+
+
+def _text_layouts(path: PathLike) -> tuple[list[list[Array]], tuple[str, ...]]:
     try:
-        table = read_table(path, _ARRAYS)
-    except NoHeaderError:
-        return _layouts(path, _read_grid(path))
-    return [[table.numbers(name) for name in _ARRAYS]]
+        table = read_table(path, _ARRAYS, units={"xi": "rad"})
+    except NoHeaderError as error:
+        try:
+            grid = read_grid(path)
+        except InputError as other:
+            raise (error if error.partly and "no rows" in str(other) else other) from None
+        if grid.names and error.partly:  # their order cannot be taken for granted
+            raise
+        if grid.unfinished:
+            raise InputError(f"{path}, line {grid.unfinished}: the file is cut short") from None
+        return _grid_layouts(path, grid.values), ()
+    return [[table.numbers(name) for name in _ARRAYS]], table.notes
 
 
-def _read_grid(path: PathLike) -> Array:
-    """Read rows of numbers, below any title."""
-    rows: list[list[float]] = []
-    delimiter = None
-    for number, line in content_lines(path):
-        delimiter = delimiter or _delimiter_of(line)
-        if delimiter is not None and (cells := split(line, delimiter)):
-            if rows and len(cells) != len(rows[0]):
-                raise InputError(f"{path}, line {number}: expected {len(rows[0])} numbers")
-            rows.append([parse_number(cell, f"{path}, line {number}") for cell in cells])
-    return np.array(rows)
+def _read_hdf5(path: PathLike) -> dict[str, Any]:
+    import h5py
+
+    wanted = {word for name, others in _ARRAYS.items() for word in (name, *others)}
+    try:
+        with h5py.File(Path(path).expanduser(), "r") as file:
+            return {key: file[key][()] if key.lower() in wanted else None for key in file}
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"cannot read {path}: {formats.cause(path, formats.HDF5, error)}"
+        ) from None
 
 
-def _delimiter_of(line: str) -> str | None:
-    """Return what splits a line into three or more numbers, if anything does."""
-    for delimiter in DELIMITERS:
-        cells = split(line, delimiter)
-        if len(cells) >= 3 and all(map(is_number, cells)):
-            return delimiter
-    return None
+def _unpickle(path: PathLike, kind: str, allowed: bool) -> Any:
+    if not allowed:
+        has = "is a pickle" if kind == formats.PICKLE else "holds pickled objects"
+        raise InputError(
+            f"{path} {has}, and unpickling runs code; if you trust it, pass allow_pickle=True "
+            "(--allow-pickle) in place of the default allow_pickle=False"
+        )
+    if kind == formats.NUMPY:
+        return read_arrays(path, allow_pickle=True)
+    content = formats.read_bytes(path)
+    try:
+        return pickle.loads(content)
+    except Exception as error:  # a pickle can raise anything
+        raise InputError(f"the pickle {path} does not load ({error!r})") from error
 
 
-def _read_positions(positions: Any) -> tuple[list[str] | None, Any]:
+def _read_positions(
+    positions: Any, allow_pickle: bool
+) -> tuple[list[str] | None, Array, tuple[str, ...]]:
+    """Return the pulsars' names, their unit vectors, and what was warned of."""
     if isinstance(positions, str | os.PathLike):
         path = Path(positions).expanduser()
         if not may_hold_pulsars(path):
-            table = read_table(path, _NAME | {"ra_deg": [], "dec_deg": []})
-            return table.text("name"), read_directions(table, "ra_deg", "dec_deg")
-        positions = read_pulsars(path)
+            table = read_table(path, _POSITIONS)
+            names, vectors = (
+                table.distinct_names("name"),
+                read_directions(table, "ra_deg", "dec_deg"),
+            )
+            return names, vectors, table.notes + position_notes(path, names, vectors)
+        positions = read_pulsars(path, allow_pickle=allow_pickle)
     if all(hasattr(psr, "pos") for psr in positions):
-        return [psr.name for psr in positions], [psr.pos for psr in positions]
-    return None, positions
+        return [psr.name for psr in positions], checked_positions([p.pos for p in positions]), ()
+    return None, checked_positions(positions), ()

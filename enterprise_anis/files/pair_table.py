@@ -1,11 +1,15 @@
 """The pair table: one row for each pair, with both pulsars' names and positions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
 from ..pairs import Pairs
-from ..sky.geometry import separation, unit_vectors
+from ..pairs.validation import outlier_notes
+from ..sky.geometry import separation
+from ..sky.typed import position_notes, read_directions
 from ..storage import PathLike
 from ..storage.delimited import TextTable, read_table
 
@@ -25,7 +29,7 @@ _SAME_POSITION = np.radians(1e-3)  # more than rounding, and far less than two p
 def read_pair_table(path: PathLike) -> Pairs:
     """Read a pair table. Pulsars are sorted by name, so the order of the rows changes nothing."""
     table = read_table(path, _COLUMNS)
-    labels = np.array([table.text("psr_a"), table.text("psr_b")]).T
+    labels = np.array(table.names("psr_a", "psr_b")).T
     names, index = np.unique(labels, return_inverse=True)
     index = index.reshape(-1, 2)
     positions = _positions(table, names, index)
@@ -43,16 +47,16 @@ def read_pair_table(path: PathLike) -> Pairs:
             f"(first on line {table.lines[first]})"
         )
     try:
-        return Pairs.from_arrays(
+        pairs = Pairs.from_arrays(
             positions, rho[order], sigma[order], names=names.tolist(), index=index[order]
         )
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
-
-
-def read_directions(table: TextTable, ra: str, dec: str) -> Array:
-    """Return the unit vectors of two columns in degrees."""
-    return unit_vectors(table.numbers(ra, -360, 360), table.numbers(dec, -90, 90))
+    notes = table.notes + position_notes(path, pairs.names, pairs.positions)
+    notes += outlier_notes(pairs.names, pairs.index, pairs.rho, pairs.sigma)
+    if rho.size < (whole := len(names) * (len(names) - 1) // 2):
+        notes += (f"the table has {rho.size} of the {whole} pairs of its {len(names)} pulsars",)
+    return replace(pairs, notes=notes)
 
 
 def _positions(table: TextTable, names: Array, index: Array) -> Array:
@@ -61,6 +65,10 @@ def _positions(table: TextTable, names: Array, index: Array) -> Array:
     positions = np.array([np.median(vectors[index == a], axis=0) for a in range(len(names))])
     if (astray := separation(vectors, positions[index]) > _SAME_POSITION / 2).any():
         row, side = np.argwhere(astray)[0]
-        name = names[index[row, side]]
-        raise InputError(f"{table.where(row)}: {name} has two positions in the table")
+        own = index == index[row, side]
+        other = np.nonzero(own)[0][np.argmax(separation(vectors[own], vectors[row, side]))]
+        raise InputError(
+            f"{table.where(row)}: {names[index[row, side]]} has two positions in the table, "
+            f"this one and that on line {table.lines[other]}"
+        )
     return positions

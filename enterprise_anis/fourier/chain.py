@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ from ..core.checks import number, real_array, whole_number
 from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array, Record
 from ..storage import PathLike
-from .chain_files import read_chain_file, read_names
+from .chain_files import RawChain, constants_in, read_chain_file, read_names
+from .parameters import ParameterSet, is_samplers
+from .synonyms import synonym_notes, synonyms
 
 _PTMCMC_EXTRAS = 4  # log-posterior, log-likelihood and two acceptance rates end each row
 _ELEMENT = re.compile(r"(?:\(\d+\))?\[(\d+)\]$")
-#: discovery's words, and enterprise's for the same.
-_SYNONYMS = (("_rednoise_", "_red_noise_"), ("^cu?rn_", "gw_"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,23 +30,52 @@ class Chain(Record):
     samples: Array
     #: What was left out.
     notes: tuple[str, ...] = ()
+    #: The values of parameters that were not sampled, where the source keeps them.
+    constants: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Chain of {len(self.samples)} samples of {len(self.names)} parameters"
 
 
-def named_for(chain: Chain, known: Collection[str]) -> Chain:
-    """Return the chain with discovery's names replaced where a model has only enterprise's."""
-    names = []
-    for name in chain.names:
-        other = name
-        for theirs, ours in _SYNONYMS:
-            other = re.sub(theirs, ours, other)
-        fits = name not in known and other in known and other not in chain.names
-        names.append(other if fits else name)
-    common = [f"{a} as {b}" for a, b in zip(chain.names, names, strict=True) if a[:2] != b[:2]]
-    notes = [f"the chain's common process is read with {listing(common, 2)}"] if common else []
-    return replace(chain, names=tuple(names), notes=(*chain.notes, *notes))
+def named_for(chain: Chain, known: Collection[str], strict: bool = True) -> Chain:
+    """Return the chain with a model's names for its parameters, as `synonyms` finds them."""
+    ours = synonyms([*chain.names, *chain.constants], known, strict)
+    return replace(
+        chain,
+        names=tuple(ours.get(name, name) for name in chain.names),
+        constants={ours.get(name, name): value for name, value in chain.constants.items()},
+        notes=chain.notes + synonym_notes(ours, "the chain's"),
+    )
+
+
+def usable_constants(
+    chain: Chain, parameters: ParameterSet, given: Mapping[str, Any]
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Return the chain's constants that a model can take, and notes on what they change.
+
+    The samples hold only at those values, so they replace the model's own. `given` values come
+    first, as do those at which Fourier data were made.
+    """
+    own, usable, changed, overruled = parameters.constants(), {}, [], []
+    for name, value in chain.constants.items():
+        if name not in parameters.known:
+            continue
+        other = given.get(name, own.get(name))
+        same = np.shape(other) == np.shape(value) and other is not None
+        same = same and np.allclose(other, value, rtol=1e-6, atol=0)
+        shown = f"{name} = {value:.6g}" if np.ndim(value) == 0 else name
+        if name in given or parameters.is_held(name):
+            overruled += [] if same else [shown]
+        else:
+            usable[name] = value
+            changed += [] if same else [shown]
+    notes = parameters.unused_notes(chain.constants.keys())
+    if changed:
+        notes += (f"the model takes these constants from the chain: {listing(changed)}",)
+    if overruled:
+        text = "the chain was sampled at these constants, but other values are used"
+        notes += (warn(f"{text}: {listing(overruled)}"),)
+    return usable, notes
 
 
 def read_chain(
@@ -62,34 +91,34 @@ def read_chain(
     ----------
     source
         A PTMCMC folder or chain file, discovery's Feather file, a la_forge core or its HDF5 file,
-        a DataFrame, a mapping of names to columns, a structured array, or an array with `names`.
+        a DataFrame, a table in text with a header, a mapping of names to columns (also as ``.npz``
+        or JSON), a structured array, or an array with `names`. Its constants come from discovery's
+        ``noisedict``, or from the ``runtime_info.txt`` of a PTMCMC folder or a core.
     names
-        The columns' names, or a text or ``.npy`` file of them, where the source has none.
+        The columns' names, or a text or ``.npy`` file of them. They replace a source's own.
         The element ``name[i]`` of a vector becomes ``name_i``.
     burn
         Rows to drop from the start: a count, or a fraction below 1. By default a quarter of
-        PTMCMC's files, a core's own setting, and nothing of a Feather file or samples in memory.
+        a text file or a bare NumPy array's file, a core's own setting, and nothing of the rest.
     nmodel
         The model to keep of a hypermodel chain. By default the most visited one.
     """
-    if isinstance(source, Chain) and burn is None and nmodel is None:
+    if isinstance(source, Chain) and names is None and burn is None and nmodel is None:
         return source
     given = read_names(names) if isinstance(names, str | os.PathLike) else names
     if isinstance(source, str | os.PathLike):
-        found, samples, default_burn = read_chain_file(source, given)
+        raw, title = read_chain_file(source, find_names=given is None), f"the chain {source}"
     else:
-        found, samples, default_burn = _from_memory(source, given)
-    labels = tuple(_ELEMENT.sub(r"_\1", str(name)) for name in found)
-    samples = np.atleast_2d(real_array(samples, "the chain"))
-    if samples.ndim != 2 or samples.shape[1] - len(labels) not in (0, _PTMCMC_EXTRAS):
-        raise InputError(f"the chain has shape {samples.shape}, but {len(labels)} names")
+        raw, title = _from_memory(source), "the chain"
+    own, samples = _columns(raw, title)
+    labels = _labels(own, given, samples, title)
     if twice := repeated(labels):
-        raise InputError(f"the chain has several columns named {listing(twice)}")
+        raise InputError(f"{title} has several columns named {listing(twice)}")
 
-    burn = default_burn if burn is None else burn
+    burn = raw.burn if burn is None else burn
     fraction = 0 <= number(burn, "burn") < 1
     dropped = int(burn * len(samples)) if fraction else whole_number(burn, "burn, if no fraction,")
-    notes = []
+    notes = list(source.notes) if isinstance(source, Chain) else []
     if dropped:
         notes.append(f"the first {dropped} of {len(samples)} samples are dropped as burn-in")
     samples = samples[dropped:, : len(labels)]
@@ -99,7 +128,7 @@ def read_chain(
         samples = _one_model(samples, np.rint(samples[:, labels.index("nmodel")]), nmodel, notes)
     elif nmodel is not None:
         raise InputError("nmodel is given, but the chain has no nmodel column")
-    return Chain(labels, samples, tuple(notes))
+    return Chain(labels, samples, tuple(notes), _constants(raw.constants, labels, title))
 
 
 def _one_model(samples: Array, models: Array, nmodel: int | None, notes: list[str]) -> Array:
@@ -116,28 +145,79 @@ def _one_model(samples: Array, models: Array, nmodel: int | None, notes: list[st
     return samples[models == nmodel]
 
 
-def _from_memory(source: Any, names: Sequence[str] | None) -> tuple[Sequence[str], Any, float]:
+def _from_memory(source: Any) -> RawChain:
     if isinstance(source, Chain):
-        return source.names, source.samples, 0
+        return RawChain(source.samples, source.names, 0, source.constants)
     if hasattr(source, "chain") and hasattr(source, "params"):  # a la_forge core
-        return source.params, source.chain, int(getattr(source, "burn", 0))
-    if isinstance(source, tuple) and len(source) == 2 and names is None:
-        source, names = source[::-1] if np.ndim(source[0]) == 1 else source
-    if names is not None:
-        return names, source, 0
-    if hasattr(source, "columns"):
-        return list(source.columns), source.to_numpy(), 0
+        constants = constants_in(str(getattr(source, "runtime_info", "")))
+        return RawChain(source.chain, source.params, int(getattr(source, "burn", 0)), constants)
+    if isinstance(source, tuple) and len(source) == 2:
+        for samples, names in source, source[::-1]:
+            if np.ndim(names) == 1 and all(isinstance(name, str) for name in names):
+                return RawChain(samples, names)
+    if hasattr(source, "columns") and hasattr(source, "to_numpy"):  # a DataFrame
+        constants = getattr(source, "attrs", {}).get("noisedict") or {}
+        return RawChain(source.to_numpy(), list(source.columns), 0, constants)
+    return RawChain(source)
+
+
+def _columns(raw: RawChain, title: str) -> tuple[Sequence[str] | None, Array]:
+    """Return the source's own names, if it has any, and its samples as one array."""
+    source = raw.samples
     fields = getattr(getattr(source, "dtype", None), "names", None)
-    keys = source.keys() if hasattr(source, "keys") else fields
+    keys = list(source.keys() if hasattr(source, "keys") else fields or ())
     if not keys:
-        raise InputError("columns are matched by name, so an array of samples needs names=")
+        return raw.names, np.atleast_2d(real_array(source, title))
     columns: dict[str, Array] = {}
     for key in keys:
-        values = np.atleast_1d(real_array(source[key], f"the chain's {key}"))
+        values = np.atleast_1d(real_array(source[key], f"{title}'s {key}"))
+        if values.ndim > 2:
+            raise InputError(f"{title}'s {key} has shape {values.shape}, not a row for each sample")
         if values.ndim > 1:
             columns |= {f"{key}_{i}": column for i, column in enumerate(values.T)}
         else:
             columns[key] = values
-    if len({len(column) for column in columns.values()}) > 1:
-        raise InputError("the chain's columns differ in length")
-    return list(columns), np.column_stack(list(columns.values())), 0
+    by_length = {len(column): name for name, column in columns.items()}
+    if len(by_length) > 1:
+        lengths = listing(f"{name} has {size}" for size, name in by_length.items())
+        raise InputError(f"{title}'s columns differ in length: {lengths}")
+    return list(columns), np.column_stack(list(columns.values()))
+
+
+def _labels(
+    own: Sequence[str] | None, given: Sequence[str] | None, samples: Array, title: str
+) -> tuple[str, ...]:
+    """Return the names of the columns: the given ones, or else the source's own."""
+
+    def spelled(names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(_ELEMENT.sub(r"_\1", str(name)) for name in names)
+
+    chosen = own if given is None else given
+    if chosen is None:
+        raise InputError("columns are matched by name, so an array of samples needs names=")
+    labels = spelled(chosen)
+    if samples.ndim != 2 or samples.shape[1] - len(labels) not in (0, _PTMCMC_EXTRAS):
+        raise InputError(f"{title} has shape {samples.shape}, but {len(labels)} names")
+    theirs = labels if own is None else spelled(own)
+    for place, name in enumerate(labels):
+        if name in theirs and theirs[place : place + 1] != (name,):
+            raise InputError(
+                f"names= (--chain-names) gives {name} as column {place + 1}, but {title} has it "
+                f"as column {theirs.index(name) + 1}; it has its own names, so none are needed"
+            )
+    if lost := [name for name in theirs[len(labels) :] if not is_samplers(name)]:
+        raise InputError(f"names= (--chain-names) has no name for {title}'s {listing(lost)}")
+    return labels
+
+
+def _constants(values: Mapping[str, Any], columns: Collection[str], title: str) -> dict[str, Any]:
+    """Return the constants that have a value, and no column."""
+    if not hasattr(values, "items"):
+        raise InputError(f"{title}'s noisedict must map names to values")
+    found = {}
+    for name, value in values.items():
+        if value is not None and name not in columns and f"{name}_0" not in columns:
+            array = real_array(value, f"{title}'s constant {name}")
+            if not np.isnan(array).any():
+                found[str(name)] = array if array.ndim else array.item()
+    return found

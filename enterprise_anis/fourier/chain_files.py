@@ -1,85 +1,148 @@
 """The files in which PTMCMC, la_forge and discovery leave their chains."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import h5py
-import numpy as np
 
 from ..core.errors import InputError, warn
-from ..core.records import Array
-from ..storage import PathLike
+from ..storage import PathLike, formats
 from ..storage.arrays import read_arrays
-from ..storage.text import (
-    before_comment,
-    content_lines,
-    is_comment,
-    is_number,
-    parse_number,
-    read_bytes,
-    read_text,
-)
+from ..storage.grid import read_grid
+from ..storage.text import before_comment, content_lines, is_number, read_json_value, read_text
 
-_CHAIN_FILES = ("chain_1.txt", "chain_1.0.txt", "chain_1.npz", "chain_1.npy", "chain.feather")
+_CHAIN_FILES = (
+    "chain_1.txt", "chain_1.0.txt", "chain_1.txt.gz", "chain_1.0.txt.gz",
+    "chain_1.npz", "chain_1.npy", "chain.feather",
+)  # fmt: skip
 _NAME_FILES = ("pars.txt", "params.txt", "pars.npy")
+_USUAL_BURN = 0.25
+_CONSTANT = re.compile(r"^\s*(\S+):Constant=(\S+)\s*$", re.M)
 
 
-def read_chain_file(
-    path: PathLike, names: Sequence[str] | None
-) -> tuple[Sequence[str], Array, float]:
-    """Return the names, the samples, and the burn-in that is usual for a file of its kind."""
+@dataclass(frozen=True)
+class RawChain:
+    """A chain as its source has it."""
+
+    #: An array with a row for each sample, or a mapping of names to columns.
+    samples: Any
+    #: The names of an array's columns, if the source has them.
+    names: Sequence[str] | None = None
+    #: The burn-in that is usual for a source of its kind.
+    burn: float = 0
+    #: The values of the parameters that were not sampled.
+    constants: Mapping[str, Any] = field(default_factory=dict)
+
+
+def read_chain_file(path: PathLike, find_names: bool) -> RawChain:
+    """Read a chain. With `find_names`, one that has none takes those of a file beside it."""
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"no such chain: {path}")
     file = _first_present(path, _CHAIN_FILES) if path.is_dir() else path
-    if file.suffix == ".feather" or read_bytes(file, 6) == b"ARROW1":
-        return *_read_feather(file), 0
-    if h5py.is_hdf5(file):
-        try:
-            with h5py.File(file, "r") as core:
-                labels = core["params"][()].astype(str)
-                return labels, core["chain"][()], int(core["metadata/burn"][()])
-        except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-            raise InputError(f"{file} is not a whole la_forge core ({error})") from error
-    if names is None:
+    kind = formats.format_of(file)
+    if kind == formats.FEATHER:
+        return _read_feather(file)
+    if kind == formats.HDF5 or h5py.is_hdf5(file):
+        return _read_core(file)
+    if kind == formats.JSON:
+        return RawChain(read_json_value(file))
+    names = None
+    if kind == formats.NUMPY:
+        arrays = read_arrays(file)
+        if len(arrays) != 1:
+            return RawChain(arrays)
+        (samples,) = arrays.values()
+        if samples.dtype.names:
+            return RawChain(samples)
+    elif kind == formats.TEXT:
+        grid = read_grid(file)
+        samples, names = grid.values, grid.names
+        if grid.unfinished:
+            warn(f"{file}, line {grid.unfinished}: the last line is unfinished, and is left out")
+    else:
+        raise InputError(
+            f"{file} is {kind}; a chain is read from text, NumPy, JSON and Feather files, and "
+            "from a la_forge core in HDF5"
+        )
+    if names is None and find_names:
         advice = "; name a file of the columns' names with names= (--chain-names)"
         names = read_names(_first_present(file.parent, _NAME_FILES, advice))
-    return names, _only_array(file) if file.suffix in (".npy", ".npz") else _read_rows(file), 0.25
+    summary = file.parent / "runtime_info.txt"
+    constants = constants_in(read_text(summary)) if summary.is_file() else {}
+    return RawChain(samples, names, _USUAL_BURN, constants)
+
+
+def constants_in(summary: Any) -> dict[str, float]:
+    """Return the constants in a PTA's summary, but for those on which its models differ."""
+    values: dict[str, set[float]] = {}
+    for name, value in _CONSTANT.findall(summary if isinstance(summary, str) else ""):
+        if is_number(value) and "," not in value:
+            values.setdefault(name, set()).add(float(value))
+    return {name: own.pop() for name, own in values.items() if len(own) == 1}
 
 
 def read_names(path: PathLike) -> list[str]:
     """Return the names in a NumPy file, or in a text file with one to a line or all on one."""
     path = Path(path).expanduser()
-    if path.suffix in (".npy", ".npz"):
-        found = _only_array(path)
-        if found.dtype.kind not in "SU" or found.ndim != 1:
-            raise InputError(f"{path} must hold a list of names, not {found.dtype} {found.shape}")
+    if formats.format_of(path) == formats.NUMPY:
+        found, *others = read_arrays(path).values()
+        if others or found.dtype.kind not in "SU" or found.ndim != 1:
+            has = f"{len(others) + 1} arrays" if others else f"{found.dtype} {found.shape}"
+            raise InputError(f"{path} must hold a list of names, not {has}")
         return found.astype(str).tolist()
-    lines = [before_comment(line).strip() for _, line in content_lines(path)]
-    words = re.split(r"[\s,;]+", lines[0]) if len(lines) == 1 else lines
+    text = "\n".join(before_comment(line).strip() for _, line in content_lines(path))
+    if text.startswith("[") and text.endswith("]"):  # a list, from JSON or from print
+        text = text[1:-1].replace("\n", " ")
+    words = text.split("\n") if "\n" in text else re.split(r"[\s,;]+", text)
     names = [name for word in words if (name := word.strip("\"',; "))]
     if not names or all(map(is_number, names)):
         raise InputError(f"{path} holds no names")
     return names
 
 
-def _only_array(path: Path) -> Array:
-    arrays = read_arrays(path)
-    if len(arrays) != 1:
-        raise InputError(f"{path} must hold one array, not {len(arrays)}")
-    return next(iter(arrays.values()))
+def _read_core(path: Path) -> RawChain:
+    try:
+        with h5py.File(path, "r") as core:
+            if missing := [name for name in ("params", "chain") if name not in core]:
+                raise InputError(
+                    f"{path} is an HDF5 file, but no la_forge core: it lacks {missing[0]!r}"
+                )
+            names, samples = core["params"][()].astype(str), core["chain"][()]
+            summary = core.get("metadata/runtime_info")
+            constants = {} if summary is None else constants_in(summary.asstr()[()])
+            return RawChain(samples, names, int(core["metadata/burn"][()]), constants)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        reason = formats.cause(path, formats.HDF5, error)
+        raise InputError(f"{path} is not a whole la_forge core ({reason})") from error
 
 
-def _read_feather(path: Path) -> tuple[list[str], Array]:
+def _read_feather(path: Path) -> RawChain:
     from pyarrow import ArrowException, feather
 
     try:
         table = feather.read_table(path)
+        metadata = table.schema.metadata or {}
+        # A DataFrame's attrs, where discovery puts them, and where pandas and pyarrow do.
+        attrs = json.loads(metadata.get(b"pandas", "{}")).get("attributes") or {}
+        for key in b"PANDAS_ATTRS", b"json":
+            attrs |= json.loads(metadata.get(key, "{}"))
         names = [name for name in table.column_names if not name.startswith("__index_level_")]
-        return names, np.column_stack([table[name].to_numpy().astype(float) for name in names])
+        if "toas" in names and "residuals" in names:
+            raise InputError(f"{path} is a pulsar's Feather file, not a chain")
+        columns = {name: table[name].to_numpy() for name in names}
+        return RawChain(columns, constants=attrs.get("noisedict") or {})
+    except InputError:
+        raise
     except (ArrowException, OSError, ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{path} is not a whole Feather table of numbers ({error})") from error
+        reason = formats.cause(path, formats.FEATHER, error)
+        raise InputError(f"{path} is not a whole Feather table of numbers ({reason})") from error
 
 
 def _first_present(folder: Path, names: Sequence[str], advice: str = "") -> Path:
@@ -87,46 +150,3 @@ def _first_present(folder: Path, names: Sequence[str], advice: str = "") -> Path
         if (folder / name).is_file():
             return folder / name
     raise InputError(f"{folder} holds none of {', '.join(names)}{advice}")
-
-
-def _spaced(line: str) -> str:
-    """Return a row that a spreadsheet has saved as one with spaces between its numbers."""
-    if not re.search('[,;"]', line):
-        return line
-    line = line.replace('"', "").strip()
-    commas_part = "." in line and not re.search(r"[^,\s]\s", line) and ";" not in line
-    return line.replace("," if commas_part else ";", " ")
-
-
-def _is_unfinished(lines: list[str], ended: bool) -> bool:
-    """Tell whether the last line lacks columns or, with no newline, digits that all others have."""
-    *others, last = (line.split() for line in lines)
-    if ended or len(last) != len(others[0]):
-        return len(last) < len(others[0])
-    decimals = {len(words[-1].partition(".")[2]) for words in others}
-    fixed_width = len(decimals) == 1 and min(decimals) >= 4
-    cut = fixed_width and len(last[-1].partition(".")[2]) < min(decimals)
-    return cut or not is_number(last[-1])
-
-
-def _read_rows(path: Path) -> Array:
-    """Read a text chain, whose last line the sampler may not have finished."""
-    lines = read_text(path).split("\n")
-    rows = [(n, before_comment(line)) for n, line in enumerate(lines, 1) if not is_comment(line)]
-    rows = [(n, _spaced(line)) for n, line in rows if line.strip()]
-    if not rows:
-        raise InputError(f"{path} holds no samples")
-    width = len(rows[0][1].split())
-    if len(rows) > 1 and _is_unfinished([line for _, line in rows[-20:]], rows[-1][0] < len(lines)):
-        warn(f"{path}, line {rows.pop()[0]}: the last line is unfinished, and is left out")
-    try:
-        return np.loadtxt([line for _, line in rows], ndmin=2, comments=None)
-    except ValueError:  # go line by line, to read decimal commas or to name the fault
-        samples = np.empty((len(rows), width))
-        for sample, (n, line) in zip(samples, rows, strict=True):
-            if len(line.split()) != width:
-                raise InputError(
-                    f"{path}, line {n}: expected {width} columns, as in line {rows[0][0]}"
-                ) from None
-            sample[:] = [parse_number(word, f"{path}, line {n}") for word in line.split()]
-        return samples

@@ -1,23 +1,24 @@
 """From X and Z at given parameters to pairs: what a `Correlator` and `FourierData` share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import finite_array, number, one_of, whole_number
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..core.records import Array, FrozenDict, freeze
 from ..core.seeds import generator
 from ..pairs import Pairs, PerFrequency, Products
 from ..pairs.frequencies import bin_pairs, split_by_frequency
+from ..pairs.noise_draws import ChainPairs
 from ..pairs.products import Template
 from ..pairs.spectra import GAMMA_BINARIES, power_law
 from ..storage import PathLike
-from .chain import named_for, read_chain
-from .parameters import ParameterSet, Values
+from .chain import named_for, read_chain, usable_constants
+from .parameters import ParameterSet, Values, checked_params
+from .synonyms import renamed
 
 Spectrum = str | ArrayLike | Callable[[Array], ArrayLike]
 
@@ -41,6 +42,7 @@ class PairSource:
 
     def products(self, params: Mapping[str, Any]) -> Products:
         """Return X_a and Z_a at the given parameters."""
+        params, _ = renamed(checked_params(params), self.parameters.known)
         return self._products(self.parameters.complete(params))
 
     def pairs(
@@ -64,8 +66,9 @@ class PairSource:
             an amplitude; or the variance in s² at each frequency, as an array or as a function
             of the frequencies in Hz. ρ is in units of that spectrum.
         """
+        params, notes = renamed(checked_params(params), self.parameters.known)
         values = self.parameters.complete(params)
-        notes = self.notes + self.parameters.unused_notes(params.keys())
+        notes = self.notes + notes + self.parameters.unused_notes(params.keys())
         return self._broadband(values, gamma, template, notes)
 
     def per_frequency(self, params: Mapping[str, Any], *, narrowband: bool = False) -> PerFrequency:
@@ -90,7 +93,7 @@ class PairSource:
         template: Spectrum | None = None,
         frequency_bin: int | None = None,
         narrowband: bool = False,
-    ) -> "ChainPairs":
+    ) -> ChainPairs[Pairs]:
         """Return the pairs at random samples of a noise chain, each computed when it is read.
 
         Parameters
@@ -100,20 +103,25 @@ class PairSource:
         n_draws, seed
             Samples are drawn without repeats, unless the chain has fewer than `n_draws`.
         params
-            Values for parameters that the chain lacks.
+            Values for parameters that the chain has no column for. They replace its constants,
+            which in turn replace the model's.
         gamma, template
             As for `pairs`.
         frequency_bin, narrowband
             Give the pairs of this bin, counted from 0, as `per_frequency` does.
         """
         n_draws = whole_number(n_draws, "n_draws (--n-draws)", 1, "draws")
-        chain = named_for(
-            read_chain(chain, names=names, burn=burn, nmodel=nmodel), self.parameters.known
-        )
+        known = self.parameters.known
+        chain = named_for(read_chain(chain, names=names, burn=burn, nmodel=nmodel), known)
         available = len(chain.samples)
         rows = generator(seed).choice(available, n_draws, replace=n_draws > available)
-        fixed = self.parameters.constants() | dict(params or {})
-        notes = self.notes + chain.notes + self.parameters.unused_notes([*chain.names, *fixed])
+        params, notes = renamed(checked_params(params or {}), known)
+        constants, said = usable_constants(chain, self.parameters, params)
+        fixed = self.parameters.constants() | constants | params
+        notes = self.notes + chain.notes + notes + said
+        if sampled := sorted(params.keys() & set(chain.names)):
+            notes += (f"the chain's columns replace the given values of {listing(sampled)}",)
+        notes += self.parameters.unused_notes([*chain.names, *fixed])
 
         def values_at(row: Array) -> Values:
             sample = zip(chain.names, row.tolist(), strict=True)
@@ -164,29 +172,3 @@ class PairSource:
                 "frequency, none negative and not all zero"
             )
         return shape
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ChainPairs(Sequence[Pairs]):
-    """The `Pairs` of a chain's draws. Each is computed when it is read, so none takes memory."""
-
-    _pairs_at: Callable[[Array], Pairs]
-    #: The names of the chain's columns.
-    columns: tuple[str, ...]
-    #: The chain's sample behind each draw.
-    samples: Array
-
-    def __len__(self) -> int:
-        return len(self.samples)
-
-    def __getitem__(self, item: Any) -> Any:
-        if isinstance(item, slice):
-            return replace(self, samples=self.samples[item])
-        return self._pairs_at(self.samples[item])
-
-    def mapped(self, change: Callable[[Pairs], Pairs]) -> "ChainPairs":
-        """Return the same draws, each passed through a function."""
-        return replace(self, _pairs_at=lambda row: change(self._pairs_at(row)))
-
-    def __repr__(self) -> str:
-        return f"Pairs at {len(self)} draws from a chain"

@@ -16,6 +16,7 @@ from ..core.records import FrozenDict, freeze
 Values = Mapping[str, Any]
 _OF_A_PULSAR = re.compile(r"([BJ]\d{4}[+-]\d{2,4}[A-Za-z]*)_")
 _SAMPLER_COLUMNS = {"nmodel", "lnpost", "lnlike", "lnprior", "chain_accept", "pt_chain_accept"}
+_SAMPLER_COLUMNS |= {"logp", "logl", "accept", "pt"}  # discovery's words
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Parameter:
     def constant(self) -> bool:
         """Whether the model holds its value."""
         return self.source is not None
+
+
+def is_samplers(name: str) -> bool:
+    """Tell a column that a sampler adds to a chain from a parameter's."""
+    return name in _SAMPLER_COLUMNS
 
 
 def checked_params(params: Mapping[str, Any]) -> dict[str, Any]:
@@ -72,6 +78,10 @@ class ParameterSet:
     def constants(self) -> dict[str, Any]:
         """Return the values that the model holds now."""
         return {name: source.value for name, source in self._constants.items()}
+
+    def is_held(self, name: str) -> bool:
+        """Tell a constant that no other value can replace."""
+        return name in self._held
 
     def is_column(self, name: str, value: Any) -> bool:
         """Tell many samples of a parameter from one value, which may be a vector."""

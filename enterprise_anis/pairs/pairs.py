@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import real_array
 from ..core.display import Described, Description
-from ..core.records import Array
+from ..core.records import Array, freeze
 from ..sky import geometry
 from ..storage import PathLike, Saveable, Table, stored
 from . import validation
 from .draws import Drawable
+from .noise_draws import ChainPairs
 from .products import Products, Template
 
 
@@ -66,16 +67,19 @@ class Pairs(Described, Saveable, Drawable):
     @classmethod
     def from_optimal_statistic(
         cls, psrs: Sequence[Any], xi: ArrayLike, rho: ArrayLike, sigma: ArrayLike
-    ) -> "Pairs":
-        """Build pairs from the first three results of enterprise_extensions' ``compute_os``.
+    ) -> Any:
+        """Build pairs from the first three results of enterprise_extensions' optimal statistic.
 
         `xi` is checked against the pulsars' positions, so a wrong order is caught.
+
+        Returns
+        -------
+        Pairs, or a sequence of them
+            One `Pairs` for the results of ``compute_os``. For those of
+            ``compute_noise_marginalized_os``, which has a row of ρ and σ for each noise draw, a
+            sequence that `search` and `analyse` take as a chain's draws.
         """
-        pairs = cls.from_arrays(
-            [psr.pos for psr in psrs], rho, sigma, names=[psr.name for psr in psrs]
-        )
-        validation.check_separations(xi, pairs.xi, pairs.names, pairs.index)
-        return pairs
+        return from_statistic([p.pos for p in psrs], [p.name for p in psrs], xi, rho, sigma)
 
     @classmethod
     def from_products(
@@ -156,3 +160,30 @@ class Pairs(Described, Saveable, Drawable):
         }
         title = f"{self.rho.size} pairs of {len(self.names)} pulsars"
         return Description(title, facts, notes=self.notes)
+
+
+def from_statistic(
+    positions: ArrayLike,
+    names: Sequence[str] | None,
+    xi: ArrayLike,
+    rho: ArrayLike,
+    sigma: ArrayLike,
+    notes: tuple[str, ...] = (),
+) -> Pairs | ChainPairs[Pairs]:
+    """Return an optimal statistic's pairs, or those of each noise draw if it has several rows."""
+    positions = geometry.checked_positions(positions)
+    names = validation.checked_names(names, len(positions))
+    validation.require_three(len(names))
+    index = geometry.all_pairs(len(names))
+    rho, sigma = validation.checked_rows(rho, sigma, len(names))
+    validation.check_separations(xi, geometry.separation(*positions[index.T]), names, index)
+    validation.check_each_row(names, index, rho, sigma)
+    notes += validation.outlier_notes(names, index, rho, sigma)
+    if rho.ndim == 1:
+        return Pairs(names, positions, index, rho, sigma, notes=notes)
+    notes += validation.draw_notes(sigma)
+    return ChainPairs(
+        lambda row: Pairs(names, positions, index, row[0], row[1], notes=notes),
+        ("rho", "sigma"),
+        freeze(np.stack([rho, sigma], axis=1)),
+    )

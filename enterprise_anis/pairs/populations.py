@@ -2,17 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from pathlib import Path
 
 import numpy as np
 
 from ..core.checks import number, real_array, require_kind, whole_number
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, warn
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
 from ..core.units import in_unit
 from ..sky.binaries import KILOPARSEC, SOLAR_MASS, Binaries
 from ..storage import PathLike
+from .holodeck_files import read_library
 from .spectra import YEAR, bin_widths
 
 _AMPLITUDE_BINS = 5  # the lowest bins of a library, which hold nearly all that an array sees
@@ -93,8 +93,9 @@ class HolodeckPopulation(Record, Population):
     """The universes of a holodeck library, as `read` gives them.
 
     A library has no positions or orientations, so each realisation draws its own. Binaries lie
-    at the centres of the library's bins. The remainder is interpolated between those, and is zero
-    beyond the outer edges. Realisations past the last universe begin again at the first.
+    at the centres of the library's bins. The remainder is interpolated between those. Below the
+    first bin, that bin's median power goes on as f^(−4/3), all of it Gaussian; above the last
+    there is none. Both are warned of. Realisations past the last universe begin again at the first.
     """
 
     #: The centres and edges of the library's bins, in Hz.
@@ -107,29 +108,16 @@ class HolodeckPopulation(Record, Population):
 
     @classmethod
     def read(cls, path: PathLike, *, sample: int | None = None) -> "HolodeckPopulation":
-        """Read one sample of the parameters from an HDF5 library; a lone one needs no number."""
-        import h5py
+        """Read one sample of the parameters; a lone one needs no number.
 
+        The file is an HDF5 library of any version of holodeck, or the ``.npz`` of one sample. The
+        samples of a domain are counted along each parameter in turn.
+        """
+        arrays = read_library(path, sample)
         try:
-            with h5py.File(Path(path).expanduser(), "r") as file:
-                centres = "fobs" if "fobs" in file and "fobs_cents" not in file else "fobs_cents"
-                names = centres, "fobs_edges", "hc_ss", "hc_bg"
-                if missing := [name for name in names if name not in file]:
-                    raise InputError(f"{path} lacks {listing(missing)}, of a holodeck library")
-                f, edges, loud, rest = (file[name] for name in names)
-                if loud.ndim != 4 or loud.shape[:3] != rest.shape or loud.shape[1:2] != f.shape:
-                    raise InputError(
-                        f"{path}: hc_ss must be samples × frequencies × realisations × loudest, "
-                        f"and hc_bg the first three, but they are {loud.shape} and {rest.shape} "
-                        f"for {f.size} frequencies"
-                    )
-                chosen = _chosen_sample(path, sample, len(loud))
-                arrays = f[()], edges[()], loud[chosen].swapaxes(0, 1), rest[chosen].T
-        except OSError as error:
-            raise InputError(f"{path} is no readable HDF5 file ({error})") from error
-        if not all(np.all(np.isfinite(hc) & (hc >= 0)) for hc in arrays[2:]):
-            raise InputError(f"{path}: sample {chosen} has NaN or negative strains; its run failed")
-        return cls(*(np.ascontiguousarray(values, dtype=float) for values in arrays))
+            return cls(*arrays)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     def __post_init__(self) -> None:
         for name, unit in ("frequencies", "Hz"), ("edges", "Hz"), ("hc_ss", ""), ("hc_bg", ""):
@@ -162,18 +150,21 @@ class HolodeckPopulation(Record, Population):
         power = self.hc_ss[universe] ** 2 * (np.diff(self.edges) / f)[:, None]
         loud = Binaries.at_random(f[np.nonzero(power)[0]], power[power > 0], rng)
         flattened = np.interp(frequencies, f, self.hc_bg[universe] ** 2 * f ** (4 / 3))
-        covered = (frequencies >= self.edges[0]) & (frequencies <= self.edges[-1])
-        return loud, flattened * frequencies ** (-4 / 3) * covered
-
-
-def _chosen_sample(path: PathLike, sample: int | None, count: int) -> int:
-    if sample is None and count == 1:
-        return 0
-    if sample is None or whole_number(sample, "sample") >= count:
-        raise InputError(
-            f"{path} holds {count} samples; choose one from 0 to {count - 1} as sample (--sample)"
-        )
-    return sample
+        below, above = frequencies < self.edges[0], frequencies > self.edges[-1]
+        if below.any():
+            first = self.hc_bg[:, 0] ** 2 + np.sum(self.hc_ss[:, 0] ** 2, axis=-1)
+            flattened[below] = np.median(first) * f[0] ** (4 / 3)
+            warn(
+                f"the holodeck library begins at {self.edges[0] * 1e9:.3g} nHz, and below that its "
+                "strain is continued as f^(−2/3), with no turnover and no single binaries; a "
+                "library of longer duration would have those"
+            )
+        if above.any():
+            warn(
+                f"the holodeck library ends at {self.edges[-1] * 1e9:.3g} nHz, and the background "
+                "has no power above that; a library with more frequencies would have it"
+            )
+        return loud, flattened * frequencies ** (-4 / 3) * ~above
 
 
 @dataclass(frozen=True, eq=False, repr=False)

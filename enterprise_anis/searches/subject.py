@@ -9,9 +9,9 @@ import numpy as np
 from ..core.checks import one_of
 from ..core.errors import InputError, warn
 from ..fourier.data import FourierData
-from ..fourier.pair_source import ChainPairs
 from ..noise.posterior import NoisePosterior, fixed_slope_posterior, quiet_posterior
 from ..pairs import Pairs, PerFrequency
+from ..pairs.noise_draws import ChainPairs
 
 #: A sequence of pairs is a chain's noise draws, or the frequency bins of one dataset.
 Searchable = Pairs | FourierData | NoisePosterior | Sequence[Pairs]

@@ -10,14 +10,22 @@ import numpy as np
 
 from ..core.checks import require_memory, whole_number
 from ..core.errors import InputError
+from ..core.records import Array
 from ..pairs.spectra import YEAR_DAYS
-from ..sky.geometry import ra_dec, unit_vectors
+from ..sky.geometry import ra_dec
+from ..sky.typed import position_notes, read_directions
 from ..storage import PathLike
-from ..storage.delimited import read_table
+from ..storage.delimited import TextTable, read_table
 from .observations import Observations
 
 _UPGRADE_MJD = 56000
 _ERAS = ("early", "late", "last_year")
+_WHEN = (
+    f"before MJD {_UPGRADE_MJD} and the last year",
+    f"between MJD {_UPGRADE_MJD} and the last year",
+    "in the last year",
+)
+_MJDS = 39_000, 200_000  # from the discovery of pulsars to beyond any forecast
 _NUMBERS = (
     "ra_deg", "dec_deg", "first_mjd", "last_mjd",
     *(f"{era}_{figure}" for era in _ERAS for figure in ("sessions", "error_us")),
@@ -51,26 +59,71 @@ def row(pulsar: Observations) -> dict[str, Any]:
 
 def read(path: PathLike) -> tuple[Observations, ...]:
     """Return evenly spaced observations for each row of a table of such figures."""
-    table = read_table(path, dict.fromkeys(("name", *_NUMBERS), ()))
-    ranges = {"dec_deg": (-90, 90), "ra_deg": (-360, 360), "red_log10_A": (-99, 0)}
-    columns = {name: table.numbers(name, *ranges.get(name, (0, 1e6))) for name in _NUMBERS}
-    whole_number(len(columns["ra_deg"]), f"the number of pulsars in {path}", 1, "pulsars")
-    n_toas = sum(columns[f"{era}_sessions"].sum() for era in _ERAS)
-    require_memory(5 * n_toas, f"{path}, with {n_toas:,.0f} sessions,")
+    table = read_table(path, dict.fromkeys(("name", *_NUMBERS), ()), remarks=["epochs_from"])
+    names = table.distinct_names("name")
+    whole_number(len(names), f"the number of pulsars in {path}", 1, "pulsars")
+    positions = read_directions(table, "ra_deg", "dec_deg")
+    first, last = (table.numbers(name, *_MJDS, "it must be an MJD") for name in _NUMBERS[2:4])
+    table.require("last_mjd", last > first, "that is not after first_mjd")
+    counts = np.column_stack([table.counts(f"{era}_sessions", 1e6) for era in _ERAS]).astype(int)
+    require_memory(5 * counts.sum(), f"{path}, with {counts.sum():,} sessions,")
+    _check_eras(table, first, last, counts)
+    errors = np.column_stack([_errors(table, *own) for own in zip(_ERAS, counts.T, strict=True)])
+    reds = _red_noise(table)
+    position_notes(path, names, positions)
     pulsars = []
-    for i, name in enumerate(table.text("name")):
-        figures = {key: float(values[i]) for key, values in columns.items()}
-        edges = _edges(figures["first_mjd"], figures["last_mjd"])
-        counts = [round(figures[f"{era}_sessions"]) for era in _ERAS]
+    for i, name in enumerate(names):
+        if counts[i].sum() < 2:
+            raise InputError(f"{table.where(i)}: {name} needs at least two sessions")
+        edges = _edges(first[i], last[i])
         mjd = np.concatenate(
-            [np.linspace(edges[k], edges[k + 1], n, endpoint=k == 2) for k, n in enumerate(counts)]
+            [np.linspace(edges[k], edges[k + 1], counts[i, k], endpoint=k == 2) for k in range(3)]
         )
-        errors = np.repeat([figures[f"{era}_error_us"] * 1e-6 for era in _ERAS], counts)
-        if edges[0] >= edges[-1] or mjd.size < 2 or not errors.all():
-            raise InputError(
-                f"{table.where(i)}: {name} needs a time span, sessions and their errors"
-            )
-        red = {"log10_A": figures["red_log10_A"], "gamma": figures["red_gamma"]}
-        position = unit_vectors(figures["ra_deg"], figures["dec_deg"])
-        pulsars.append(Observations.regular(name, position, mjd, errors, red))
+        own = np.repeat(errors[i] * 1e-6, counts[i])
+        pulsars.append(Observations.regular(name, positions[i], mjd, own, reds[i]))
     return tuple(pulsars)
+
+
+def _check_eras(table: TextTable, first: Array, last: Array, counts: Array) -> None:
+    """Refuse sessions in an era that the dates leave no time for, and warn of dates not reached."""
+    last_year = last - YEAR_DAYS
+    days = (
+        np.minimum(_UPGRADE_MJD, last_year) - first,
+        last_year - np.maximum(first, _UPGRADE_MJD),
+        last - np.maximum(first, last_year),
+    )
+    unreached = np.ones(len(first), dtype=bool)  # no era so far holds first_mjd
+    for era, when, span, n in zip(_ERAS, _WHEN, days, counts.T, strict=True):
+        column = f"{era}_sessions"
+        room = 1 + 24 * (span + 0.1)  # one an hour, with dates that are rounded to a tenth of a day
+        advice = f"first_mjd and last_mjd leave no time for so many {when}"
+        table.require(column, (n == 0) | (n <= room), advice)
+        holds_first = unreached & (span > 1)
+        table.doubt(column, holds_first & (n == 0), "the TOAs then begin later than first_mjd")
+        unreached &= ~holds_first & (n == 0)
+    table.doubt("last_year_sessions", counts[:, 2] == 0, "the TOAs then end before last_mjd")
+
+
+def _errors(table: TextTable, era: str, counts: Array) -> Array:
+    """Return an era's errors in µs. Where it has no sessions, any placeholder will do."""
+    column, used = f"{era}_error_us", counts > 0
+    errors = table.numbers(column, empty=0)
+    advice = "an era with sessions needs their error, in microseconds"
+    table.require(column, ~used | ((errors > 0) & (errors <= 1e6)), advice)
+    odd = (errors < 1e-3) | (errors > 500) | np.isin(errors, [99, 99.9, 99.99])
+    table.doubt(column, used & odd, "it is taken in microseconds, but looks like no TOA error")
+    return errors
+
+
+def _red_noise(table: TextTable) -> list[dict[str, float]]:
+    """Return each pulsar's red noise; two empty cells stand for none."""
+    none = NO_RED_NOISE
+    advice = f"it is the logarithm of a strain; for no red noise, write {none['log10_A']:g}"
+    levels = table.numbers("red_log10_A", -99, -9, advice, empty=none["log10_A"])
+    slopes = table.numbers("red_gamma", 0, 20, "it must lie from 0 to 20", empty=none["gamma"])
+    has_level, has_slope = (np.array(table.cells[name]) != "" for name in _NUMBERS[-2:])
+    table.require("red_gamma", has_slope | (levels <= none["log10_A"]), "red_log10_A is given")
+    table.require("red_log10_A", has_level | (slopes == none["gamma"]), "red_gamma is given")
+    return [
+        {"log10_A": a, "gamma": g} for a, g in zip(levels.tolist(), slopes.tolist(), strict=True)
+    ]

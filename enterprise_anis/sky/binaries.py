@@ -11,8 +11,9 @@ from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.units import in_unit
 from ..storage import PathLike, Table
-from ..storage.delimited import NoHeaderError, read_table
+from ..storage.delimited import read_table
 from .geometry import checked_positions, unit_vectors
+from .typed import read_coordinates, unit_notes
 
 #: A solar mass and a kiloparsec, in seconds.
 SOLAR_MASS = float((constants.GM_sun / constants.c**3).to_value(units.s))
@@ -26,6 +27,15 @@ _RANGES = {
     "strain": (0, 1e-9, "not its logarithm"),
     "dec": (-90, 90, "in degrees"),
     "chirp_mass": (0, 1e12, "in solar masses"),
+}
+_LIGHTEST = 1e3  # in solar masses; less is a logarithm, or in some larger unit
+_MASS_ADVICE = "give it in solar masses and not as its logarithm, or 0 for no evolution"
+#: Other names of a table's columns. enterprise's angles are in radians, so theirs are not here.
+_SPELLINGS = {
+    "frequency": ["fgw", "freq"],
+    "strain": ["h", "h0"],
+    "polarization": ["polarisation"],
+    "chirp_mass": ["mc", "mchirp"],
 }
 
 
@@ -66,6 +76,8 @@ class Binaries(Record):
                 raise InputError(
                     f"a binary's {name} ({unit}) must lie from {low:g} to {high:g}, not {bad[0]:g}"
                 )
+        if (light := given["chirp_mass"][~_is_mass(given["chirp_mass"])]).size:
+            raise InputError(f"a binary's chirp_mass cannot be {light[0]:g}; {_MASS_ADVICE}")
         for name, values in zip(given, np.broadcast_arrays(*given.values()), strict=True):
             object.__setattr__(self, name, values.copy())
         super().__post_init__()
@@ -80,13 +92,31 @@ class Binaries(Record):
 
     @classmethod
     def from_table(cls, path: PathLike) -> "Binaries":
-        """Read a table whose columns are named as the fields; ``chirp_mass`` may be missing."""
-        names = [f.name for f in fields(cls)]
-        try:
-            table = read_table(path, dict.fromkeys(names, ()))
-        except NoHeaderError:
-            table = read_table(path, dict.fromkeys(names[:-1], ()))
-        return cls(**{name: table.numbers(name) for name in table.cells})
+        """Read a table whose columns are named as the fields; ``chirp_mass`` may be missing.
+
+        A header may name another unit or a logarithm, as in ``ra (rad)`` or ``log10_mc``.
+        """
+        columns = {name: _SPELLINGS.get(name, []) for name in _UNITS}
+        table = read_table(path, columns, units=_UNITS, optional=["chirp_mass"])
+        given = dict(zip(("ra", "dec"), read_coordinates(table, "ra", "dec"), strict=True))
+        unit_notes(path, given["ra"], given["dec"])
+        for name in "frequency", "strain":
+            low, high, unit = _RANGES[name]
+            advice = f"it must lie from {low:g} to {high:g}, {unit}"
+            given[name] = table.numbers(name, low, high, advice)
+        table.doubt("strain", given["strain"] == 0, "such a binary adds nothing")
+        for name, most in ("inclination", 180), ("polarization", 360), ("phase", 360):
+            given[name] = table.numbers(name)
+            table.doubt(name, np.abs(given[name]) > most, f"that is more than {most} degrees")
+        if "chirp_mass" in table.cells:
+            masses = table.numbers("chirp_mass", 0, _RANGES["chirp_mass"][1], _MASS_ADVICE, empty=0)
+            table.require("chirp_mass", _is_mass(masses), _MASS_ADVICE)
+            empty = np.array(table.cells["chirp_mass"]) == ""
+            table.doubt(
+                "chirp_mass", empty, "such a binary's pulsar term keeps the Earth's frequency"
+            )
+            given["chirp_mass"] = masses
+        return cls(**given)
 
     @property
     def table(self) -> Table:
@@ -140,3 +170,7 @@ class Binaries(Record):
             2 * np.pi * np.outer(block, frequencies) + np.angle(amplitudes) for block in blocks
         )
         return np.concatenate([np.cos(turn) @ np.abs(amplitudes) for turn in turns])[place]
+
+
+def _is_mass(chirp_mass: Array) -> Array:
+    return (chirp_mass == 0) | (chirp_mass >= _LIGHTEST)

@@ -1,40 +1,22 @@
 """Tables in text files, as scripts write them and spreadsheets save them."""
 
-import csv
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import SupportsIndex
 
 import numpy as np
 
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, warn
 from ..core.records import Array
+from .cells import DELIMITERS, all_cells, decimal_marks, looks_cut, parse_column, split
+from .formats import JSON, WEB_PAGE, format_of
+from .headers import Columns, Heading, heading, plain, units_in_comments
 from .output import PathLike
 from .table import unguard
-from .text import is_comment, parse_number, read_text
-
-#: Each column's name, and other spellings of it in lower case without punctuation.
-Columns = Mapping[str, Sequence[str]]
-DELIMITERS = ("\t", ";", ",", "|", " ")
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    """Return a line's cells without padding, quotes or trailing empty ones."""
-    if delimiter == " ":
-        line = line.replace("\t", " ").strip()
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        cells = [line]
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _plain(label: str) -> str:
-    return re.sub(r"[\W_]", "", label.lower())
+from .text import is_comment, is_number, parse_number, read_text
 
 
 @dataclass(frozen=True)
@@ -44,6 +26,9 @@ class TextTable:
     path: PathLike
     lines: list[int]
     cells: dict[str, list[str]]
+    headings: dict[str, Heading]
+    #: What was warned of: unused columns, and a last line that looks cut short.
+    notes: tuple[str, ...] = ()
 
     def where(self, row: SupportsIndex) -> str:
         """Return the file and line of a row, for a message."""
@@ -56,68 +41,205 @@ class TextTable:
                 raise InputError(f"{self.where(row)}: {column} is {cell or 'empty'}")
         return [unguard(cell) for cell in self.cells[column]]
 
-    def numbers(self, column: str, low: float = -np.inf, high: float = np.inf) -> Array:
-        """Return a column of finite numbers within bounds."""
+    def names(self, *columns: str) -> list[list[str]]:
+        """Return columns of pulsars' names, each in the letter case that it most often has."""
+        typed = [self.text(column) for column in columns]
+        counts = Counter(name for own in typed for name in own)
+        usual: dict[str, str] = {}
+        for name in sorted(counts, key=lambda name: (-counts[name], name)):
+            usual.setdefault(name.casefold(), name)
+        return [[usual[name.casefold()] for name in own] for own in typed]
+
+    def distinct_names(self, column: str) -> list[str]:
+        """Return a column that names each pulsar once."""
+        (names,) = self.names(column)
+        first: dict[str, int] = {}
+        for row, name in enumerate(names):
+            if first.setdefault(name, row) != row:
+                raise InputError(
+                    f"{self.where(row)}: {self.cells[column][row]} is given twice "
+                    f"(first on line {self.lines[first[name]]})"
+                )
+        return names
+
+    def numbers(
+        self,
+        column: str,
+        low: float = -np.inf,
+        high: float = np.inf,
+        advice: str = "",
+        *,
+        empty: float | None = None,
+    ) -> Array:
+        """Return a column of finite numbers within bounds, in our unit.
+
+        `advice` goes into the message for one out of bounds. An empty cell is refused, unless
+        `empty` gives its value.
+        """
         cells = self.cells[column]
-        commas = [row for row, cell in enumerate(cells) if "," in cell]
-        if commas and any("." in cell for cell in cells):
-            raise InputError(
-                f"{self.where(commas[0])}: {column} is {cells[commas[0]]!r}, but other rows have "
-                "decimal points; use one decimal mark, and no thousands separator"
-            )
-        values = np.array(
-            [parse_number(c, f"{self.where(i)}, {column}") for i, c in enumerate(cells)]
+        rows = [row for row, cell in enumerate(cells) if cell or empty is None]
+        marks = decimal_marks(cell for own in self.cells.values() for cell in own)
+        typed = parse_column(
+            [cells[row] for row in rows], lambda i: f"{self.where(rows[i])}, {column}", marks
         )
+        values = np.full(len(cells), np.nan if empty is None else float(empty))
+        values[rows] = self.headings[column].converted(np.array(typed))
         good = np.isfinite(values) & (values >= low) & (values <= high)
+        self.require(column, good | np.isin(range(len(cells)), rows, invert=True), advice)
+        return values
+
+    def counts(self, column: str, high: float) -> Array:
+        """Return a column of whole numbers, in which an empty cell is 0."""
+        values, cells = self.numbers(column, 0, high, empty=0.0), self.cells[column]
+        self.require(column, values % 1 == 0, "it must be a whole number, with no separator")
+        if any(cell.isdigit() for cell in cells):
+            clear = [not re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell) for cell in cells]
+            self.require(column, np.array(clear), "write it with no separator")
+        return values
+
+    def require(self, column: str, good: Array, advice: str = "") -> None:
+        """Refuse the first cell of a column that is not `good`."""
         if not good.all():
             row = np.argmin(good)
-            raise InputError(f"{self.where(row)}: {column} cannot be {cells[row]}")
-        return values
+            cell, advice = self.cells[column][row] or "empty", advice and f"; {advice}"
+            raise InputError(f"{self.where(row)}: {column} cannot be {cell}{advice}")
+
+    def doubt(self, column: str, odd: Array, reason: str) -> tuple[str, ...]:
+        """Warn of the `odd` cells of a column, which are used all the same."""
+        cells = self.cells[column]
+        found = [
+            f"{cells[row] or 'empty'} on line {self.lines[row]}" for row in np.flatnonzero(odd)
+        ]
+        return (warn(f"{self.path}: {column} is {listing(found, 4)}; {reason}"),) if found else ()
 
 
 class NoHeaderError(InputError):
     """No line of a file names all the wanted columns."""
 
+    #: Whether a line names some of them.
+    partly = False
 
-def read_table(path: PathLike, columns: Columns) -> TextTable:
-    """Read the named columns, wherever the header stands and whatever separates the cells."""
-    lines = read_text(path).split("\n")
-    start, delimiter, header = _find_header(path, lines, columns)
-    places = {name: header.index(name) for name in columns}
-    labels = [*map(_plain, split(lines[start - 1].lstrip("# "), delimiter))]  # it may come again
+
+def read_table(
+    path: PathLike,
+    columns: Columns,
+    *,
+    units: Mapping[str, str] | None = None,
+    optional: Collection[str] = (),
+    remarks: Collection[str] = (),
+) -> TextTable:
+    """Read the named columns, wherever the header stands and whatever separates the cells.
+
+    Parameters
+    ----------
+    units
+        Our unit of each column whose header may name another, or a logarithm.
+    optional
+        Columns that may be missing.
+    remarks
+        Columns that are known to be of no use. Any other that is not read is warned of.
+    """
+    text = read_text(path)
+    lines = text.split("\n")
+    start, delimiter, labels, header = _find_header(path, text, columns, units or {}, optional)
+    places = {own.name: place for place, own in enumerate(header) if own}
     numbers, rows = [], []
     for number, line in enumerate(lines[start:], start=start + 1):
-        cells = split(re.sub(r"\s+#.*", "", line) if delimiter == " " else line, delimiter)
-        if not cells or is_comment(cells[0]) or [*map(_plain, cells)] == labels:
+        line = re.sub(r"\s+#.*", "", line) if delimiter == " " else line
+        cells = split(line, delimiter)
+        if not cells or is_comment(cells[0]) or [*map(plain, cells)] == [*map(plain, labels)]:
             continue
+        size = len(all_cells(line, delimiter))
         fewest = len(header) if delimiter == " " else max(places.values()) + 1
-        if not fewest <= len(cells) <= len(header):
-            fault = f"{len(cells)} cells under a header of {len(header)}"
-            if delimiter == "," and len(cells) > fewest:
-                fault += " (decimal commas need another separator)"
+        if size < fewest or len(cells) > len(header):
+            fault = f"{min(size, len(cells))} cells under a header of {len(header)}"
+            if size < fewest and number == len(lines):
+                fault += "; the file ends inside this line, so it may be cut short"
+            elif size < fewest and delimiter != " ":
+                fault += f", with none for {listing(filter(None, labels[size:]), 3)}"
+            elif delimiter == ",":
+                fault += " (decimal commas need another separator, and thousands none)"
             raise InputError(f"{path}, line {number}: {fault}")
         numbers.append(number)
-        rows.append(cells)
+        rows.append(cells + [""] * (len(header) - len(cells)))
     if not rows:
         raise InputError(f"{path} has no rows under its header")
-    return TextTable(path, numbers, {name: [row[i] for row in rows] for name, i in places.items()})
+
+    by_place = [list(own) for own in zip(*rows, strict=True)]
+    if _ends_in_totals([by_place[place] for place in places.values()]):
+        raise InputError(f"{path}, line {numbers[-1]}: this row holds the sums of those above it")
+    notes = _unused_notes(path, labels, header, by_place, remarks)
+    *above, last = by_place[-1]
+    if numbers[-1] == len(lines) and is_number(last) and looks_cut(last, above):
+        notes += (
+            warn(
+                f"{path}, line {numbers[-1]}: the file may be cut short: it has no line end after "
+                f"{last!r}, which is shorter than the other values of {labels[-1]}"
+            ),
+        )
+    headings = {own.name: own for own in header if own}
+    return TextTable(path, numbers, {k: by_place[i] for k, i in places.items()}, headings, notes)
 
 
-def _find_header(path: PathLike, lines: list[str], columns: Columns) -> tuple[int, str, list[str]]:
-    """Return the header's line number, the delimiter, and the cells under their proper names."""
-    known = {_plain(label): name for name, others in columns.items() for label in (name, *others)}
-    closest, closest_line = list(columns), 0
-    for number, line in enumerate(lines[:200], start=1):
+def _ends_in_totals(columns: list[list[str]]) -> bool:
+    """Tell whether, in every column of numbers, the last is the sum of the rest."""
+    totals = 0
+    for cells in columns:
+        if len(cells) > 2 and all(map(is_number, cells)):
+            *parts, total = (parse_number(cell, "") for cell in cells)
+            if not math.isclose(sum(parts), total, rel_tol=1e-3):
+                return False
+            totals += total != 0
+    return totals > 1
+
+
+def _unused_notes(
+    path: PathLike,
+    labels: list[str],
+    header: list[Heading | None],
+    by_place: list[list[str]],
+    remarks: Collection[str],
+) -> tuple[str, ...]:
+    unused = []
+    for place, (label, own, cells) in enumerate(zip(labels, header, by_place, strict=True)):
+        counts_rows = not label and place == 0 and all(map(str.isdigit, cells))  # pandas' index
+        if own is None and label not in remarks and (label or any(cells)) and not counts_rows:
+            unused.append(label or f"number {place + 1}, which has no name")
+    return (warn(f"{path}: these columns are not used: {listing(unused, 12)}"),) if unused else ()
+
+
+def _find_header(
+    path: PathLike, text: str, columns: Columns, units: Mapping[str, str], optional: Collection[str]
+) -> tuple[int, str, list[str], list[Heading | None]]:
+    """Return the header's line number, the delimiter, its cells, and what each of them heads."""
+    needed = [name for name in columns if name not in optional]
+    lines = text.split("\n", 200)[:200]
+    stated = units_in_comments(lines)
+    closest, closest_line, closest_labels = needed, 0, []
+    for number, line in enumerate(lines, start=1):
         for delimiter in DELIMITERS:
-            cells = split(re.sub(r"^\s*#+ *", "", line), delimiter)
-            header = [known.get(_plain(cell), "") for cell in cells]
-            missing = [name for name in columns if name not in header]
+            labels = split(re.sub(r"^\s*#+ *", "", line), delimiter)
+            where = f"{path}, line {number}"
+            header = [heading(own, columns, units, stated.get(own)) for own in labels]
+            found = [own.name for own in header if own]
+            missing = [name for name in needed if name not in found]
             if not missing:
-                if twice := [name for name in columns if header.count(name) > 1]:
-                    raise InputError(f"{path}, line {number}: two columns hold {listing(twice)}")
-                return number, delimiter, header
+                if twice := [name for name in columns if found.count(name) > 1]:
+                    raise InputError(f"{where}: two columns hold {listing(twice)}")
+                for own in filter(None, header):
+                    own.require_known_unit(where)
+                return number, delimiter, labels, header
             if len(missing) < len(closest):
                 closest, closest_line = missing, number
-    if closest_line:
-        raise NoHeaderError(f"{path}, line {closest_line}: the header lacks {listing(closest, 8)}")
-    raise NoHeaderError(f"{path} has no header with the columns {listing(columns, 8)}")
+                closest_labels = [a for a, own in zip(labels, header, strict=True) if a and not own]
+    if (kind := format_of(path)) in (JSON, WEB_PAGE):
+        raise NoHeaderError(f"{path} is {kind}, not a table with the columns {listing(needed, 8)}")
+    if not closest_line:
+        has = "no header with" if text.strip() else "nothing in it; it needs"
+        raise NoHeaderError(f"{path} has {has} the columns {listing(needed, 8)}")
+    others = f", and has {listing(closest_labels)} instead" if closest_labels else ""
+    error = NoHeaderError(
+        f"{path}, line {closest_line}: the header lacks {listing(closest, 8)}{others}"
+    )
+    error.partly = True
+    raise error

@@ -3,10 +3,10 @@
 import codecs
 import json
 import re
-from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
+from .formats import BINARY, EMPTY, JSON, TEXT, WEB_PAGE, format_of_bytes, read_bytes
 from .output import PathLike
 
 _MARKS = (
@@ -20,15 +20,6 @@ _CELL_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
 
 
-def read_bytes(path: PathLike, size: int = -1) -> bytes:
-    """Return a file's content, or its first `size` bytes."""
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            return file.read(size)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-
-
 def read_text(path: PathLike) -> str:
     """Return a file's text with Unix line ends, whatever its encoding.
 
@@ -36,6 +27,8 @@ def read_text(path: PathLike) -> str:
     formats is ASCII, so another code page can change only a comment or a label.
     """
     raw = read_bytes(path)
+    if (kind := format_of_bytes(raw[:512])) not in (TEXT, JSON, WEB_PAGE, EMPTY, BINARY):
+        raise InputError(f"{path} is {kind}, where text was expected")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) / 3:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
@@ -80,7 +73,14 @@ def parse_number(text: str, where: str) -> float:
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
-    """Return the object in a JSON file, refusing a key that has two different values."""
+    """Return the object in a JSON file."""
+    if not isinstance(content := read_json_value(path), dict):
+        raise InputError(f"{path} must hold one JSON object of names and values")
+    return content
+
+
+def read_json_value(path: PathLike) -> Any:
+    """Return whatever a JSON file holds, refusing a key that has two different values."""
 
     def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: dict[str, Any] = {}
@@ -89,10 +89,15 @@ def read_json(path: PathLike) -> dict[str, Any]:
                 raise InputError(f"{path}: {key} is given twice, with different values")
         return seen
 
+    text = re.sub(r"(?m)^```.*", "", read_text(path))
     try:
-        content = json.loads(read_text(path), object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
-    if not isinstance(content, dict):
-        raise InputError(f"{path} must hold one JSON object of names and values")
-    return content
+        reason = error.msg
+        if not text.strip():
+            reason = "the file is empty"
+        elif format_of_bytes(text[:512].encode()) == WEB_PAGE:
+            reason = f"it is {WEB_PAGE}"
+        elif not text[error.pos :].strip():
+            reason = "the file ends early, so it may be cut short"
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({reason})") from None

@@ -99,7 +99,7 @@ def cell(row, place, value):
         ),
         (lambda r: [r[0], cell(r[1], 6, "nan"), *r[2:]], "line 3: rho cannot be nan"),
         (lambda r: [r[0], cell(r[1], 7, "0.00"), *r[2:]], "line 3: sigma cannot be 0.00"),
-        (lambda r: [r[0], cell(r[1], 6, '"1,234"'), *r[2:]], "line 3: .* one decimal mark"),
+        (lambda r: [r[0], cell(r[1], 6, '"1,234"'), *r[2:]], "line 3, rho: .* one decimal mark"),
         (lambda r: [x.replace(".", ",") for x in r], "line 2: .*decimal commas need another"),
         (lambda r: [*r[:-1], r[-1][:30]], "line 11: 4 cells"),
         (lambda r: [], "no rows"),

@@ -102,9 +102,9 @@ def test_reading_a_holodeck_library(tmp_path):
     path = write_library(tmp_path / "old.hdf5", "fobs")
     population = ea.HolodeckPopulation.read(path, sample=1)
     assert population.amplitude / 4e-15 == pytest.approx(1)
-    loud, rest = population.draw(np.array([0.3, 1.5, 9]) * BINS[0], 7, np.random.default_rng(0))
+    loud, rest = population.draw(np.array([1.5, 9]) * BINS[0], 7, np.random.default_rng(0))
     assert np.array_equal(loud.frequency, np.repeat(BINS, 3))
-    assert np.allclose(rest / (8e-30 * (1.5 / 16) ** (-4 / 3)), [0, 1, 0])
+    assert np.allclose(rest / (8e-30 * (1.5 / 16) ** (-4 / 3)), [1, 0])
     assert ea.HolodeckPopulation.read(write_library(path, samples=1)).hc_ss.shape == (5, 8, 3)
     for changes, sample, message in [
         ({}, None, "holds 2 samples"),
@@ -175,3 +175,37 @@ def test_many_faint_binaries_give_uniform_p_values(small):
         ea.search_source(own, nside=1, n_null=39, seed=i) for i, own in enumerate(universes)
     )
     assert_uniform([found.p_value for found in searches])
+
+
+def test_every_layout_that_holodeck_writes(tmp_path):
+    loud, rest = (np.random.default_rng(0).random((6, 8, 5, *more)) * 1e-15 for more in ([3], []))
+    np.savez(
+        tmp_path / "one.npz",
+        fobs=BINS,
+        fobs_edges=EDGES,
+        hc_ss=loud[4],
+        hc_bg=rest[4],
+        path=tmp_path,
+    )
+    domain = {"hc_ss": loud.reshape(2, 3, 8, 5, 3), "hc_bg": rest.reshape(2, 3, 8, 5)}
+    for path, sample in [
+        (write_library(tmp_path / "1.0.hdf5", "fobs", fobs_edges=None, hc_ss=loud, hc_bg=rest), 4),
+        (write_library(tmp_path / "domain.hdf5", **domain), 4),
+        (tmp_path / "one.npz", None),
+    ]:
+        found = ea.HolodeckPopulation.read(path, sample=sample)
+        assert np.allclose(found.edges / EDGES, 1)
+        assert np.array_equal(found.hc_ss[2], loud[4, :, 2])
+        assert np.array_equal(found.hc_bg[2], rest[4, :, 2])
+    uneven = write_library(tmp_path / "log.hdf5", fobs_edges=None, fobs_cents=BINS**2 / BINS[0])
+    with pytest.raises(ea.InputError, match="not evenly spaced"):
+        ea.HolodeckPopulation.read(uneven, sample=0)
+
+
+def test_below_a_librarys_first_bin_its_power_law_goes_on(tmp_path):
+    population = ea.HolodeckPopulation.read(write_library(tmp_path / "lib.hdf5"), sample=0)
+    frequencies = np.array([1 / 50, 1 / 35, 1]) / YEAR
+    with pytest.warns(ea.AnisWarning) as said:
+        _, rest = population.draw(frequencies, 0, np.random.default_rng(0))
+    assert np.allclose(rest / (4e-30 * (frequencies * YEAR) ** (-4 / 3)), [1, 1, 0])
+    assert "begins at 0.99 nHz" in str(said[0].message) and "ends at" in str(said[1].message)

@@ -1,0 +1,63 @@
+"""Other codes' names for a model's parameters."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from ..core.errors import InputError, listing
+
+#: A parameter of the common process, under the names of enterprise_extensions and discovery.
+_COMMON = re.compile(r"(gwb?|(?:gw_)?(?:cu?rn|hd))_(log10_a|gamma|log10_rho(?:_\d+)?)")
+
+
+def renamed(
+    params: Mapping[str, Any], known: Collection[str], strict: bool = True
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Return values under the model's names, and a note on the common process's."""
+    ours = synonyms(params, known, strict)
+    return {ours.get(name, name): v for name, v in params.items()}, synonym_notes(ours, "the")
+
+
+def synonyms(given: Iterable[str], known: Collection[str], strict: bool = True) -> dict[str, str]:
+    """Return the model's name for each given one that it has only in another spelling or case.
+
+    Of several common processes that the model lacks, none is taken; if `strict`, they are refused.
+    """
+    given = [name for name in given if isinstance(name, str)]
+    if all(name in known for name in given):
+        return {}
+    theirs, ours = {name: _folded(name) for name in given}, {_folded(name): name for name in known}
+    sampled, modelled = _processes(theirs.values()), _processes(ours)
+    unmatched, wanted = sorted(sampled - modelled), sorted(modelled - sampled)
+    if strict and len(wanted) == 1 and len(unmatched) > 1:
+        raise InputError(
+            f"the common processes {listing(unmatched)} are given, and the model's is called "
+            f"{wanted[0]}; rename the parameters of the one to use, as names= (--chain-names) "
+            "does for a chain"
+        )
+    taken, found = set(given), {}
+    for name, folded in theirs.items():
+        if folded not in ours and (common := _COMMON.fullmatch(folded)):
+            if len(wanted) == 1 and unmatched == [common[1]]:
+                folded = f"{wanted[0]}_{common[2]}"
+            elif len(modelled) == 1 and common[1] not in sampled:  # a slope without an amplitude
+                folded = f"{min(modelled)}_{common[2]}"
+        if name not in known and folded in ours and ours[folded] not in taken:
+            found[name] = ours[folded]
+            taken.add(ours[folded])
+    return found
+
+
+def _folded(name: str) -> str:
+    return name.lower().replace(" ", "_").replace("_rednoise_", "_red_noise_")
+
+
+def _processes(names: Iterable[str]) -> set[str]:
+    """Return the common processes that have an amplitude or a free spectrum among the names."""
+    return {own[1] for own in map(_COMMON.fullmatch, names) if own and own[2] != "gamma"}
+
+
+def synonym_notes(ours: Mapping[str, str], source: str) -> tuple[str, ...]:
+    """Say which common process stands for the model's."""
+    common = [f"{old} as {new}" for old, new in ours.items() if _COMMON.fullmatch(new.lower())]
+    return (f"{source} common process is read with {listing(common, 2)}",) if common else ()
