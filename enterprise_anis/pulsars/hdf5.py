@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
+from ..storage.formats import HDF5, cause
 from .pulsar import Pulsar, make_pulsar
 
 _REQUIRED = {
@@ -50,7 +51,8 @@ def read_hdf5(path: Path) -> Pulsar:
             name = str(_values(file["Name"]).ravel()[0])
             return make_pulsar(name, _values(file["Pulsar sky position"]), columns, flags, **extra)
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        raise InputError(f"{path} is not a whole h5pulsar file ({error})") from error
+        reason = cause(path, HDF5, error)
+        raise InputError(f"{path} is not a whole h5pulsar file ({reason})") from error
 
 
 def _values(dataset: h5py.Dataset) -> Array:

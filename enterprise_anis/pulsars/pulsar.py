@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
+from ..storage.formats import FEATHER, cause
 from ..storage.output import PathLike, atomic_write
 from .sliced import per_toa
 from .timing.runtime import runtime_folder
@@ -152,7 +153,8 @@ def read_feather(path: Path) -> Pulsar:
         with _REDIRECTING, contextlib.redirect_stdout(io.StringIO()):
             return copy_pulsar(pulsar_class().read_feather(str(path)))
     except Exception as error:  # Arrow and enterprise report damage in many forms
-        raise InputError(f"{path} is not a whole enterprise feather file ({error})") from error
+        reason = cause(path, FEATHER, error)
+        raise InputError(f"{path} is not a whole enterprise feather file ({reason})") from error
 
 
 def write_feather(psr: Pulsar, path: PathLike, overwrite: bool = False) -> None:

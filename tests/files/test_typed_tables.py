@@ -224,3 +224,18 @@ def test_every_reader_names_a_files_real_format(tmp_path, kind):
         with pytest.raises(ea.InputError) as refusal:
             read(tmp_path / "file.txt")
         assert kind in str(refusal.value).replace(str(tmp_path), "")
+
+
+def test_a_pulsars_file_of_another_format_is_named(tmp_path):
+    for name in "a.hdf5", "a.feather":
+        FORMATS["a Git LFS pointer"](tmp_path / name)
+        with pytest.raises(ea.InputError, match="it is a Git LFS pointer"):
+            ea.read_pulsars(tmp_path / name)
+
+
+def test_a_parameter_typed_with_a_thousands_comma_is_refused(typed):
+    assert ea.read_noise(typed('{"J1713+0747_dmexp_1_t0": "57510,5"}')) == {
+        "J1713+0747_dmexp_1_t0": 57510.5
+    }
+    with pytest.raises(ea.InputError, match="may be 57510 or 57"):
+        ea.read_noise(typed('{"J1713+0747_dmexp_1_t0": "57,510"}'))

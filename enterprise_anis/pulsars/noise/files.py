@@ -8,6 +8,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...storage import PathLike
+from ...storage.cells import parse_column
 from ...storage.text import content_lines, parse_number, read_json
 from ..paths import as_paths, visible
 
@@ -57,7 +58,7 @@ def read_params(path: PathLike) -> dict[str, Any]:
         if isinstance(value, list):
             return [numeric(key, item) for item in value]
         if isinstance(value, str):
-            return parse_number(value, f"{path}, {key}")
+            return parse_column([value], lambda _: f"{path}, {key}")[0]
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{path}, {key}: {value!r:.40} is not a number")
         return value
