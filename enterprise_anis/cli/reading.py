@@ -1,10 +1,10 @@
 """The pulsars, the noise and the model that the flags stand for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError, listing
+from ..core.errors import listing
 from ..fourier.chain import Chain, read_chain
 from ..pairs.spectra import GAMMA_BINARIES
 from ..pulsars.noise.files import read_noise, read_params
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..correlation.correlator import Correlator
 
 #: The flags that have no effect on data that are already reduced.
-MODEL_FLAGS = ("noise", "gw-freqs", "red-freqs")
+MODEL_FLAGS = ("noise", "gw-freqs", "red-freqs", "no-wideband")
 
 
 def noise_and_params(run: Run) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
@@ -26,10 +26,11 @@ def noise_and_params(run: Run) -> tuple[dict[str, Any] | None, dict[str, Any] | 
     return noise and read_noise(noise), params and read_params(params)
 
 
-def pulsars(run: Run, paths: list[Path]) -> list[Pulsar]:
+def pulsars(run: Run, paths: list[Path], drop: Sequence[str] = ()) -> list[Pulsar]:
     """Return the pulsars of some files or folders, read as the flags say."""
     given = run.given("clock_dir", "ephem", "timing_package", "allow_pickle", "fix_positions")
-    return read_pulsars(paths, cache=not run.options.no_cache, workers=run.workers, **given)
+    cache = not run.options.no_cache
+    return read_pulsars(paths, cache=cache, workers=run.workers, drop=drop, **given)
 
 
 def chain(run: Run) -> Chain | None:
@@ -48,13 +49,10 @@ def correlator(run: Run) -> "Correlator":
 
     options = run.options
     noise = options.noise and read_noise(options.noise)
-    psrs = pulsars(run, options.inputs)
-    if unknown := set(options.drop) - {psr.name for psr in psrs}:
-        raise InputError(f"--drop names no pulsar of the inputs: {listing(sorted(unknown))}")
-    psrs = [psr for psr in psrs if psr.name not in options.drop]
+    psrs = pulsars(run, options.inputs, options.drop)
     gamma = GAMMA_BINARIES if options.gamma is None else options.gamma
     given = run.given("gw_freqs", "red_freqs", "equad", "dm_units", "par_dialect")
-    pta = standard_pta(psrs, noise, gamma=gamma, **given)
+    pta = standard_pta(psrs, noise, gamma=gamma, wideband=not options.no_wideband, **given)
     run.note(
         f"the model has fixed white noise from {listing(options.noise or ['the pulsar files'])}, "
         f"and these numbers of frequencies: {frequency_counts(pta)}"

@@ -104,7 +104,10 @@ class PulsarCache:
 
         nuisance, variances = self.nuisance(values)
         if not np.isfinite(nuisance.sum() + sum(column.sum() for column in live)):
-            raise InputError(f"{name} has non-finite values in its design matrix or a basis")
+            raise InputError(
+                f"{name} has non-finite values in its design matrix or a basis (enterprise's "
+                "chromatic bases need an infinite frequency, not 0, for gamma-ray TOAs)"
+            )
         whiten = self.model.whitener(values)
         self.reduction = Reduction.build(whiten, nuisance, variances, np.array(live).T)
         if not self.reduction.R[:, : 2 * self.frequencies.size].any():

@@ -1,5 +1,6 @@
 """A pulsar's fixed noise, as enterprise's signals."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from enterprise.signals import (
 from ..core.records import Array
 from ..pairs.spectra import fourier_basis
 from ..pulsars.noise.delays import delay
+from ..pulsars.noise.model import NEGLIGIBLE
 from ..pulsars.noise.processes import (
     TEMPONEST_DM_OFFSET,
     Parts,
@@ -27,6 +29,7 @@ from ..pulsars.noise.processes import (
 from ..pulsars.noise.resolve import PulsarNoise, WhiteNoise
 from ..pulsars.noise.selections import epoch_matrix
 from ..pulsars.noise.white import ecorr_terms, toa_levels
+from ..pulsars.noise.wideband import Levels, Measurements, measurement_levels, selected
 from ..pulsars.pulsar import Pulsar, backends_of
 
 
@@ -47,19 +50,54 @@ def fixed_signals(psr: Pulsar, noise: PulsarNoise, temponest: bool) -> tuple[lis
     return signals + [_delay(name, parts) for name, parts in noise.delays.items()], values
 
 
+def timing_signal(psr: Pulsar, levels: Levels | None) -> tuple[Any, Parts]:
+    """Return the timing model, with a prior from any DM measurements, and its constants."""
+    if levels is None:
+        return gp_signals.TimingModel(use_svd=True), {}
+    masks, values = {}, {}
+    for name, (mask, (efac, equad)) in _parts(psr, measurement_levels(psr, levels)).items():
+        masks[name], start = mask, f"{psr.name}_{name}".rstrip("_")
+        values[f"{start}_dmefac"] = efac
+        values[f"{start}_log10_dmequad"] = math.log10(equad or NEGLIGIBLE)
+    jumps: dict[str, Array] = {}
+    for label, own in levels.items():
+        if "dmjump" in own:
+            name = label.removeprefix("-fe=") or "all"  # enterprise_extensions' name
+            jumps[name], values[f"{psr.name}_{name}_dmjump"] = selected(psr, label), own["dmjump"]
+    fixed = parameter.Constant()
+    base = gp_signals.WidebandTimingModel(
+        dmefac=fixed,
+        log10_dmequad=fixed,
+        dmjump=fixed if jumps else None,
+        selection=_selection(masks),
+        dmjump_selection=_selection(jumps),
+    )
+
+    class WidebandTimingModel(base):  # type: ignore[misc, valid-type]
+        def __init__(self, psr: Pulsar) -> None:
+            super().__init__(Measurements.of(psr).for_enterprise(psr))
+
+    return WidebandTimingModel, values
+
+
 def _classes(psr: Pulsar, noise: PulsarNoise) -> tuple[dict[str, Array], dict[str, WhiteNoise]]:
-    """Return the backends, each cut into parts if its TOAs differ in EFAC or EQUAD."""
-    labels, levels = backends_of(psr), toa_levels(psr, noise)
-    masks, white = {}, {}
-    for backend in noise.white:
+    """Return the TOAs, and the white noise, of each set that has one EFAC and EQUAD."""
+    parts = _parts(psr, toa_levels(psr, noise))
+    masks = {name: mask for name, (mask, _) in parts.items()}
+    return masks, {name: WhiteNoise(*levels) for name, (_, levels) in parts.items()}
+
+
+def _parts(psr: Pulsar, levels: Array) -> dict[str, tuple[Array, list[float]]]:
+    """Return each backend's TOAs and their row of `levels`, in parts if their rows differ."""
+    labels, parts = backends_of(psr), {}
+    for backend in np.unique(labels).tolist():
         inside = labels == backend
         own = levels[inside]
         kinds = own[:1] if (own == own[0]).all() else np.unique(own, axis=0)
         for i, kind in enumerate(kinds, start=1):
             name = backend if len(kinds) == 1 else f"{backend}_part{i}".lstrip("_")
-            masks[name] = inside & (levels == kind).all(axis=1)
-            white[name] = WhiteNoise(*kind.tolist())
-    return masks, white
+            parts[name] = inside & (levels == kind).all(axis=1), kind.tolist()
+    return parts
 
 
 def _selection(masks: Mapping[str, Array]) -> Any:

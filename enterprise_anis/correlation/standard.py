@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from enterprise.signals import gp_signals, signal_base
+from enterprise.signals import signal_base
 from enterprise_extensions import blocks
 
 from ..core.checks import number, whole_number
@@ -12,7 +12,7 @@ from ..pairs.validation import require_three
 from ..pulsars.noise.processes import Parts, kind_of, process_frequencies
 from ..pulsars.noise.resolve import resolve_noise
 from ..pulsars.pulsar import Pulsar
-from .signals import fixed_signals
+from .signals import fixed_signals, timing_signal
 
 
 def standard_pta(
@@ -25,6 +25,7 @@ def standard_pta(
     equad: str = "tnequad",
     dm_units: str = "auto",
     par_dialect: str = "auto",
+    wideband: bool = True,
 ) -> Any:
     """Return a PTA like enterprise_extensions' ``model_2a``, with the noise that the files give.
 
@@ -55,10 +56,13 @@ def standard_pta(
     par_dialect
         Whose reading of ``TNDMAmp`` and ``TNEQ`` applies: ``"tempo2"`` or ``"pint"``. ``"auto"``
         is PINT's for a file with PINT's header, and else tempo2's.
+    wideband
+        Whether the DM measurements of wideband TOAs (``-pp_dm``) constrain DMX, through
+        enterprise's ``WidebandTimingModel``.
     """
     require_three(len(psrs))
     span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
-    shared = gp_signals.TimingModel(use_svd=True) + blocks.common_red_noise_block(
+    common = blocks.common_red_noise_block(
         Tspan=span,
         components=whole_number(gw_freqs, "gw_freqs (--gw-freqs)", 1),
         gamma_val=None if gamma is None else number(gamma, "gamma"),
@@ -67,16 +71,19 @@ def standard_pta(
     )
     if red_freqs is not None:
         red_freqs = whole_number(red_freqs, "red_freqs (--red-freqs)")
-    resolved = resolve_noise(psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect)
+    resolved = resolve_noise(
+        psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect, wideband=wideband
+    )
     models = []
     for psr, own in zip(psrs, resolved, strict=True):
         fixed, values = fixed_signals(psr, own, dm_units == "temponest")
         red = _red_noise(psr, own.processes.get("red_noise", {}), span, red_freqs)
-        signals = shared
+        timing, dm_values = timing_signal(psr, own.wideband)
+        signals = timing + common
         for signal in red + fixed:
             signals += signal
         models.append(signals(psr))
-        models[-1].set_default_params(values)
+        models[-1].set_default_params({**values, **dm_values})
         models[-1].resolved_noise = own  # for the noise check to say what was assumed or left out
     return signal_base.PTA(models)
 

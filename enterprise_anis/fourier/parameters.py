@@ -15,6 +15,7 @@ from ..core.records import FrozenDict, freeze
 
 Values = Mapping[str, Any]
 _OF_A_PULSAR = re.compile(r"([BJ]\d{4}[+-]\d{2,4}[A-Za-z]*)_")
+_LEVEL = re.compile(r"log10_(\w*equad|ecorr|Amp)$")
 _SAMPLER_COLUMNS = {"nmodel", "lnpost", "lnlike", "lnprior", "chain_accept", "pt_chain_accept"}
 _SAMPLER_COLUMNS |= {"logp", "logl", "accept", "pt"}  # discovery's words
 
@@ -125,7 +126,7 @@ class ParameterSet:
 
     def _require_unchanged(self, given: Values) -> None:
         for name, source in self._held.items():
-            value = given.get(name, source.value)
+            value = _without_minus_infinity(name, given.get(name, source.value))
             if np.ndim(source.value) and name not in given:
                 value = [given.get(f"{name}_{i}", own) for i, own in enumerate(source.value)]
             if value is not source.value and not np.allclose(value, source.value, 1e-9, 0):
@@ -135,7 +136,7 @@ class ParameterSet:
                 )
 
     def _checked(self, name: str, value: Any) -> Any:
-        array = finite_array(value, f"the parameter {name}")
+        array = finite_array(_without_minus_infinity(name, value), f"the parameter {name}")
         size = self._sizes.get(name)
         if name in self.varying and array.size != (size or 1):
             raise InputError(f"the parameter {name} takes {size or 1} values, not {array.size}")
@@ -152,6 +153,12 @@ class ParameterSet:
         if not unused:
             return ()
         return (warn(f"the model has no such parameter, so these are ignored: {listing(unused)}"),)
+
+
+def _without_minus_infinity(name: str, value: Any) -> Any:
+    """Return a finite level that is as good as none for −inf, which switches an EQUAD off."""
+    is_off = isinstance(value, float | np.floating) and value == -math.inf and _LEVEL.search(name)
+    return -30.0 if is_off else value
 
 
 def key_of(values: Mapping[str, Any], names: Sequence[str]) -> list[Any]:

@@ -22,10 +22,11 @@ from .timing.runtime import runtime_folder
 
 #: Any of enterprise's pulsar classes; they share attributes, but no base class.
 Pulsar = Any
-_PER_TOA = (
-    "toas", "stoas", "residuals", "toaerrs", "freqs", "Mmat",
-    "telescope", "pos_t", "sunssb", "planetssb",
-)  # fmt: skip
+_REQUIRED = "toas", "residuals", "toaerrs", "Mmat"
+#: The other attributes that have a row for each TOA, with the shape of a row.
+_OPTIONAL = {
+    "freqs": (), "stoas": (), "telescope": (), "pos_t": (3,), "sunssb": (6,), "planetssb": (9, 6),
+}  # fmt: skip
 _REDIRECTING = threading.Lock()  # or two threads would restore each other's stand-in for stdout
 
 
@@ -65,7 +66,8 @@ def backend_labels(flags: Mapping[str, Array], n_toas: int) -> Array:
 def backends_of(psr: Pulsar) -> Array:
     """Return a pulsar's backend labels, also when it has no flags."""
     try:
-        return np.asarray(psr.backend_flags).astype(str)
+        labels = np.asarray(psr.backend_flags).astype(str)
+        return labels if labels.size != 1 else np.full(len(psr.toas), labels.item())
     except (AttributeError, ValueError):
         return np.full(len(psr.toas), "")
 
@@ -73,9 +75,27 @@ def backends_of(psr: Pulsar) -> Array:
 def telescopes_of(psr: Pulsar) -> Array:
     """Return each TOA's observatory, or "" if the pulsar does not tell."""
     try:
-        return per_toa(psr, "telescope").astype(str)
-    except AttributeError:
+        return np.broadcast_to(per_toa(psr, "telescope").astype(str), len(psr.toas))
+    except (AttributeError, ValueError):
         return np.full(len(psr.toas), "")
+
+
+def radio_frequencies(psr: Pulsar) -> Array:
+    """Return each TOA's frequency in MHz: infinite for gamma rays, for which tempo2 has 0."""
+    return zero_as_infinite(psr.freqs)
+
+
+def zero_as_infinite(freqs: Array) -> Array:
+    """Return frequencies by which a delay can be divided."""
+    freqs = np.asarray(freqs, dtype=float)
+    return np.where(freqs == 0, np.inf, freqs)
+
+
+def chromatic_scale(psr: Pulsar, index: float) -> Array:
+    """Return (1400 MHz / ν)^index. Whatever the sign of the index, gamma rays are not delayed."""
+    freqs = radio_frequencies(psr)
+    infinite = np.isinf(freqs)
+    return np.where(infinite, index == 0, (1400 / np.where(infinite, 1400, freqs)) ** index)
 
 
 def flagged(psr: Pulsar, flag: str, value: str) -> Array:
@@ -116,6 +136,9 @@ def make_pulsar(
     }  # fmt: skip
     vars(psr).update(defaults, name=name, **extra)
     vars(psr).update({key: values[order] for key, values in columns.items()})
+    psr.freqs = radio_frequencies(psr)
+    if (gamma_rays := np.isinf(psr.freqs)).any():  # tempo2's radio terms divide by their 0 MHz
+        psr.Mmat = np.where(gamma_rays[:, None] & ~np.isfinite(psr.Mmat), 0.0, psr.Mmat)
     psr._toas, psr._pdist = psr.toas, psr.pdist  # enterprise's feather writer asks for these
     set_position(psr, pos)
     psr.sort_data()
@@ -130,20 +153,34 @@ def set_position(psr: Pulsar, pos: Array) -> None:
 
 
 def copy_pulsar(source: Pulsar, **replaced: Array) -> Pulsar:
-    """Return any enterprise pulsar as one made here, with some per-TOA attributes replaced."""
-    columns = dict(replaced, backend_flags=backends_of(source))
-    for name in _PER_TOA:
-        if name not in columns:
-            with contextlib.suppress(AttributeError, TypeError):  # loaded without planets
-                columns[name] = per_toa(source, name)
-    columns = {k: v.astype(float) if v.dtype == np.longdouble else v for k, v in columns.items()}
+    """Return any enterprise pulsar as one made here, with some per-TOA attributes replaced.
+
+    A simulator's pulsar may lack what a search does not need, or hold a placeholder for it, and
+    may have one value of a flag for all TOAs.
+    """
+    n = len(replaced.get("toas", source.toas))
+    columns = {"freqs": np.full(n, np.nan), "backend_flags": backends_of(source)}
+    for name in _REQUIRED:
+        columns[name] = replaced[name] if name in replaced else np.asarray(getattr(source, name))
+    for name, row in _OPTIONAL.items():
+        with contextlib.suppress(AttributeError, LookupError, TypeError, ValueError):
+            values = per_toa(source, name)
+            if values.shape == (n, *row) and (name == "telescope" or values.dtype != object):
+                columns[name] = values
+    columns |= replaced
+    for name in columns.keys() - {"telescope", "backend_flags"}:
+        columns[name] = np.asarray(columns[name], dtype=float)
+    flags = {}
+    for flag, values in (getattr(source, "flags", None) or {}).items():
+        values = np.asarray(values)
+        flags[flag] = np.full(n, values.item()) if values.size == 1 else values
     extra = {
         name: value
         for name in ("dm", "dmx", "pdist", "fitpars", "setpars", "noisedict")
         if (value := getattr(source, name, None)) is not None
     }
     pos = np.array(source.pos, dtype=float)
-    return make_pulsar(source.name, pos, columns, source.flags, **extra)
+    return make_pulsar(str(source.name), pos, columns, flags, **extra)
 
 
 def read_feather(path: Path) -> Pulsar:

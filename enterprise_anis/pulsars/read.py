@@ -1,6 +1,5 @@
 """`read_pulsars`: files or folders in, enterprise pulsars out."""
 
-import pickle
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +7,12 @@ from pathlib import Path
 from ..core.checks import one_of
 from ..core.errors import InputError, listing, warn
 from ..storage import PathLike
-from ..storage.text import read_bytes
 from . import sanity
+from .choice import Choice
 from .hdf5 import read_hdf5
 from .paths import as_paths, find_files
-from .pulsar import Pulsar, copy_pulsar, pulsar_class, read_feather, set_position
+from .pickles import read_pickle
+from .pulsar import Pulsar, read_feather, set_position
 from .timing.load import TimingSetup, load_par_tim
 from .timing.matching import match_par_tim
 from .timing.orientation import ORIENTATION
@@ -30,10 +30,12 @@ def read_pulsars(
     cache: bool = True,
     workers: int | None = None,
     progress: bool | None = None,
+    drop: str | Iterable[str] = (),
 ) -> list[Pulsar]:
     """Read pulsars from par/tim, feather and h5pulsar HDF5 files, sorted by name.
 
-    Anything that is substituted, left out or suspicious is reported as an `AnisWarning`.
+    Anything that is substituted, left out or suspicious is reported as an `AnisWarning`. One
+    telescope's part of a pulsar, such as J1713+0747ao, is left out if the whole is there too.
 
     Parameters
     ----------
@@ -58,31 +60,38 @@ def read_pulsars(
         Processes that load par/tim files; by default one for each core.
     progress
         Show a progress bar; by default only in a terminal or notebook.
+    drop
+        The names of pulsars to leave out. Their files need not be readable.
     """
-    files = find_files(paths)
-    psrs = [*map(read_feather, files["feather"]), *map(read_hdf5, files["hdf5"])]
+    files, choice = find_files(paths), Choice(drop)
+    psrs = [*choice.read(read_feather, files["feather"]), *choice.read(read_hdf5, files["hdf5"])]
+    if allow_pickle:
+        psrs += [psr for own in choice.read(read_pickle, files["pickle"]) for psr in own]
+    psrs, matches = choice.kept(psrs), []
     if files["par"] or files["tim"]:
         setup = _timing_setup(timing_package, clock_dir, ephem)
         if setup.package == "pint" and clock_dir is None:
             setup = replace(setup, clock_dir=_simulated_clocks(files["par"]))
-        matches = match_par_tim(files["par"], files["tim"], setup.package)
-        psrs += load_par_tim(matches, setup, cache, workers, progress)
-    if allow_pickle:
-        psrs += [psr for path in files["pickle"] for psr in _unpickle(path)]
-    elif files["pickle"]:
+        matches = match_par_tim(files["par"], files["tim"], setup.package, choice)
+    if files["pickle"] and not allow_pickle:
         message = (
             f"{listing(files['pickle'])} was not loaded: unpickling runs code; "
             "if you trust it, pass allow_pickle=True (--allow-pickle)"
         )
-        if not psrs:
+        if not psrs and not matches:
             raise InputError(message)
         warn(message)
+    choice.report()
+    if matches:
+        psrs += load_par_tim(matches, setup, cache, workers, progress)
+    if not psrs and drop:
+        raise InputError("no pulsar is left beside those of drop (--drop)")
     if not psrs:
         raise InputError(
             "no pulsar was found: each par file needs a tim file with its pulsar's name"
         )
 
-    sanity.refuse_duplicates(psrs)
+    sanity.refuse_duplicates(psrs, any_names=False)
     sources = tuple(path for paths in files.values() for path in paths)
     for psr in psrs:
         psr.source_files = sources
@@ -116,13 +125,3 @@ def _simulated_clocks(pars: list[Path]) -> Path | None:
     if len(folders) > 1 or not any((folder / ORIENTATION).is_file() for folder in folders):
         return None
     return folders.pop()
-
-
-def _unpickle(path: Path) -> list[Pulsar]:
-    pulsar_class()  # or the pickle would import it, aloud
-    try:
-        content = pickle.loads(read_bytes(path))
-        psrs = content if isinstance(content, list | tuple) else [content]
-        return [copy_pulsar(psr) for psr in psrs]
-    except Exception as error:  # a pickle can raise anything
-        raise InputError(f"{path} holds no enterprise pulsars ({error!r})") from error

@@ -1,17 +1,20 @@
 """Faults in loaded pulsars that would otherwise give wrong numbers in silence."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
+import erfa
 import numpy as np
 
 from ..core.errors import InputError, listing
 from ..core.records import Array
 from ..sky.geometry import separation
+from .names import bare, cluster_letters, epoch_letter
 from .pulsar import Pulsar
 from .timing.model import TimingModel
 
 _ARCMINUTE = np.radians(1 / 60)
+#: The precession from J2000 to B1950.
+_TO_1950 = erfa.pmat76(*erfa.epb2jd(1950.0))
 
 
 def true_position(psr: Pulsar) -> Array:
@@ -23,7 +26,7 @@ def true_position(psr: Pulsar) -> Array:
     stored = np.asarray(psr.pos, dtype=float)
     try:
         track = np.asarray(psr.pos_t, dtype=float).mean(axis=0)
-    except (AttributeError, IndexError, TypeError):
+    except (AttributeError, IndexError, TypeError, ValueError):
         return stored
     if track.shape != (3,) or not 0.99 < np.linalg.norm(track) < 1.01:
         return stored
@@ -42,22 +45,61 @@ def position_notes(psrs: Sequence[Pulsar]) -> list[str]:
     ]
 
 
-def refuse_duplicates(psrs: Sequence[Pulsar]) -> None:
-    """Refuse one pulsar given twice, under one name or under its B and its J name."""
-    positions = {psr.name: true_position(psr) for psr in psrs}
-    for one, other in combinations([psr.name for psr in psrs], 2):
-        if one.lstrip("BJ") == other.lstrip("BJ"):
-            raise InputError(f"{one} is given twice; pass each pulsar once")
-        # Pulsars of one globular cluster are this close too, but end in different letters.
-        endings = {name.lstrip("BJ0123456789+-") for name in (one, other)}
-        aliases = one[0] != other[0] and len(endings) == 1
-        if aliases and separation(positions[one], positions[other]) < _ARCMINUTE:
-            raise InputError(f"{one} and {other} are one pulsar, given twice; pass it once")
+def refuse_duplicates(psrs: Sequence[Pulsar], *, any_names: bool = True) -> None:
+    """Refuse one pulsar given twice, under one name or under two.
+
+    Without `any_names`, made-up names may share a position, as versions that are to be compared do.
+    """
+    places = [_places(psr) for psr in psrs]
+    owners = np.repeat(np.arange(len(psrs)), [len(own) for own in places])
+    vectors = np.concatenate([np.empty((0, 3)), *places])
+    close = owners[np.argwhere(vectors @ vectors.T > np.cos(2 * _ARCMINUTE))]
+    by_name: dict[str, str] = {}
+    for psr in psrs:
+        if bare(psr.name) in by_name:
+            raise InputError(f"{by_name[bare(psr.name)]} is given twice; pass each pulsar once")
+        by_name[bare(psr.name)] = psr.name
+    for a, b in close[close[:, 0] < close[:, 1]]:
+        made_up = epoch_letter(psrs[a].name) is None or epoch_letter(psrs[b].name) is None
+        if (any_names or not made_up) and _is_one_pulsar(psrs[a], psrs[b]):
+            raise InputError(
+                f"{psrs[a].name} and {psrs[b].name} are at one position, so they are one pulsar, "
+                "given twice; leave one out (drop=, --drop), or if they are two of a globular "
+                "cluster, end their names in different letters, as in J1748-2446A"
+            )
+
+
+def _is_one_pulsar(one: Pulsar, other: Pulsar) -> bool:
+    """Tell by their positions whether two names are of one pulsar.
+
+    Two timing positions of a pulsar differ by its proper motion, a few arcseconds at most. The
+    pulsars of a globular cluster can be closer still, but their names end in different letters.
+    Only the first of a cluster may go without, as B1821-24 does, which is J1824-2452A.
+    """
+    letters = {cluster_letters(psr.name) for psr in (one, other)}
+    epochs = {epoch_letter(psr.name) for psr in (one, other)}
+    if len(letters - {""}) == 2:
+        return False
+    arcseconds = 60 if len(epochs) == 2 else 15
+    if len(letters) == 2 or None in epochs:  # these may be neighbours
+        arcseconds = 2
+    apart = separation(_places(one)[:, None], _places(other)).min()
+    return bool(apart < arcseconds * _ARCMINUTE / 60)
+
+
+def _places(psr: Pulsar) -> Array:
+    """Return the true position and, with a B in the name, where it is if that is a B1950 one."""
+    position = true_position(psr)
+    position = position / max(np.linalg.norm(position), 1e-300)
+    if position.shape != (3,):
+        raise InputError(f"the position of {psr.name} must be a vector of three numbers")
+    return np.array([position, position @ _TO_1950] if "B" in psr.name else [position])
 
 
 def refuse_bad_toas(psr: Pulsar) -> None:
     """Refuse TOAs, residuals and errors that cannot be weighted."""
     columns = {"TOAs": psr.toas, "residuals": psr.residuals, "TOA errors": psr.toaerrs}
+    columns["values in its design matrix"] = psr.Mmat
     if bad := [label for label, values in columns.items() if not np.isfinite(values).all()]:
         raise InputError(f"{psr.name} has non-finite {listing(bad)}")
     if len(psr.toas) == 0 or np.any(psr.toaerrs <= 0):

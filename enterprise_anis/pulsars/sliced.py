@@ -47,8 +47,12 @@ def _was_cut(psr: Any) -> bool:
     stoas = getattr(psr, "_stoas", None)
     if stoas is not None and len(stoas) != len(psr.toas):
         return True
-    stoas = getattr(psr, "stoas", psr.toas)
-    return len(stoas) != len(psr.toas) or bool(np.any(np.abs(stoas - psr.toas) > _LONGEST_DELAY))
+    stoas = getattr(psr, "stoas", None)
+    if stoas is None:
+        return False
+    return len(stoas) != len(psr.toas) or bool(
+        np.any(np.abs(np.subtract(stoas, psr.toas)) > _LONGEST_DELAY)
+    )
 
 
 def column_names(psr: Any) -> list[str] | None:
@@ -57,7 +61,8 @@ def column_names(psr: Any) -> list[str] | None:
     A cut drops the DMX windows and JUMPs that it empties. Those that are left are known by their
     shapes, ν⁻² or a constant on some TOAs, and so get the right kind of name but not its number.
     """
-    names, design = list(getattr(psr, "fitpars", ())), np.asarray(psr.Mmat)
+    fitted, design = getattr(psr, "fitpars", None), np.asarray(psr.Mmat)
+    names = [] if fitted is None else list(map(str, fitted))
     if len(names) == design.shape[1]:
         return names
     kept: list[str] = []
@@ -65,7 +70,9 @@ def column_names(psr: Any) -> list[str] | None:
         if re.fullmatch(r"DMX_\d+|JUMP\d*", name):
             if len(kept) >= design.shape[1]:
                 continue
-            column = design[:, len(kept)] * (psr.freqs**2 if name.startswith("DMX") else 1)
+            column = design[:, len(kept)]
+            if name.startswith("DMX"):
+                column = column * np.nan_to_num(psr.freqs, posinf=0) ** 2
             levels = column[np.abs(column) > 1e-6 * np.abs(column).max()]
             if not np.allclose(levels, levels[:1], rtol=1e-3, atol=0):
                 continue

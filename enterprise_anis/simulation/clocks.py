@@ -14,6 +14,7 @@ import numpy as np
 from ..core.errors import InputError, warn
 from ..core.records import Array
 from ..pulsars.timing.orientation import ORIENTATION, tempo2_orientation
+from ..pulsars.timing.sites import lacks_clock, pint_site
 
 #: The folder of clock files in a realisation.
 CLOCKS = "clock"
@@ -38,28 +39,31 @@ def applied_corrections(psr: Any) -> Array:
 
 def clock_files(sites: Array, mjd: Array, corrections: Array) -> dict[str, str]:
     """Return the files by name. A site's first holds its whole correction, and the others zero."""
-    from pint.observatory import get_observatory
-
     rows: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(mjd.size, dtype=bool))
     rows["gps2utc.clk", "tempo2"] |= False
+    clocks: dict[str, str] = {}
     for site in np.unique(sites).tolist():
-        try:
-            observatory = get_observatory(site)
-        except KeyError:
+        if (observatory := pint_site(site)) is None:
             warn(f"PINT does not know the observatory {site}, so only tempo2 reads its TOAs")
             continue
+        if lacks_clock(observatory):  # `read_pulsars` finds such a file by its first line
+            clocks[name := f"{observatory.name}2utc.clk"] = f"UTC({observatory.name})"
+            rows[name, "tempo2"] |= sites == site
         for place, entry in enumerate(filter(None, getattr(observatory, "clock_files", ()))):
             name = entry["name"] if isinstance(entry, dict) else entry
             rows[name, observatory.clock_fmt] |= (sites == site) & (place == 0)
-    files = {name: _text(form, mjd[own], corrections[own]) for (name, form), own in rows.items()}
+    files = {
+        name: _text(form, clocks.get(name, "UTC(site)"), mjd[own], corrections[own])
+        for (name, form), own in rows.items()
+    }
     return files | {ORIENTATION: tempo2_orientation(mjd.min())}
 
 
-def _text(form: str, mjd: Array, corrections: Array) -> str:
+def _text(form: str, clock: str, mjd: Array, corrections: Array) -> str:
     """Return a file that is level around each TOA, and zero at both ends of time."""
     steps, first = np.unique(np.add.outer([0, 1], np.floor(mjd * _STEPS)), return_index=True)
     dates = [40000.0, *steps / _STEPS, 99998.0, 99999.0]  # PINT drops some files' last rows
     rows = zip(dates, [0.0, *np.tile(corrections, 2)[first], 0.0, 0.0], strict=True)
     if form == "tempo2":
-        return "# UTC(site) UTC\n" + "".join(f"{day:.3f} {value:.12f}\n" for day, value in rows)
+        return f"# {clock} UTC\n" + "".join(f"{day:.3f} {value:.12f}\n" for day, value in rows)
     return _HEADER + "".join(f"{day:9.3f}{0:12.3f}{1e6 * value:12.4f}\n" for day, value in rows)

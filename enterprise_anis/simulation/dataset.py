@@ -65,7 +65,9 @@ class Dataset(Described, Record):
         `realistic` keeps the whole timing model with its DMX, FD and JUMP terms, the observatories
         and flags, and DM, chromatic and solar-wind noise. Without it a forecast is too hopeful.
         """
-        resolved = resolve_noise(psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect)
+        resolved = resolve_noise(
+            psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect, wideband=False
+        )
         return cls(observe(psrs, resolved, params, realistic))
 
     @classmethod

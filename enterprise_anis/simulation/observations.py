@@ -10,7 +10,7 @@ from ..core.errors import InputError, warn
 from ..core.records import Array, Record
 from ..pairs.spectra import DAY, YEAR_DAYS
 from ..pulsars.noise.resolve import PulsarNoise, WhiteNoise
-from ..pulsars.pulsar import backend_labels
+from ..pulsars.pulsar import backend_labels, zero_as_infinite
 from ..pulsars.timing.par import ParFile
 from ..sky.geometry import ra_dec
 from ..storage.archive import ADDED
@@ -60,7 +60,7 @@ class Observations(Record):
     mjd: Array
     #: Each TOA's error in seconds, before EFAC and EQUAD.
     errors: Array
-    #: Each TOA's radio frequency in MHz.
+    #: Each TOA's radio frequency in MHz; infinite for gamma rays.
     freqs: Array
     #: Each TOA's backend.
     backends: Array
@@ -71,6 +71,12 @@ class Observations(Record):
     sources: tuple[Path, ...] = ()
     #: The rest of the timing model, with sites and flags; without it, spin and astrometry alone.
     timing: TimingTerms | None = field(default=None, metadata=ADDED)
+
+    def __post_init__(self) -> None:
+        if not np.all(np.asarray(self.freqs) >= 0):
+            raise InputError(f"{self.name} has a radio frequency that is negative or unknown")
+        object.__setattr__(self, "freqs", zero_as_infinite(self.freqs))
+        super().__post_init__()
 
     @classmethod
     def regular(

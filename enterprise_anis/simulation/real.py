@@ -9,14 +9,16 @@ from ..core.checks import number
 from ..core.errors import InputError, warn_grouped
 from ..pairs.spectra import DAY
 from ..pulsars.noise.resolve import PulsarNoise
+from ..pulsars.noise.wideband import has_measurements
 from ..pulsars.pulsar import Pulsar, backends_of
-from ..pulsars.sanity import true_position
+from ..pulsars.sanity import refuse_duplicates, true_position
 from ..pulsars.sliced import per_toa
 from .observations import UNNAMED, Observations
 from .terms import TimingTerms
 
 _NOT_ASKED = "this noise is simulated only with realistic=True (without --plain)"
 _NOT_SIMULATED = "these noise terms are not simulated"
+_NO_WIDEBAND = "wideband DM measurements are not simulated, so DMX is fitted to the TOAs alone"
 
 
 def observe(
@@ -26,11 +28,14 @@ def observe(
     realistic: bool,
 ) -> tuple[Observations, ...]:
     """Return each pulsar's observations, with a warning of the noise that is left out."""
+    refuse_duplicates(psrs)
     pulsars, dropped = [], []
     for psr, own in zip(psrs, noise, strict=True):
         others = dict(own.processes)
         red = _red_noise(psr.name, others.pop("red_noise", {}), params)
         dropped += [(_NOT_SIMULATED, f"{psr.name} {kind}") for kind in (*own.selected, *own.delays)]
+        if realistic and has_measurements(psr):
+            dropped.append((_NO_WIDEBAND, psr.name))
         if not realistic:
             dropped += [(_NOT_ASKED, f"{psr.name} {kind}") for kind in others]
             others = {}

@@ -30,7 +30,8 @@ def two_subbands(pulsar: Observations) -> Observations:
     centre = mean(pulsar.freqs**-2)
     offsets = pulsar.freqs**-2 - centre[groups]
     spread = np.sqrt(mean(offsets**2))
-    skew = mean(offsets**3) / np.maximum(spread, 1e-6 * centre) ** 3
+    scale = np.where(centre > 0, np.maximum(spread, 1e-6 * centre), 1.0)  # gamma rays have ν⁻² = 0
+    skew = mean(offsets**3) / scale**3
     nodes = skew / 2 + np.outer([1, -1], np.sqrt(1 + skew**2 / 4))
     shares = 1 / (1 + nodes**2)
     lone = np.bincount(groups) == 1  # it has no ECORR, and must stay so
@@ -50,10 +51,12 @@ def two_subbands(pulsar: Observations) -> Observations:
         for name, own in merged.noise.white.items()
     }
     assert merged.timing is not None
+    with np.errstate(divide="ignore"):
+        freqs = (centre + spread * nodes)[kept][order].clip(min=0) ** -0.5
     return replace(
         merged,
         errors=(shares * total)[kept][order] ** -0.5,
-        freqs=(centre + spread * nodes)[kept][order] ** -0.5,
+        freqs=freqs,
         noise=replace(merged.noise, white=white),
         timing=replace(merged.timing, flags=shared),
     )

@@ -95,10 +95,11 @@ class TimingTerms(Record):
     def columns(self, toas: Array, freqs: Array) -> dict[str, Array]:
         """Return the terms' columns of the design matrix by name, for TOAs in seconds."""
         time, dispersion = (toas - toas.mean()) / np.ptp(toas), (1400 / freqs) ** 2
+        logarithm = np.nan_to_num(np.log(freqs / 1000), posinf=0)  # gamma rays have no FD delay
         columns = {}
         for name in self.polynomials:
             kind = name.rstrip("0123456789")
-            variable = np.log(freqs / 1000) if kind == "FD" else time
+            variable = logarithm if kind == "FD" else time
             power = variable ** (int(name.removeprefix(kind) or 0) + (kind == "F"))  # F0 is linear
             columns[name] = power * dispersion if kind == "DM" else power
         angle = 2 * np.pi * (toas - toas[0]) / (self.period * DAY)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.records import Array
 from ...pairs.spectra import DAY, YEAR
-from ..pulsar import Pulsar
+from ..pulsar import Pulsar, chromatic_scale
 from .processes import Parts
 from .solar_wind import unit_wind
 
@@ -85,4 +85,4 @@ def delay(psr: Pulsar, name: str, parts: Parts) -> Array:
     shape, defaults = _shape(name)
     parts = {**defaults, **parts}
     size = np.sign(parts["sign_param"]) * 10 ** parts["log10_Amp"]
-    return size * shape.course(psr.toas, parts) * (1400 / psr.freqs) ** parts["idx"]
+    return size * shape.course(psr.toas, parts) * chromatic_scale(psr, parts["idx"])

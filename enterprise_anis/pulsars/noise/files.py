@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +19,27 @@ _NINE_YEAR_OTHER = {
     "rn-amplitude": "red_noise_log10_A",
     "rn-spectral-index": "red_noise_gamma",
 }
-_MOCK_DATA = {"rn_log10_A": "red_noise_log10_A", "rn_spec_ind": "red_noise_gamma"}
-_PULSAR = re.compile(r"[BJ]\d{4}[+-]\d{2,4}[A-Z]?(?![A-Za-z])")
+#: Keys under a pulsar's name: those of IPTA's mock data, and the counts of EPTA's custom models.
+_NESTED = {
+    "rn_log10_A": "red_noise_log10_A", "rn_spec_ind": "red_noise_gamma",
+    "RN": "red_components", "DM": "dm_gp_components", "Sv": "chrom_components",
+}  # fmt: skip
+#: EPTA's files that hold one number of frequencies for each pulsar, and the key that it is.
+_COUNT_FILES = {"red": "red_components", "dm": "dm_gp_components", "chrom": "chrom_components"}
+_PULSAR = re.compile(r"[BJ]\d{4}[+-]\d{2,4}(?!\d)[A-Za-z]{0,5}(?![A-Za-z])")
 
 
 def read_noise(paths: PathLike | Iterable[PathLike]) -> dict[str, Any]:
     """Merge JSON dictionaries and 9-yr ``*_noise.txt`` files, or folders of them.
 
     A key that two files give different values is an error. Nulls count as absent, but a null
-    number of frequencies as 0. A bare ``n_earth`` in one pulsar's file is that pulsar's.
+    number of frequencies as 0. A bare ``n_earth`` in one pulsar's file is that pulsar's. EPTA's
+    ``red_dict.json``, ``dm_dict.json`` and ``chrom_dict.json`` give numbers of frequencies.
     """
     merged: dict[str, Any] = {}
     origin: dict[str, Path] = {}
     for path in _noise_files(as_paths(paths)):
-        entries = _read_nine_year(path) if path.suffix.lower() == ".txt" else read_params(path)
+        entries = _read_nine_year(path) if path.suffix.lower() == ".txt" else _read_json(path)
         if not entries:
             raise InputError(f"{path} holds no noise values")
         entries.pop("nmodel", None)  # a sampler's
@@ -39,13 +47,36 @@ def read_noise(paths: PathLike | Iterable[PathLike]) -> dict[str, Any]:
         if "n_earth" in entries and len(owners) == 1:
             entries.setdefault(f"{owners.pop()}_n_earth", entries.pop("n_earth"))
         for key, value in entries.items():
-            if merged.setdefault(key, value) != value:
+            if key in merged and is_nan(value):
+                continue
+            if key not in merged or is_nan(merged[key]):
+                merged[key], origin[key] = value, path
+            elif merged[key] != value:
                 raise InputError(
                     f"{key} is {merged[key]} in {origin[key]} but {value} in {path}; keep one "
                     "(red noise that should replace a noise file's goes in params, --params)"
                 )
-            origin.setdefault(key, path)
     return merged
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    """Read a noise dictionary, or one of EPTA's files of counts."""
+    kind = re.search(r"(?<![a-z])(red|dm|chrom)_dict(?![a-z])", path.stem.lower())
+    content = read_json(path)
+    by_pulsar = [key for key, value in content.items() if not isinstance(value, dict)]
+    if not kind:
+        if named := [key for key in by_pulsar if _PULSAR.fullmatch(key)]:
+            raise InputError(
+                f"{path} gives {named[0]} a value without saying of what; numbers of frequencies "
+                "go in red_dict.json, dm_dict.json or chrom_dict.json"
+            )
+        return read_params(path)
+    entries = read_params(path)
+    for name in by_pulsar:
+        if _PULSAR.fullmatch(name) or not re.search(r"_(log10|gamma|comp|efac|idx)", name):
+            count = entries.pop(name, None)
+            entries[f"{name}_{_COUNT_FILES[kind[1]]}"] = 0 if count is None else count
+    return entries
 
 
 def read_params(path: PathLike) -> dict[str, Any]:
@@ -69,16 +100,16 @@ def read_params(path: PathLike) -> dict[str, Any]:
         if isinstance(content, dict) and _PULSAR.fullmatch(outer):
             own = {_nested_key(outer, key): value for key, value in content.items()}
         for key, value in own.items():
-            if not is_null(value) or is_count(key):
-                value = 0 if is_null(value) else numeric(key, value)
-                if key in entries and entries[key] != value:
+            if value is not None or is_count(key):
+                value = 0 if value is None else numeric(key, value)
+                if key in entries and entries[key] != value and not is_nan(value):
                     raise InputError(f"{path}: {key} is given twice, with different values")
-                entries[key] = value
+                entries.setdefault(key, value)
     return entries
 
 
 def _nested_key(name: str, key: str) -> str:
-    return f"{name}_{_MOCK_DATA.get(key, key.removeprefix(f'{name}_'))}"
+    return f"{name}_{_NESTED.get(key, key.removeprefix(f'{name}_'))}"
 
 
 def is_count(key: str) -> bool:
@@ -88,7 +119,12 @@ def is_count(key: str) -> bool:
 
 def is_null(value: Any) -> bool:
     """Tell whether a noise entry stands for 'no value'."""
-    return value is None or (isinstance(value, float) and math.isnan(value))
+    return value is None or is_nan(value)
+
+
+def is_nan(value: Any) -> bool:
+    """Tell a NaN, which unlike a null was not meant: a fit has failed."""
+    return isinstance(value, Real) and math.isnan(value)
 
 
 def _noise_files(paths: list[Path]) -> list[Path]:
@@ -119,6 +155,6 @@ def _read_nine_year(path: Path) -> dict[str, float]:
         if kind.lower() in _NINE_YEAR_WHITE:
             label = "_".join(filter(None, [backend, _NINE_YEAR_WHITE[kind.lower()]]))
         value = parse_number(words[1], where)
-        if entries.setdefault(f"{name[0]}_{label}", value) != value:
+        if entries.setdefault(f"{name[0]}_{label}", value) != value and not is_nan(value):
             raise InputError(f"{where}: a second, different value for {words[0]}")
     return entries

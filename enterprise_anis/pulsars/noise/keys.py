@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from ...core.checks import number
 from ...core.errors import InputError
 from .delays import WIND, split_delay_key
-from .files import is_count, is_null
+from .files import is_count, is_nan, is_null
 from .processes import kind_of
 from .selections import PPTA_ECORR
 
@@ -19,6 +20,7 @@ _WHITE_KEY = re.compile(
     r"(?P<kind>efac|t2equad|tnequad|equad|ecorr)",
     re.I,
 )
+_WIDEBAND_KEY = re.compile(r"(?:(?P<label>.+?)_)??(?P<kind>dmefac|log10_dmequad|dmjump)", re.I)
 # enterprise's name of each process and of each of its parts
 _KINDS = {
     **dict.fromkeys(["red_noise", "rednoise", "rn", "red"], "red_noise"),
@@ -51,6 +53,8 @@ class Entries:
     white: Table = field(default_factory=dict)
     processes: Table = field(default_factory=dict)
     delays: Table = field(default_factory=dict)
+    wideband: Table = field(default_factory=dict)
+    #: Entries that mean nothing here, or are NaN.
     unknown: list[str] = field(default_factory=list)
     #: The labels of the ECORRs whose keys begin with ``basis_ecorr``.
     basis_labels: set[str] = field(default_factory=set)
@@ -70,23 +74,46 @@ def sort_keys(name: str, noise: Mapping[str, Any], equad: str) -> Entries:
     """Return the entries of one pulsar; `equad` is as for `standard_pta`."""
     entries = Entries()
     for key, value in noise.items():
-        if not key.startswith(f"{name}_") or (is_null(value) and not is_count(key)):
+        if not key.startswith(f"{name}_") or (value is None and not is_count(key)):
             continue
         rest = key[len(name) + 1 :]
-        if match := _WHITE_KEY.fullmatch(rest):
+        if is_nan(value):
+            entries.unknown.append(f"{rest} (NaN)")
+        elif match := _WIDEBAND_KEY.fullmatch(rest):
+            _add_wideband(entries, match, key, value)
+        elif match := _WHITE_KEY.fullmatch(rest):
             _add_white(entries, match, key, value, equad)
         elif match := _PROCESS_KEY.fullmatch(rest):
             _add_process(entries, match, key, 0 if is_null(value) else value)
             entries.like_epta |= rest in ("red_components", "chrom_components")
         elif found := split_delay_key(rest):
-            below = 0 if found[1] == "log10_Amp" else math.inf
             above = 0 if found[1] == "sigma" else -math.inf
-            _put(entries.delays, *found, number(value, key, above, below), key)
+            is_size = found[1] == "log10_Amp"
+            value = _logarithm(value, key) if is_size else number(value, key, above)
+            _put(entries.delays, *found, value, key)
         elif not is_null(value):
             entries.unknown.append(rest)
+    if is_nan(noise.get("n_earth")) and WIND not in entries.delays:
+        entries.unknown.append("n_earth (NaN)")
     if not is_null(noise.get("n_earth")):  # one solar wind for all that have none of their own
         entries.delays.setdefault(WIND, {"n_earth": number(noise["n_earth"], "n_earth")})
     return entries
+
+
+def _logarithm(value: Any, key: str) -> float:
+    """Return log10 of a small level. −inf stands for none."""
+    return (
+        -math.inf if isinstance(value, Real) and value == -math.inf else number(value, key, below=0)
+    )
+
+
+def _add_wideband(entries: Entries, match: re.Match[str], key: str, value: Any) -> None:
+    kind = match["kind"].lower().removeprefix("log10_")
+    if kind == "dmequad":
+        level = 10 ** _logarithm(value, f"{key} (log10 of pc/cm³)")
+    else:
+        level = number(value, key, above=0 if kind == "dmefac" else -math.inf)
+    _put(entries.wideband, match["label"] or "", kind, level, key)
 
 
 def _add_white(entries: Entries, match: re.Match[str], key: str, value: Any, equad: str) -> None:
@@ -97,7 +124,7 @@ def _add_white(entries: Entries, match: re.Match[str], key: str, value: Any, equ
     if kind == "efac":
         level = number(value, key, above=0)
     else:
-        level = 10 ** number(value, f"{key} (log10 of seconds)", below=0)
+        level = 10 ** _logarithm(value, f"{key} (log10 of seconds)")
     if kind == "equad" or (kind == "t2equad" and equad.startswith("always-")):
         kind = equad.removeprefix("always-")
     _put(entries.white, label, kind, level, key)
@@ -107,7 +134,7 @@ def _add_process(entries: Entries, match: re.Match[str], key: str, value: Any) -
     name = match["band"] or match["selected"] or _KINDS[(match["kind"] or "cn").lower()]
     part = _PARTS[match["part"].lower()]
     above = 0 if part == "cadence" else -math.inf
-    value = number(value, key, above, below=0 if part == "log10_A" else math.inf)
+    value = _logarithm(value, key) if part == "log10_A" else number(value, key, above)
     if part == "components" and (value < 0 or value % 1):
         raise InputError(f"{key} must be a whole number of frequencies, not {value:g}")
     _put(entries.processes, name, part, value, key)

@@ -42,6 +42,9 @@ class PulsarNoise:
     #: What was taken for granted, for the noise check to suspect: ``no_efac``, ``bare_equad``,
     #: ``epta_equad``, ``par_dialect``, ``temponest_dm``.
     assumed: tuple[str, ...] = field(default=(), metadata=ADDED)
+    #: The ``dmefac``, ``dmequad`` and ``dmjump`` of wideband DM measurements, by the label of their
+    #: TOAs; None if there are no measurements to use.
+    wideband: Mapping[str, Mapping[str, float]] | None = field(default=None, metadata=ADDED)
 
     def dictionary(self, name: str) -> dict[str, float]:
         """Return the noise under enterprise's keys."""

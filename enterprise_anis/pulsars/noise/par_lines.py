@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ...core.errors import InputError
-from ...storage.text import is_number, parse_number, read_text
+from ...storage.text import is_number, parse_number
 from .model import Note
 
 Words = tuple[str, ...]
@@ -51,6 +51,8 @@ class ParLines(Protocol):
     def path(self) -> Path: ...
     @property
     def lines(self) -> tuple[tuple[int, Words], ...]: ...
+    @property
+    def has_pint_header(self) -> bool: ...
     def get(self, keyword: str) -> str | None: ...
 
 
@@ -61,7 +63,7 @@ def is_noise(keyword: str) -> bool:
 
 def written_by(par: ParLines) -> str | None:
     """Return ``"pint"`` or ``"tempo2"`` if the file shows which of them wrote it."""
-    if re.search(r"^\s*#\s*(PINT_version|Format:\s*pint)", read_text(par.path), re.I | re.M):
+    if par.has_pint_header:
         return "pint"
     return "tempo2" if par.get("EPHVER") else None
 
@@ -97,6 +99,21 @@ def white_entries(par: ParLines, name: str, dialect: str, note: Note) -> dict[st
     return entries
 
 
+def wideband_levels(par: ParLines) -> dict[str, dict[str, float]]:
+    """Return the DMEFAC, DMEQUAD and DMJUMP of each selection of TOAs."""
+    levels: dict[str, dict[str, float]] = {}
+    for number, words in par.lines:
+        kind, where = words[0].lower(), f"{par.path}, line {number}"
+        if kind in ("dmefac", "dmequad", "dmjump"):
+            label, rest = _selection(words, where)
+            value = _numbers(words[0], rest, 1, where)[0]
+            if (kind == "dmefac" and value <= 0) or (kind == "dmequad" and value < 0):
+                raise InputError(f"{where}: {words[0]} must be positive")
+            if levels.setdefault(label, {}).setdefault(kind, value) != value:
+                raise InputError(f"{where}: a second, different {words[0]} for the same TOAs")
+    return levels
+
+
 def _scale_global_equad(terms: dict[tuple[str, str], list[float]]) -> None:
     """Let each TNEF scale TNGlobalEQ, which tempo2 adds after TNGlobalEF but before those."""
     if levels := terms.pop(("all", "log10_tnequad"), None):
@@ -108,6 +125,8 @@ def _white_line(words: Words, where: str) -> tuple[str, float]:
     """Return the selection of a line such as ``EFAC -f L-wide 1.1``, and its level in seconds."""
     keyword = words[0].upper()
     label, rest = ("all", words[1:]) if "GLOBAL" in keyword else _selection(words, where)
+    if _WHITE[keyword] == "log10_tnequad" and re.fullmatch("-inf(inity)?", "".join(rest[:1]), re.I):
+        return label, 0.0
     value = _numbers(words[0], rest, 1, where)[0]
     if _WHITE[keyword] == "log10_tnequad":
         if value > 0 or (value == 0 and keyword == "TNEQ"):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.records import Array
 from ...pairs.spectra import DAY, RED_FREQUENCIES, fourier_basis, power_law
-from ..pulsar import Pulsar
+from ..pulsar import Pulsar, chromatic_scale
 from .selections import select
 from .solar_wind import unit_wind
 
@@ -67,7 +67,7 @@ def process_weights(psr: Pulsar, name: str, parts: Parts) -> Array:
         return unit_wind(psr)
     weights = process_mask(psr, name).astype(float)
     if index := parts.get("idx", INDICES.get(name, 0.0)):
-        weights *= (1400 / psr.freqs) ** index
+        weights *= chromatic_scale(psr, index)
     return weights
 
 

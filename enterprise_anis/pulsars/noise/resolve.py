@@ -1,5 +1,6 @@
 """Each pulsar's noise, worked out from a noise dictionary, its feather file or its par file."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,12 +11,13 @@ from ...core.checks import one_of
 from ...core.errors import InputError, listing, warn_grouped
 from ..pulsar import Pulsar, backends_of
 from . import par_lines as par_noise
-from .delays import missing_parts
+from .delays import WIND, missing_parts
 from .keys import Entries, Table, sort_keys
 from .model import PulsarNoise as PulsarNoise
 from .model import WhiteNoise as WhiteNoise
 from .processes import PPTA_CADENCES, TEMPONEST_DM_OFFSET, kind_of, process_frequencies
 from .white import place_white
+from .wideband import Measurements, UnusableError, has_measurements, selected
 
 EQUADS = ("tnequad", "t2equad", "always-tnequad")
 DM_UNITS = ("auto", "enterprise", "temponest")
@@ -29,6 +31,7 @@ def resolve_noise(
     *,
     dm_units: str = "auto",
     par_dialect: str = "auto",
+    wideband: bool = True,
 ) -> list[PulsarNoise]:
     """Return each pulsar's noise, with a warning of whatever is assumed or left out.
 
@@ -40,6 +43,7 @@ def resolve_noise(
         one_of(equad, "equad", EQUADS),
         one_of(dm_units, "dm_units", DM_UNITS),
         one_of(par_dialect, "par_dialect", PAR_DIALECTS),
+        wideband,
     )
     resolved = [_Reading(psr, affected, *options).resolve(noise or {}) for psr in psrs]
     warn_grouped(dict.fromkeys(affected))
@@ -55,6 +59,7 @@ class _Reading:
     equad: str
     dm_units: str
     par_dialect: str
+    use_wideband: bool
     left_out: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
 
@@ -66,6 +71,7 @@ class _Reading:
         given = sort_keys(psr.name, noise, self.equad)
         own = self._own(with_white=not given.white)
         self._convert_dm(given, "enterprise")
+        dm_levels = [given.wideband, own.wideband]
         if given.white:
             unused = {*own.processes, *own.delays} - {*given.processes, *given.delays, "red_noise"}
             self.left_out += [f"{name or 'n_earth'} of its own file" for name in sorted(unused)]
@@ -75,22 +81,62 @@ class _Reading:
                 "the noise dictionary has no white noise for these, so their own files' is used"
             )
         source = given if given.white else own
-        white, selected = self._white(source, from_par=par is not None and source is own)
+        if failed := [e for e in given.unknown + own.unknown if e.lower().endswith("efac (nan)")]:
+            raise InputError(f"the noise of {psr.name} has no number for {listing(failed)}")
+        white, by_selection = self._white(source, from_par=par is not None and source is own)
         processes = dict(own.processes)
         for name, parts in given.processes.items():  # a count alone amends the file's process
             processes[name] = parts if "log10_A" in parts else processes.get(name, {}) | parts
         processes = self._processes(processes, source.like_ppta)
         delays = own.delays | given.delays
         for name, parts in list(delays.items()):
-            if missing := missing_parts(name, parts):
+            if parts.get("log10_Amp") == -math.inf:
+                del delays[name]
+            elif missing := missing_parts(name, parts):
                 self.left_out.append(f"{name} (no {', '.join(missing)})")
                 del delays[name]
+        wideband = self._wideband(*dm_levels) if self.use_wideband else None
+        dispersive = [name or "n_earth" for name in (*processes, *delays) if _changes_dm(name)]
+        for name in dispersive if wideband is not None else ():
+            self.note("as in enterprise, DM measurements constrain DMX alone, and not", name)
         self.left_out += own.unknown + given.unknown
         for key in self.left_out:
             self.note("these noise entries are left out of the model", key)
-        return PulsarNoise(
-            white, processes, selected, delays, tuple(self.left_out), tuple(self.assumed)
-        )
+        left_out, assumed = tuple(self.left_out), tuple(self.assumed)
+        return PulsarNoise(white, processes, by_selection, delays, left_out, assumed, wideband)
+
+    def _wideband(self, given: Table, own: Table) -> Table | None:
+        """Return the levels of the DM measurements: each kind from the dictionary, or the file."""
+        psr, par = self.psr, getattr(self.psr, "par_file", None)
+        if not has_measurements(psr):
+            self.left_out += ["DMEFAC, DMEQUAD and DMJUMP (no -pp_dm)"] if given else []
+            return None
+        try:
+            measurements = Measurements.of(psr)
+        except UnusableError as reason:
+            self.left_out.append(f"wideband DM measurements ({reason})")
+            return None
+        if measurements.unused:
+            self.left_out.append(
+                f"{measurements.unused} wideband DM measurements (no number, no error, or no "
+                "fitted DMX window of their own)"
+            )
+        own = own if par is None else par_noise.wideband_levels(par)
+        levels: Table = {}
+        unscaled = np.isfinite(measurements.errors)
+        for kind in "dmefac", "dmequad", "dmjump":
+            source = given if any(kind in parts for parts in given.values()) else own
+            for label in (label for label, parts in source.items() if kind in parts):
+                if not (mask := selected(psr, label)).any():
+                    self.note("noise is given for backends or selections that have no TOAs", label)
+                    continue
+                levels.setdefault(label, {})[kind] = source[label][kind]
+                unscaled &= ~mask | (kind != "dmefac")
+        for backend in np.unique(backends_of(psr)[unscaled]):
+            self.note("no DMEFAC is given, so the DM errors are taken as they stand", backend)
+        if par is None and not any("dmjump" in parts for parts in levels.values()):
+            self.note("the noise has no dmjump, so DM measurements get none of the par file's")
+        return levels
 
     def _own(self, with_white: bool) -> Entries:
         """Return the entries of the pulsar's own file, ready for use if `with_white`."""
@@ -110,8 +156,9 @@ class _Reading:
                         "the par file does not say what wrote it, so TNDMAmp and TNEQ are read as "
                         "tempo2 reads them, not as PINT (change with par_dialect=, --par-dialect)"
                     )
-        if not with_white:  # only its processes are of interest, and only by name
-            noise = {k: v for k, v in noise.items() if k.endswith(("log10_A", "log10_Amp"))}
+        if not with_white:  # its processes are of interest only by name
+            kept = "log10_A", "log10_Amp", "dmefac", "dmequad", "dmjump"
+            noise = {k: v for k, v in noise.items() if k.endswith(kept)}
         entries = sort_keys(psr.name, noise, self.equad)
         if with_white:
             self._convert_dm(entries, units)
@@ -160,6 +207,10 @@ class _Reading:
     def _processes(self, given: Table, like_ppta: bool) -> Table:
         kept = {}
         for name, parts in given.items():
+            if parts.get("log10_A") == -math.inf:  # there is none, but a search fits red noise
+                if name != "red_noise":
+                    continue
+                parts = {k: v for k, v in parts.items() if k not in ("log10_A", "gamma")}
             usual = like_ppta or kind_of(name) not in ("red_noise", "dm_gp", "chrom_gp")
             if usual and not parts.keys() & {"components", "cadence"}:
                 parts = parts | {"cadence": PPTA_CADENCES[kind_of(name)]}
@@ -176,6 +227,10 @@ class _Reading:
             else:
                 kept[name] = parts
         return kept
+
+
+def _changes_dm(name: str) -> bool:
+    return name in (WIND, "gp_sw") or name.startswith("dm")
 
 
 def _errors_scaled(psr: Pulsar) -> bool:

@@ -36,7 +36,8 @@ def select(psr: Pulsar, label: str) -> Array:
         return np.char.find(backends_of(psr), label.removeprefix("group_")) >= 0
     band, _, systems = label.partition("_")
     low, high = BANDS.get(band, (0.0, np.inf))
-    inside = (psr.freqs > low) & (psr.freqs <= high)
+    freqs = _as_in_tim_files(psr)
+    inside = (freqs > low) & (freqs <= high)
     if not PPTA_ECORR.fullmatch(label):
         return inside
     return inside & ((np.char.find(backends_of(psr), "UWL") >= 0) == (systems == "uwl"))
@@ -52,8 +53,14 @@ def _by_column(psr: Pulsar, column: str, value: str) -> Array:
         raise InputError(f"the noise of {psr.name} has the unknown selection {column}={value}")
     low, high = sorted(map(float, ends.groups()))
     margin = {"mjd": 0.0, "freq": _DOPPLER, "band": -_DOPPLER}[column]
-    values = per_toa(psr, "stoas") / DAY if column == "mjd" else psr.freqs
-    return (values >= low * (1 - margin)) & (values <= high * (1 + margin))
+    values = per_toa(psr, "stoas") / DAY if column == "mjd" else _as_in_tim_files(psr)
+    inside = (values >= low * (1 - margin)) & (values <= high * (1 + margin))
+    return inside & (values > 0) if column == "band" else inside
+
+
+def _as_in_tim_files(psr: Pulsar) -> Array:
+    """Return the frequencies with 0 for gamma rays, which are in no radio band."""
+    return np.where(np.isinf(psr.freqs), 0.0, psr.freqs)
 
 
 def _at_telescope(psr: Pulsar, site: str) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.records import Array
 from ...pairs.spectra import DAY
-from ..pulsar import Pulsar
+from ..pulsar import Pulsar, radio_frequencies
 from ..sliced import per_toa
 
 _AU = 499.004783836  # in light seconds
@@ -15,11 +15,15 @@ _OBLIQUITY = np.radians(23.4393)
 
 def unit_wind(psr: Pulsar) -> Array:
     """Return each TOA's delay in seconds, for one electron per cm³ at 1 au and a fall as 1/r²."""
+    return _DISPERSION * wind_measure(psr) / radio_frequencies(psr) ** 2
+
+
+def wind_measure(psr: Pulsar) -> Array:
+    """Return the DM of that wind at each TOA, in pc/cm³."""
     earth, direction = _geometry(psr)
     distance = np.linalg.norm(earth, axis=1)
     angle = np.arccos((np.sum(earth * direction, axis=1) / distance).clip(-1, 1))  # from opposition
-    measure = _AU * _PARSECS_IN_AU / (distance * np.sinc(angle / np.pi))
-    return _DISPERSION * measure / psr.freqs**2
+    return np.asarray(_AU * _PARSECS_IN_AU / (distance * np.sinc(angle / np.pi)))
 
 
 def _geometry(psr: Pulsar) -> tuple[Array, Array]:

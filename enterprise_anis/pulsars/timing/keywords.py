@@ -15,7 +15,7 @@ ALIASES = {
     "E": "ECC", "ECCDOT": "EDOT", "XDOT": "A1DOT", "A1DOT2": "X2DOT", "FB": "FB0",
     "STIGMA": "STIG", "VARSIGMA": "STIG", "NHARMS": "NHARM",
 }  # fmt: skip
-#: Records of a fit, and settings that move no residual. Wideband DMs are no TOAs.
+#: Records of a fit, and settings that move no residual. `noise` reads the wideband lines.
 INERT = _pattern(r"""
     NTOA TRES DMRES CHI2R? NITS IBOOT MODE WEIGHT ROBUST INFO RM [NT]SPAN REFPHS AVERAGERES
     DMX DMX(EP|F1|F2)_\d+ DMDATA DMJUMP DMEFAC DMEQUAD CONSTRAINT_EFACTOR PLANET_SHAPIRO2

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from ...core.errors import InputError
@@ -34,7 +35,14 @@ class ParFile:
         par = cls(path, tuple(lines))
         if not par.names:
             raise InputError(f"{path} has no PSR or PSRJ line, so it is not a par file")
+        _ = par.has_pint_header  # now, as a pickled pulsar may outlast its file
         return par
+
+    @cached_property
+    def has_pint_header(self) -> bool:
+        """Whether the file's comments say that PINT wrote it."""
+        header = r"^\s*#\s*(PINT_version|Format:\s*pint)"
+        return re.search(header, read_text(self.path), re.I | re.M) is not None
 
     def get(self, keyword: str) -> str | None:
         """Return a keyword's value, if it is set; of several, the last."""

@@ -4,12 +4,14 @@ import importlib.util
 import os
 import shutil
 import sys
+from bisect import bisect
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError, MissingDependencyError
-from ...storage.text import content_lines, is_number, read_text
+from ...storage.text import content_lines, is_number
+from .clock_files import GPS, UTC, chain_from, clocks_of, dates_of, files_in, plain_rows
 
 _PARTS = "clock", "earth", "ephemeris", "observatory"
 _LONG = 500_000  # bytes; tempo2 takes about a second to read 15 MB of clock files
@@ -112,10 +114,10 @@ def link_runtime(copy: Path, sites: Iterable[str], par: str, clock_dir: Path | N
     for path in original.iterdir():
         if path.name != "clock":
             (copy / path.name).symlink_to(path)
-    headers = {path: _header(path) for path in original.glob("clock/*.clk")}
+    headers = {path: clocks_of(path) for path in original.glob("clock/*.clk")}
     named = set(par.upper().split())  # CLK and CLK_CORR_CHAIN may name any clock or file
     in_use = {known[site.lower()].clock for site in {*sites, *named} if site.lower() in known}
-    reached = _reached({"UTC(GPS)", *in_use, *named}, headers)
+    reached = _reached({GPS, *in_use, *named}, headers)
     unused = {
         path
         for path, header in headers.items()
@@ -123,15 +125,23 @@ def link_runtime(copy: Path, sites: Iterable[str], par: str, clock_dir: Path | N
     }
     for path in set(original.glob("clock/*")) - unused:
         (copy / "clock" / path.name).symlink_to(path)
-    for path in clock_dir.glob("*.clk") if clock_dir else ():
-        _lay_over(path, copy / "clock" / path.name)
+    for name, path in files_in(clock_dir, ".clk").items() if clock_dir else ():
+        _lay_over(path, copy / "clock" / name)
 
 
-def _header(path: Path) -> list[str]:
-    """Return the words of a clock file's first line: from which clock, to which, and how bad."""
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        line = file.readline()
-    return line[1:].upper().split() if line.startswith("#") else []
+def uncorrected(copy: Path, toas: Iterable[tuple[str, float]]) -> list[Observatory]:
+    """Return the sites of those TOAs (site, MJD) that no chain of clock files in `copy` covers."""
+    known, headers = observatories(), {path: clocks_of(path) for path in copy.glob("clock/*.clk")}
+    spans = {path: dates_of(path) for path in headers}
+    edges = sorted({mjd for span in spans.values() for mjd in span})
+    samples = {(code.lower(), bisect(edges, mjd)): mjd for code, mjd in toas}  # the rest fare alike
+    sites = set()
+    for (code, _), mjd in samples.items():
+        if code in known and known[code].code not in ("coe", "stl_bat"):
+            covering = {p: headers[p] for p, (first, last) in spans.items() if first <= mjd < last}
+            if chain_from([known[code].clock], covering) is None:
+                sites.add(known[code])
+    return sorted(sites)
 
 
 def _reached(clocks: set[str], headers: Mapping[Path, list[str]]) -> set[str]:
@@ -149,12 +159,14 @@ def _lay_over(given: Path, target: Path) -> None:
     written anew. PINT's ``gps2utc.clk`` says that it leads to UTC(USNO), which for tempo2 is a dead
     end, and newer releases of tempo2 have files of other names for that step.
     """
-    header = _header(target if target.exists() else given)
-    if given.name == "gps2utc.clk":
-        header = ["UTC(GPS)", "UTC"]
+    header, usual = clocks_of(given), clocks_of(target) if target.exists() else []
+    if usual and header[:2] != usual[1::-1]:  # the other way round, its values have the other sign
+        header = usual
+    if target.name == "gps2utc.clk":
+        header = [GPS, UTC]
     if len(header) < 2:
         raise InputError(f"{given} must begin with its two clocks, such as '# UTC(GPS) UTC'")
     badness = float(header[2]) if header[2:] and is_number(header[2]) else 1.0
     target.unlink(missing_ok=True)
     first = f"# {header[0]} {header[1]} {_PREFERRED * badness:g}\n"
-    target.write_text(first + read_text(given), encoding="utf-8")
+    target.write_text(first + plain_rows(given), encoding="utf-8")

@@ -13,6 +13,7 @@ from ...core.records import Array
 from ...storage.text import parse_number
 from . import keywords as known
 from .model import TimingModel, Words
+from .sites import pint_site
 from .tim import TimFile
 from .toa import Toa, exact
 
@@ -123,13 +124,9 @@ def _offset(words: Words, toas: Sequence[Toa], model: TimingModel, where: str) -
     return Offset(words[0], np.array(chosen), exact(value), flag == "1")
 
 
-def _observatory(site: str) -> str:
-    from pint.observatory import get_observatory
-
-    try:
-        return str(get_observatory(site).name)
-    except (KeyError, ValueError):
-        return site.lower()
+def _observatory(code: str) -> str:
+    site = pint_site(code)
+    return code.lower() if site is None else str(site.name)
 
 
 def _limits(values: dict[str, Words], toas: Sequence[Toa]) -> list[str]:

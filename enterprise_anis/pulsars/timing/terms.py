@@ -12,7 +12,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.records import Array
 from ...storage.text import parse_number
-from ..pulsar import Pulsar
+from ..pulsar import Pulsar, radio_frequencies
 from .model import TimingModel
 from .staging import Offset
 
@@ -29,7 +29,7 @@ def add_terms(
     `rows` is each TOA's place in the tim file, and `index` that of the chromatic measure. With
     `wrap`, each TOA then goes with its nearest pulse.
     """
-    freqs = np.where(psr.freqs > 0, psr.freqs, np.inf)
+    freqs = radio_frequencies(psr)
     scales = {"": np.ones_like(freqs), "DM": _DISPERSION / freqs**2}
     scales["CM"] = _DISPERSION / freqs**index
     terms = [

@@ -14,7 +14,9 @@ from ...core.records import Array
 from ...storage.text import parse_number
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
-_FREE = re.compile(rf"(\S+)\s+({_NUMBER})\s+({_NUMBER})\s+({_NUMBER})\s+([^\s-]\S*)(\s.*)?", re.A)
+_FREE = re.compile(
+    rf"(\S+)\s+({_NUMBER}|(?i:inf|infinity))\s+({_NUMBER})\s+({_NUMBER})\s+([^\s-]\S*)(\s.*)?", re.A
+)
 _FLAG = re.compile(r"-(?![\d.]|(nan|inf)$)\S+", re.I)
 #: tempo's fixed formats: how to tell one, the flag that its extra number stands for, and the
 #: columns of the label, frequency, MJD, error, site and that number.
@@ -70,7 +72,9 @@ def parse_toa(line: str, free_format: bool, where: str) -> Toa:
             )
         label, freq, mjd, error, site, rest = found.groups("")
         flags = _flags(re.split(r"\s#(?:\s|$)", rest)[0].split())
-        toa = Toa(label, float(exact(freq)), exact(mjd), float(exact(error)), site, flags)
+        megahertz = float(exact(freq))
+        megahertz = 0.0 if megahertz == math.inf else megahertz  # both packages take 0 for that
+        toa = Toa(label, megahertz, exact(mjd), float(exact(error)), site, flags)
     if not 30_000 < toa.mjd < 100_000 or toa.freq < 0 or toa.error < 0:
         raise InputError(f"{where}: {toa.freq} MHz, MJD {toa.mjd} and {toa.error} µs are no TOA")
     for flag in "addsat", "to", "padd", "radd", "phase", "pn", "pnadd":

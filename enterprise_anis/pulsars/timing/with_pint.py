@@ -1,13 +1,12 @@
 """Loading one pulsar through PINT. This runs in a child process, which it reconfigures."""
 
 import importlib.util
-import os
 import re
 import sys
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from types import MethodType, SimpleNamespace
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,16 @@ from ...core.errors import InputError, listing
 from ..pulsar import Pulsar, copy_pulsar
 from .model import TimingModel, Words, as_text
 from .orientation import use_orientation
+from .sites import require_known, supply_clocks, use_clock_folder
 from .tim import MAIN
 from .toa import exact
 
 _SPELLINGS = {"STIG": "STIGMA", "NHARM": "NHARMS", "DTHETA": "DTH"}
 #: The constant term of TDB − TCB in days (IAU 2006 B3), which PINT's conversion leaves out.
 _TDB0 = exact("-6.55e-5") / 86400
+#: A fit to a weak Shapiro delay may end below zero. PINT's formulas hold there, but it refuses the
+#: file, so it is shown the values without their sign, which they get back once they are read.
+_SHAPIRO_SIGN = re.compile(r"(?m)^(H3|STIGMA|M2|SINI) -")
 #: What PINT says that needs no answer, or that is said better here.
 _CHATTER = re.compile(
     r"Converting this timing model from TCB|does not support 'UNITS TCB'|Requested NHARMS"
@@ -88,26 +91,37 @@ def load(clock_dir: Path | None, ephem: str, from_tempo2: bool) -> tuple[Pulsar,
     messages: list[str] = []
     logger.remove()
     logger.add(lambda entry: messages.append(entry.record["message"]), level="WARNING")
+    sites = {line.split()[4] for line in Path(MAIN).read_text(encoding="utf-8").splitlines()[1:]}
+    par = Path("model.par").read_text(encoding="utf-8")
+    require_known([*sites, *re.findall(r"(?m)^TZRSITE (\S+)", par)])
     name = _load_ephemeris(ephem)
     if clock_dir is not None:
         _use_local_clocks(clock_dir)
+    uncorrected = supply_clocks(sites, clock_dir)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            model, toas = _model_and_toas(name, from_tempo2)
+            model, toas = _model_and_toas(par, name, from_tempo2)
         except (OSError, NoClockCorrections) as error:
-            advice = "without a network, pass a folder of clock files as clock_dir (--clock-dir)"
-            if clock_dir is not None:
-                advice = f"add the file to {clock_dir}"
-            raise InputError(f"PINT has no clock corrections ({error}); {advice}") from None
+            raise InputError(
+                f"PINT has no clock corrections ({error}); without a network, pass a folder of "
+                "clock files as clock_dir (--clock-dir)"
+            ) from None
+        except ValueError as error:  # in which PINT wraps any fault of the file for TT(BIPM)
+            if isinstance(error.__cause__, InputError):
+                raise error.__cause__ from None
+            raise
         psr = _as_pulsar(PintPulsar(toas, model), model, toas.ntoas)
     messages += [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
-    return psr, _notes(messages)
+    return psr, uncorrected + _notes(messages)
 
 
-def _model_and_toas(ephem: str, from_tempo2: bool) -> tuple[Any, Any]:
+def _model_and_toas(par: str, ephem: str, from_tempo2: bool) -> tuple[Any, Any]:
     from pint.models import get_model_and_toas
+    from pint.models.parameter import funcParameter
 
+    negative = _SHAPIRO_SIGN.findall(par)
+    Path("model.par").write_text(_SHAPIRO_SIGN.sub(r"\1 ", par), encoding="utf-8")
     model, toas = get_model_and_toas(
         "model.par",
         MAIN,
@@ -117,8 +131,11 @@ def _model_and_toas(ephem: str, from_tempo2: bool) -> tuple[Any, Any]:
         allow_tcb=True,
         ell1h_shapiro="absorbed" if from_tempo2 else "full",
     )
+    for keyword in negative:
+        if keyword in model and not isinstance(model[keyword], funcParameter):
+            model[keyword].value = -model[keyword].value
     if from_tempo2 and "H4" in model and model.H4.value is not None:  # PINT insists on 7 or more
-        given = re.search(r"(?m)^NHARMS (\d+)", Path("model.par").read_text())
+        given = re.search(r"(?m)^NHARMS (\d+)", par)
         model.NHARMS.value = int(given[1]) if given else 4
     if from_tempo2 and model.is_binary and "FD" in model.components:
         delays = model.DelayComponent_list  # tempo2 takes FD out before the orbit
@@ -182,11 +199,8 @@ def _load_ephemeris(ephem: str) -> str:
 def _use_local_clocks(clock_dir: Path) -> None:
     """Take clock files from a folder, and Earth orientation from astropy's bundled tables."""
     from astropy.utils import iers
-    from pint.observatory import global_clock_corrections
 
-    os.environ["PINT_CLOCK_OVERRIDE"] = str(clock_dir)
-    # Even with the override PINT downloads the index of its clock repository; it gets none.
-    global_clock_corrections.Index = lambda **_: SimpleNamespace(files={})
+    use_clock_folder(clock_dir)
     iers.conf.auto_download = False
     iers.conf.auto_max_age = None
     use_orientation(clock_dir)

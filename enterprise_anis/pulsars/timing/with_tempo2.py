@@ -17,8 +17,9 @@ from ...storage.text import read_json
 from ..pulsar import Pulsar, copy_pulsar, pulsar_class
 from . import keywords as known
 from .children import LOG
+from .clock_files import files_in
 from .model import TimingModel, Words, as_text
-from .runtime import link_runtime, observatories
+from .runtime import link_runtime, observatories, uncorrected
 from .tim import MAIN
 from .toa import exact
 
@@ -150,7 +151,16 @@ def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
         ) from None
     ctypes.CDLL(None).fflush(None)  # tempo2 prints through C's buffers
     notes = _notes(Path(LOG).read_text(errors="replace"))
-    if tempo_files := sorted(path.name for path in clock_dir.glob("*.dat")) if clock_dir else []:
+    toas = zip(psr.telescope.tolist(), (psr.stoas / 86400).tolist(), strict=True)
+    for site in uncorrected(Path("runtime"), toas):  # tempo2 names only the first
+        notes = [note for note in notes if site.clock not in note.upper()]
+        notes.append(
+            f"TOAs of the site {site.name} get no "
+            "correction for its clock, as tempo2 has no file for their dates; unless that clock "
+            f"keeps UTC, put a .clk file that begins with '# {site.clock} UTC(GPS)' in clock_dir "
+            "(--clock-dir)"
+        )
+    if tempo_files := list(files_in(clock_dir, ".dat")) if clock_dir else []:
         notes.append(f"tempo2 reads only .clk files, and has its own for {listing(tempo_files)}")
     return psr, notes + _moved_sites({site.lower() for site in psr.telescope})
 

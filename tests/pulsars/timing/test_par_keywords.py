@@ -206,7 +206,8 @@ def test_pulse_numbers_count_only_under_track(tmp_path, load, package):
 def test_what_tempo2_assumes_or_cannot_do_reaches_the_user(tmp_path):
     par = PAR + "CLK TT(BIPM2099)\nORBWAVEC0 1\nH3 1e-7\nDR 0\nPB 2\n" + ELL1
     notes = load_all(tmp_path, {"a": (par, tim().replace("pks", "gmrt"))}, "tempo2")["a"][1]
-    assert "[CLK4]" in notes and "TT(BIPM2099)" in notes and "file's H3, ORBWAVEC0\n" in notes
+    assert "site gmrt get no correction" in notes
+    assert "TT(BIPM2099)" in notes and "file's H3, ORBWAVEC0\n" in notes
     with pytest.raises(ea.InputError, match="cannot marginalise WAVE_OM"):
         load_all(tmp_path, {"a": (PAR + "WAVE_OM 0.01 1\nWAVE1 0 0\nWAVE2 0 0", tim())}, "tempo2")
 
