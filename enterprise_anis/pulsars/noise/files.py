@@ -65,10 +65,10 @@ def _read_json(path: Path) -> dict[str, Any]:
     content = read_json(path)
     by_pulsar = [key for key, value in content.items() if not isinstance(value, dict)]
     if not kind:
-        if named := [key for key in by_pulsar if _PULSAR.fullmatch(key)]:
+        if content and len(by_pulsar) == len(content) and all(map(_PULSAR.fullmatch, content)):
             raise InputError(
-                f"{path} gives {named[0]} a value without saying of what; numbers of frequencies "
-                "go in red_dict.json, dm_dict.json or chrom_dict.json"
+                f"{path} gives {by_pulsar[0]} a value without saying of what; numbers of "
+                "frequencies go in red_dict.json, dm_dict.json or chrom_dict.json"
             )
         return read_params(path)
     entries = read_params(path)

@@ -93,6 +93,10 @@ def sort_keys(name: str, noise: Mapping[str, Any], equad: str) -> Entries:
             _put(entries.delays, *found, value, key)
         elif not is_null(value):
             entries.unknown.append(rest)
+    # Merging EPTA's files by hand leaves a count under the bare name, which may repeat another.
+    counts = [parts.get("components") for parts in entries.processes.values()]
+    if not is_null(noise.get(name)) and noise[name] not in counts:
+        entries.unknown.append(f"{noise[name]} under its bare name")
     if is_nan(noise.get("n_earth")) and WIND not in entries.delays:
         entries.unknown.append("n_earth (NaN)")
     if not is_null(noise.get("n_earth")):  # one solar wind for all that have none of their own

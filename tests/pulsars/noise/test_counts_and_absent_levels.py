@@ -37,6 +37,14 @@ def test_eptas_folder_gives_each_pulsar_its_own_counts(tmp_path):
         ea.read_noise(tmp_path)
 
 
+def test_a_count_under_a_bare_name_is_named_unless_it_repeats_one(tmp_path):
+    psrs = make_array(2)
+    noise = psrs[0].noisedict | psrs[1].noisedict | {psr.name: 10 for psr in psrs}
+    (tmp_path / "a.json").write_text(json.dumps(noise | {f"{psrs[0].name}_red_components": 10}))
+    found = [own.left_out for own in resolve_noise(psrs, ea.read_noise(tmp_path))]
+    assert found == [(), ("10 under its bare name",)]
+
+
 def test_minus_infinity_in_a_file_means_none(tmp_path):
     psrs = make_array(2)
     keys = "A_ASP_log10_t2equad", "B_GUPPI_log10_ecorr", "dm_gp_log10_A", "dm1yr_log10_Amp"
