@@ -16,7 +16,7 @@ YEAR = 365.25 * 86400
 N_BINS, N_NULL = 14, 39
 
 
-def arguments(description, *cases):
+def arguments(description, *cases, skies=400):
     """Return the command line of a benchmark."""
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawTextHelpFormatter
@@ -24,7 +24,8 @@ def arguments(description, *cases):
     add = parser.add_argument
     add("cases", nargs="*", default=cases, help=f"any of {', '.join(cases)}; by default all")
     add("--arrays", type=Path, help="the 67 pulsars as .npz (default: the 60 bundled ones)")
-    add("--skies", type=int, default=400)
+    add("--skies", type=int, default=skies)
+    add("--spectrum", choices=["any", "model"], default="any", help="of the null")
     add("--workers", type=int)
     add("--checkpoint", type=Path, default=Path("benchmark-checkpoint"))
     return parser.parse_args()
@@ -81,7 +82,7 @@ def direction(number):
     return vector / np.linalg.norm(vector)
 
 
-def _root(matrix):
+def root(matrix):
     scale = np.sqrt(matrix.diagonal())
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
     return scale[:, None] * vectors * np.sqrt(values.clip(min=0))
@@ -96,18 +97,22 @@ class FifteenYears:
             arrays = dict(np.load(path))
             self.data = ea.FourierData.from_arrays(**arrays)
         self.samples = ea.noise_posterior(self.data).sample(10_000, seed=1)
-        self.roots = [_root(matrix) for matrix in self.data.TNT]
+        self.roots = [root(matrix) for matrix in self.data.TNT]
 
     def truth(self, number):
         return {name: values[number] for name, values in self.samples.items()}
+
+    def red(self, number):
+        """Return each pulsar's true red variances."""
+        f, truth = self.data.frequencies, self.truth(number)
+        stems = [f"{name}_red_noise" for name in self.data.names]
+        return np.array([variance(f, truth[f"{s}_log10_A"], truth[f"{s}_gamma"]) for s in stems])
 
     def draw(self, number, fraction=0.0, only_bin=None, change=None, matrix=None):
         """Return a dataset. A source in one bin comes on top of that bin's background."""
         data, truth, rng = self.data, self.truth(number), np.random.default_rng([2, number])
         f, toward = data.frequencies, direction(number)
-        stems = [f"{name}_red_noise" for name in data.names]
-        red = np.array([variance(f, truth[f"{s}_log10_A"], truth[f"{s}_gamma"]) for s in stems])
-        common = variance(f, truth["gw_log10_A"], 13 / 3)
+        red, common = self.red(number), variance(f, truth["gw_log10_A"], 13 / 3)
         if change:
             change(red, common, rng)
         w = np.sqrt(np.repeat(red, 2, axis=1)) * rng.normal(size=data.TNr.shape)
@@ -115,10 +120,13 @@ class FifteenYears:
             share = fraction if only_bin in (None, k) else 0.0
             power = common[k] / (1 - share if only_bin is not None else 1)
             own = correlations(data.positions, toward, share) if matrix is None else matrix
-            root = _root(own * power)
-            w[:, 2 * k : 2 * k + 2] += root @ rng.normal(size=(len(w), 2))
+            w[:, 2 * k : 2 * k + 2] += root(own * power) @ rng.normal(size=(len(w), 2))
+        return self.observed(w, rng)
+
+    def observed(self, w, rng):
+        """Return the dataset of some Fourier coefficients, with white noise."""
         white = rng.normal(size=w.shape)
-        return data.with_TNr(
+        return self.data.with_TNr(
             [R @ (R.T @ a + b) for R, a, b in zip(self.roots, w, white, strict=True)]
         )
 
@@ -139,7 +147,7 @@ class Small(FifteenYears):
         priors = [narrow, *(prior for law in red for prior in law.priors)]
         rng = np.random.default_rng(5)
         self.samples = {prior.name: rng.uniform(prior.low, prior.high, 10_000) for prior in priors}
-        self.roots = [_root(matrix) for matrix in data.TNT]
+        self.roots = [root(matrix) for matrix in data.TNT]
 
 
 class Extended:

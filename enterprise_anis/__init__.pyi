@@ -35,6 +35,8 @@ from .likelihood.posterior import SkyPosterior as SkyPosterior, sky_posterior as
 from .fourier.chain import Chain as Chain, read_chain as read_chain
 from .fourier.data import FourierData as FourierData
 from .noise.posterior import NoisePosterior as NoisePosterior, noise_posterior as noise_posterior
+from .noise.spectrum import SpectrumPosterior as SpectrumPosterior
+from .noise.spectrum import spectrum_posterior as spectrum_posterior
 from .pairs.frequencies import PerFrequency as PerFrequency
 from .pairs.frequencies import split_by_frequency as split_by_frequency
 from .pairs.pairs import Pairs as Pairs

@@ -28,6 +28,8 @@ class Stream(IntEnum):
     SOURCES = 11
     SKY_POSTERIOR = 12
     IDENTITY = 13
+    SPECTRUM = 14
+    CLOCK_CHECK = 15
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

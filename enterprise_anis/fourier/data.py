@@ -63,7 +63,7 @@ class FourierData(Described, Saveable, Record, PairSource):
     held: Mapping[str, Any] = field(default_factory=dict)
     #: Those of them that were given, and so belong in a sample of the noise.
     given: tuple[str, ...] = ()
-    #: The PTA's parameter for a free common spectrum, which `pairs` then takes too.
+    #: The PTA's parameter for a free common spectrum, if it has one.
     free_spectrum: str | None = None
     #: Assumptions that a reader of any result should know.
     notes: tuple[str, ...] = ()
@@ -117,6 +117,11 @@ class FourierData(Described, Saveable, Record, PairSource):
                 row[process.bins] = process.frequencies
         return table[0, np.cumprod((table == table[0]).all(axis=0), dtype=bool)]
 
+    @property
+    def _rho_name(self) -> str:
+        """The name of a free common spectrum, which `pairs` takes in place of the power law."""
+        return self.free_spectrum or f"{self.signal}_log10_rho"
+
     @cached_property
     def pulsars(self) -> tuple[FourierPulsar, ...]:
         """The set-up of each pulsar."""
@@ -138,15 +143,13 @@ class FourierData(Described, Saveable, Record, PairSource):
         for prior in priors:
             source = SimpleNamespace(value=prior.low) if prior.fixed else None
             found.setdefault(prior.name, Parameter(source=source))
-        if self.free_spectrum is None:
-            return ParameterSet(found, self.names)
-        vector = {self.free_spectrum: Parameter(self.common.frequencies.size)}
+        vector = {self._rho_name: Parameter(self.common.frequencies.size)}
         return ParameterSet(found, self.names, {self.common.amplitude.name: vector})
 
     def spectra(self, values: Values) -> tuple[Array, Array]:
         """Return the common variances, and each pulsar's red ones, at checked values."""
-        if self.free_spectrum in values:
-            common = 100.0 ** values[str(self.free_spectrum)]
+        if self._rho_name in values:
+            common = 100.0 ** values[self._rho_name]
         else:
             common = self.common.variance_at(values)
         red = np.zeros((len(self.names), self.TNr.shape[1] // 2))
@@ -192,7 +195,7 @@ class FourierData(Described, Saveable, Record, PairSource):
 
     def _own(self, keyword: str, values: Values) -> float | None:
         prior = self.common.amplitude if keyword == "log10_A" else self.common.slope
-        return None if self.free_spectrum in values else prior.value(values)
+        return None if self._rho_name in values else prior.value(values)
 
     def draw(
         self,

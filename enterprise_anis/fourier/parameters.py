@@ -73,8 +73,10 @@ class ParameterSet:
         self._pulsars = set(pulsars)
         self._sizes = {name: par.size for name, par in self.varying.items() if par.size}
         elements = [f"{name}_{i}" for name, par in parameters.items() for i in range(par.size or 0)]
-        self.known: set[str] = {*parameters, *elements}
-        self.known.update(*(other.known for other in self._alternatives.values()))
+        self._own_names = {*parameters, *elements}
+        self.known: set[str] = self._own_names.union(
+            *(other.known for other in self._alternatives.values())
+        )
 
     def constants(self) -> dict[str, Any]:
         """Return the values that the model holds now."""
@@ -98,7 +100,7 @@ class ParameterSet:
         """
         given = checked_params(params)
         for name, other in self._alternatives.items():
-            if name not in given:
+            if name not in given and given.keys() & (other.known - self._own_names):
                 return other.complete(given)
         values = self.constants() | dict.fromkeys(self.varying)
         values.update({name: value for name, value in given.items() if name in values})

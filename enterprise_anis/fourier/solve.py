@@ -40,7 +40,7 @@ def solve(R: Array, phi: Array, y: Array, n_common: int) -> tuple[Array, Array, 
 def solve_all(R: Array, phi: Array, y: Array, X: Array, Z: Array) -> Array:
     """Fill in X and Z for each row of `phi` and `y`, and return the log-likelihoods."""
     log_likelihoods = _each_by_cholesky(R, phi, np.ascontiguousarray(y), X, Z)
-    for i in np.flatnonzero(np.isnan(log_likelihoods)):
+    for i in np.isnan(log_likelihoods).nonzero()[0]:
         X[i], Z[i], log_likelihoods[i] = solve(R, phi[i], y[i].copy(), X.shape[1])
     return log_likelihoods
 

@@ -4,6 +4,7 @@ A source raises the common process in the pulsars that face it, and lowers it in
 pulsar's likelihood of any common amplitude is already known from the noise posterior.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -51,6 +52,12 @@ class OwnPower:
         totals = np.empty((len(at_nodes) + 1, to_pixels.shape[1], curves.shape[1]), np.float32)
         totals[0], totals[1:] = curves.sum(axis=0), to_pixels @ at_nodes
         return totals
+
+    def with_prior(self, log_prior: Array) -> "OwnPower":
+        """Return the same sums under another log prior of each of the `powers`."""
+        twin = copy.copy(self)
+        twin._log_prior = log_prior.astype(np.float32)[:, None]
+        return twin
 
     def __call__(self, curves: Array) -> tuple[Array, Array]:
         """Return the log-likelihood and the mean A², each of shape (n_fractions, n_pixels)."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import ks_2samp
 
 from ..core.checks import number, require_kind, require_memory, whole_number
+from ..core.convergence import MOST_R_HAT, diagnostics
 from ..core.display import Described, Description
 from ..core.errors import MissingDependencyError, listing, warn
 from ..core.records import Array, Record
@@ -20,9 +21,9 @@ from ..sky.geometry import pixel_directions
 from ..sky.harmonics import ISOTROPIC_C0, angular_power, evaluate, resized
 from ..storage import Saveable, Table, stored
 from .sky_priors import PRIOR_SAMPLES, prior_for
-from .walkers import STEPS, THINNING, Round, diagnostics, n_walkers
+from .walkers import STEPS, THINNING, Round, n_walkers
 
-_ENSEMBLES, _MOST_R_HAT = 2, 1.1
+_ENSEMBLES = 2
 
 
 @stored("sky_posterior")
@@ -232,7 +233,7 @@ def sky_posterior(
             notes=noise.notes + basis._notes,
         )
         fewest, worst = found.effective_samples.min(), found.r_hat.max()
-        if fewest >= wanted and worst <= _MOST_R_HAT:
+        if fewest >= wanted and worst <= MOST_R_HAT:
             return found
     text = (
         f"the sky posterior has not converged in {n_rounds * STEPS} steps: it has {fewest:.0f} "

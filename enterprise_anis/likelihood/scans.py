@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.records import Array
+from ..noise.bin_power import bin_noise
 from ..pairs import Products
 from .earth import EarthTerms
 from .exact import Modes
@@ -226,8 +227,7 @@ class OneBin(Scanner):
         self.place = place
 
     def _unit(self, products: Products) -> Array:
-        precisions = np.einsum("aii->ai", products.Z)[:, self._columns].mean(axis=1)
-        return 1 / np.sort(precisions)[-3:-2]
+        return bin_noise(products.Z)[self._bins]
 
     def _powers(self, knots: Array) -> tuple[Array, Array]:
         return np.full(knots.size, self._present), knots

@@ -1,4 +1,4 @@
-"""Sampling a `Target` with emcee's ensembles, and judging the chains."""
+"""Sampling a `Target` with emcee's ensembles."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,8 +6,6 @@ from typing import Any
 
 import emcee
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from ..core.records import Array
 from ..core.seeds import Stream, generator
@@ -103,24 +101,3 @@ class Round:
             points[lost] = points[rng.choice(np.flatnonzero(~lost), lost.sum())]
         run(points, STEPS // THINNING, thin_by=THINNING)
         return sampler.get_chain()
-
-
-def diagnostics(chains: Array) -> tuple[float, float]:
-    """Return the effective sample size and R̂ of one quantity, of shape (n_chains, n_samples).
-
-    They are those of ranks in chains that are split in two (Vehtari et al., arXiv:1903.08008).
-    """
-    half = chains.shape[1] // 2
-    halves = np.vstack([chains[:, :half], chains[:, -half:]])
-    if not np.ptp(halves):
-        return float(halves.size), 1.0
-    scores = ndtri((rankdata(halves).reshape(halves.shape) - 3 / 8) / (halves.size + 1 / 4))
-    means = scores.mean(axis=1, keepdims=True)
-    power = np.abs(np.fft.rfft(scores - means, 2 * half)) ** 2
-    covariance = np.fft.irfft(power.mean(axis=0))[:half] / half
-    within = max(covariance[0] * half / (half - 1), 1e-12)
-    variance = covariance[0] + means.var(ddof=1)
-    correlation = np.r_[1, 1 - (within - covariance[1:]) / variance]
-    sums = np.minimum.accumulate(correlation[: half // 2 * 2].reshape(-1, 2).sum(axis=1))
-    time = max(2 * sums[sums > 0].sum() - 1, 1)
-    return float(halves.size / time), float(np.sqrt(variance / within))

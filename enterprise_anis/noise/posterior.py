@@ -1,11 +1,12 @@
 """`noise_posterior`: the red noise and the common process, without MCMC."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.checks import finite_array, number, require_kind, require_memory, whole_number
 from ..core.display import Described, Description
@@ -34,7 +35,8 @@ _FOR_QUANTILES = 20_000
 class NoisePosterior(Described, Saveable, Record):
     """The posterior of each pulsar's red noise and of an uncorrelated common process.
 
-    With a fixed slope it can stand for its data in any search, which then has that slope.
+    It can stand for its data in any search, whose template then has its slope, or the median of a
+    free one.
     """
 
     #: The data.
@@ -76,11 +78,7 @@ class NoisePosterior(Described, Saveable, Record):
 
     def quantiles(self, levels: Sequence[float] = (0.05, 0.5, 0.95)) -> Table:
         """Return a column for each free parameter, and a row for each level."""
-        wanted = np.atleast_1d(finite_array(levels, "levels"))
-        if wanted.ndim != 1 or np.any((wanted < 0) | (wanted > 1)):
-            raise InputError(f"the levels of quantiles must lie between 0 and 1, not {levels}")
-        columns = {name: np.quantile(values, wanted) for name, values in self._many.items()}
-        return Table({"quantile": wanted, **columns})
+        return quantile_table(self._many, levels)
 
     def medians(self) -> dict[str, Any]:
         """Return each parameter's median, as ``params`` that the model takes."""
@@ -209,6 +207,15 @@ class NoisePosterior(Described, Saveable, Record):
         return np.array([grid.p[0] @ self.best.weights < 0.01 for grid in self.best.pulsars])
 
 
+def quantile_table(samples: Mapping[str, Array], levels: ArrayLike) -> Table:
+    """Return a column for each parameter of some samples, and a row for each level."""
+    wanted = np.atleast_1d(finite_array(levels, "levels"))
+    if wanted.ndim != 1 or np.any((wanted < 0) | (wanted > 1)):
+        raise InputError(f"the levels of quantiles must lie between 0 and 1, not {levels}")
+    columns = {name: np.quantile(values, wanted) for name, values in samples.items()}
+    return Table({"quantile": wanted, **columns})
+
+
 @dataclass(frozen=True)
 class Refit:
     """Those of some draws that were fitted on the same grids."""
@@ -244,18 +251,25 @@ def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -
     if own.name in data.held and slope != own.low:
         raise InputError(f"the common spectrum is no power law, so its slope stays {own.low:g}")
     found = quiet_posterior(data, slope)
-    return replace(found, notes=(*data.notes, *posterior_notes(data, found.grids, found.best)))
+    notes = *data.notes, *posterior_notes(data, found.grids, found.best)
+    if slope is not None and not own.fixed and not own.low <= slope <= own.high:
+        text = (
+            f"the common slope and the template have γ = {slope:.3g}, which the PTA's prior of "
+            f"{own.name}, from {own.low:g} to {own.high:g}, excludes; choose another with "
+            "noise_posterior(data, gamma=...) (--gamma), or the data's own with gamma=None"
+        )
+        notes += (warn(text),)
+    return replace(found, notes=notes)
 
 
 def fixed_slope_posterior(data: FourierData | NoisePosterior) -> NoisePosterior:
     """Return the posterior that a search starts from."""
     noise = data if isinstance(data, NoisePosterior) else noise_posterior(data)
-    if noise.gamma is None:
-        raise InputError(
-            "a search holds the common slope fixed; pass noise_posterior(data, gamma=...), for "
-            "instance at this posterior's median"
-        )
-    return noise
+    if noise.gamma is not None:
+        return noise
+    median = round(float(noise.intervals(noise.data.common)[1, 1]), 2)
+    held = f"the common slope is held at the median of its posterior, γ = {median:g}"
+    return replace(quiet_posterior(noise.data, median), notes=(*noise.notes, held))
 
 
 def quiet_posterior(data: FourierData, gamma: float | None) -> NoisePosterior:

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array, freeze
+from ..noise.bin_power import BinPowers
 from ..noise.posterior import NoisePosterior
 from ..noise.refit import NoiseFits
 from ..pairs import Pairs, Products
+from ..pairs.frequencies import bin_template
 from .subject import Subject
 
 
@@ -86,6 +88,11 @@ class Batch(ABC):
     @property
     @abstractmethod
     def _products(self) -> Sequence[Products | None]: ...
+
+    @cached_property
+    def _bin_powers(self) -> Sequence[BinPowers]:
+        """What each dataset says of the isotropic power in each bin."""
+        return [BinPowers(products) for products in self.products]
 
     def _estimate(self, like: Pairs) -> tuple[Array, Array]:
         """Return ρ and σ by the estimator of the data's pairs, or of one of their bins."""
@@ -192,6 +199,10 @@ class RefitBatch(Batch):
 
     def _compute(self, like: Pairs) -> tuple[Array, Array]:
         assert like.template is not None
-        estimates = [like.template.estimate(products, like.index) for products in self._products]
+        place, each = like.frequency_bin, [(like.template, one) for one in self._products]
+        if place is not None and self._subject.spectrum == "any":
+            refitted = [powers.refitted(place) for powers in self._bin_powers]
+            each = [(bin_template(one.spectrum, place), one) for one in refitted]
+        estimates = [template.estimate(products, like.index) for template, products in each]
         rho, sigma = np.swapaxes(estimates, 0, 1)
         return rho, sigma

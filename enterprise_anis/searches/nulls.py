@@ -12,6 +12,7 @@ import numpy as np
 from ..core.records import Array
 from ..noise.posterior import NoisePosterior
 from ..noise.refit import REFIT_BLOCK
+from ..noise.spectrum import SpectrumPosterior
 from ..pairs import Pairs
 from ..pairs.draws import BLOCK, EnsembleSampler, GaussianSampler, Injection, SkyMixer
 from ..sky.correlations import Pattern
@@ -88,7 +89,14 @@ class RefitNull:
 
     subject: Subject
     sky: SkyMixer
+    #: Samples of the common spectrum and the red noise; with None the spectrum is the model's.
+    samples: SpectrumPosterior | None
     block: ClassVar[int] = REFIT_BLOCK
+
+    @classmethod
+    def of(cls, subject: Subject, sky: SkyMixer) -> "RefitNull":
+        """Return draws with the spectrum that the subject asks for."""
+        return cls(subject, sky, subject.spectrum_posterior if subject.spectrum == "any" else None)
 
     @property
     def noise(self) -> NoisePosterior:
@@ -99,6 +107,9 @@ class RefitNull:
     def whitened(self, n: int, rng: np.random.Generator) -> list[Array]:
         """Return each pulsar's y for `n` datasets, before their noise is fitted."""
         noise, grid = self.noise, self.noise.best
+        if self.samples is not None:
+            rows = rng.integers(len(self.samples.log10_rho), size=n)
+            return noise.data.draw_whitened(*self.samples._variances(rows), self.sky, rng)
         powers = 100.0 ** grid.ladder.quantiles(grid.total, rng.random(n))
         red = grid.draw_red(np.tile(powers, (len(grid.pulsars), 1)), rng, noise.fit.width)
         return noise.data.draw_whitened(noise.common_spectra(powers), red, self.sky, rng)
@@ -107,7 +118,9 @@ class RefitNull:
         """Return `n` refitted datasets. One that left the data's grids is a part of its own."""
         parts: list[Part] = []
         for refit in self.noise._refit_any(self.whitened(n, rng)):
-            like = self.subject if refit.noise is self.noise else Subject.of(refit.noise, "refit")
+            like = self.subject
+            if refit.noise is not self.noise:
+                like = like.of_other(refit.noise, like.seed)
             parts.append((refit.rows, RefitBatch(like, refit.whitened, refit.fits)))
         return parts
 
@@ -117,4 +130,4 @@ def refit_null(subject: Subject, sky: Injection) -> RefitNull:
     products = subject.pairs.products
     assert products is not None
     mixer = SkyMixer.build(sky, subject.pairs.positions, products.frequencies.size)
-    return RefitNull(subject, mixer)
+    return RefitNull.of(subject, mixer)

@@ -67,7 +67,7 @@ class Method:
                         f"these are the pairs of frequency bins, and the {statistic.name} takes "
                         "one set of pairs; search one of them, or all with EachBin(basis)"
                     )
-        data = DataBatch(replace(subject, chain=None))
+        data = DataBatch(subject if subject.chain is None else replace(subject, chain=None))
         with one_blas_thread():
             prepared = tuple(statistic._prepared(data) for statistic in self.statistics)
         return Search(self, data._subject, prepared)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,18 @@ from ..core.checks import one_of
 from ..core.errors import InputError, warn
 from ..fourier.data import FourierData
 from ..noise.posterior import NoisePosterior, fixed_slope_posterior, quiet_posterior
+from ..noise.spectrum import SpectrumPosterior, spectrum_for_null
 from ..pairs import Pairs, PerFrequency
 from ..pairs.noise_draws import ChainPairs
 
 #: A sequence of pairs is a chain's noise draws, or the frequency bins of one dataset.
 Searchable = Pairs | FourierData | NoisePosterior | Sequence[Pairs]
 NULL_NAMES = {"gaussian": "Gaussian null", "ensemble": "ensemble null", "refit": "refit null"}
+SPECTRA = "auto", "any", "model"
+MODEL_CAVEAT = (
+    "the null has the model's common spectrum, so an isotropic background with another can look "
+    'anisotropic, above all in one frequency bin; spectrum="any" (--spectrum any) allows for that'
+)
 GAUSSIAN_CAVEAT = (
     "the Gaussian null leaves out cosmic variance, so its p-values and thresholds are too small "
     "for a strong background; the ensemble null, from X and Z, has it"
@@ -36,10 +43,41 @@ class Subject:
     bins: PerFrequency | None = None
     #: The noise draws, if the data are a chain's.
     chain: Sequence[Pairs] | None = None
+    #: The null's common spectrum: ``"model"``, or under the refit null also ``"any"``.
+    spectrum: str = "model"
+    #: The seed of the spectrum's posterior, and whether a short chain will do, as for one of many
+    #: datasets that have a few null draws each.
+    seed: int = 0
+    one_of_many: bool = False
 
     @classmethod
-    def of(cls, data: Searchable, null: str) -> "Subject":
-        """Fit the noise of Fourier data, and choose the null."""
+    def of(
+        cls,
+        data: Searchable,
+        null: str,
+        spectrum: str = "model",
+        seed: int = 0,
+        one_of_many: bool = False,
+    ) -> "Subject":
+        """Fit the noise of Fourier data, and choose the null and its spectrum."""
+        one_of(spectrum, "spectrum", SPECTRA)
+        subject = cls._of_any_kind(data, null)
+        if spectrum == "auto":
+            spectrum = "any" if subject.null == "refit" else "model"
+        if spectrum == "any" and subject.null != "refit":
+            raise InputError(
+                'spectrum="any" (--spectrum any) fits the common spectrum with the noise, so it '
+                f"needs Fourier data and the refit null; the {NULL_NAMES[subject.null]} has the "
+                "noise model's spectrum"
+            )
+        return replace(subject, spectrum=spectrum, seed=seed, one_of_many=one_of_many)
+
+    def of_other(self, noise: NoisePosterior, seed: int) -> "Subject":
+        """Return other Fourier data under the same null, as one of many."""
+        return Subject.of(noise, self.null, self.spectrum, seed, one_of_many=True)
+
+    @classmethod
+    def _of_any_kind(cls, data: Searchable, null: str) -> "Subject":
         one_of(null, "null", ("auto", *NULL_NAMES))
         if isinstance(data, FourierData | NoisePosterior):
             noise = fixed_slope_posterior(data)
@@ -73,10 +111,20 @@ class Subject:
             raise InputError("the noise draws of a chain must share their pulsars and pairs")
         return cls(first, null, chain=data)
 
+    @cached_property
+    def spectrum_posterior(self) -> SpectrumPosterior:
+        """The posterior of the common spectrum of Fourier data."""
+        assert self.noise is not None
+        return spectrum_for_null(self.noise, self.seed, brief=self.one_of_many)
+
     @property
     def notes(self) -> tuple[str, ...]:
         """What a result must say of the data and the null, whatever its statistic."""
-        return self.pairs.notes + ((GAUSSIAN_CAVEAT,) if self.null == "gaussian" else ())
+        notes = self.pairs.notes + ((GAUSSIAN_CAVEAT,) if self.null == "gaussian" else ())
+        if self.null == "refit":
+            notes += self.spectrum_posterior._notes_for_search
+            notes += (MODEL_CAVEAT,) if self.spectrum == "model" else ()
+        return notes
 
     @property
     def noise_was_fitted(self) -> bool:
@@ -87,7 +135,8 @@ class Subject:
     def identity(self) -> Any:
         """What decides the null draws, for a checkpoint."""
         if self.noise is not None:
-            return self.null, self.noise.data, self.noise.gamma
+            spectrum = () if self.spectrum == "model" else (self.spectrum, self.seed)
+            return self.null, self.noise.data, self.noise.gamma, *spectrum
         # A chain's draws are made on demand, so its samples stand for them.
         return self.null, self.pairs, self.bins, getattr(self.chain, "samples", self.chain)
 
@@ -95,7 +144,7 @@ class Subject:
         """Return the data without one pulsar. Fourier data have their noise fitted anew."""
         if self.noise is not None:
             fewer = quiet_posterior(self.noise.data.drop(name), self.noise.gamma)
-            return Subject.of(fewer, self.null)
+            return self.of_other(fewer, self.seed)
         if self.bins is not None:
             return Subject.of(PerFrequency(tuple(p.drop(name) for p in self.bins)), self.null)
         return Subject(self.pairs.drop(name), self.null)

@@ -33,6 +33,7 @@ KINDS = {
     "red_grid": "noise.grid.RedGrid",
     "ladder": "noise.ladder.Ladder",
     "noise_posterior": "noise.posterior.NoisePosterior",
+    "spectrum_posterior": "noise.spectrum.SpectrumPosterior",
     "power_law": "fourier.priors.PowerLaw",
     "prior": "fourier.priors.Prior",
     "per_frequency": "pairs.frequencies.PerFrequency",

@@ -8,7 +8,7 @@ import pytest
 from fourier_helpers import dense_log_likelihood, drawn, empty_array, source_matrix
 
 import enterprise_anis as ea
-from enterprise_anis.likelihood.walkers import diagnostics
+from enterprise_anis.core.convergence import diagnostics
 
 
 @pytest.fixture(scope="module")

@@ -26,7 +26,9 @@ from .sky_fit import PreparedFit, SkyFit, result_fields
 class EachBin(Statistic):
     """A sky fit in each frequency bin, with one p-value for having looked in all of them.
 
-    Refit and ensemble draws have the leakage between bins. Gaussian ones are independent.
+    Refit and ensemble draws have the leakage between bins. Gaussian ones are independent. Under
+    ``spectrum="any"``, the pairs of the data and of each draw are weighted by the bin's own fitted
+    power, so that a bin does not look anisotropic for being loud.
 
     Parameters
     ----------
@@ -70,6 +72,8 @@ class EachBin(Statistic):
     def prepare(self, data: Batch) -> "PreparedBins":
         """Fit each bin of the data."""
         bins = self._split(data._subject.bins or data.pairs)
+        if data._subject.spectrum == "any":
+            bins = [_at_its_own_power(data, pairs) for pairs in bins]
         refitted = data.fits is not None
         return PreparedBins([self._fit.prepare_pairs(p, refitted=refitted) for p in bins])
 
@@ -118,6 +122,15 @@ class EachBin(Statistic):
                 typical = self._split([of_bin.typical(ANISOTROPIC)])[k]
                 results.append(self._fit.over_chain(typical, of_bin))
         return FrequencySearch(tuple(results))
+
+
+def _at_its_own_power(data: Batch, pairs: Pairs) -> Pairs:
+    """Return a bin's pairs with the bin's fitted power in their weights, not the power law's."""
+    place, broadband = pairs.frequency_bin, data.pairs[0]
+    assert place is not None
+    products = data._bin_powers[0].refitted(place)
+    settings = {**broadband.settings, "bin_power": "fitted"}
+    return bin_pairs(replace(broadband, products=products, settings=settings), place)
 
 
 @dataclass(frozen=True)

@@ -124,6 +124,8 @@ class PreparedFit:
         assert pairs.template is not None
         top = np.argmax(pairs.template.weights)
         powers = np.array([products.spectrum[top] for products in batch.products])
+        if pairs.frequency_bin is not None and batch._subject.spectrum == "any":
+            powers = np.array([fitted.mean[pairs.frequency_bin] for fitted in batch._bin_powers])
         means = powers[:, None] / pairs.template.shape[top] * hellings_downs(pairs.xi)
         return means + (rho - means) * pairs.sigma / sigma
 

@@ -10,6 +10,7 @@ from ...core.checks import require_memory
 from ...core.numerics import one_blas_thread
 from ...core.records import Array
 from ...likelihood.fitted import FittedBroadband
+from ...likelihood.free_bin import FreeBin
 from ...likelihood.refined import RefinedMap
 from ...likelihood.scans import Broadband, OneBin, Scan, Scanner
 from ...pairs import Products
@@ -58,6 +59,8 @@ class SourceScans:
     def _scanners(self) -> Sequence[Scanner]:
         positions, noise = self.subject.pairs.positions, self.subject.noise
         with one_blas_thread():
+            if self.bins is not None and self.subject.spectrum == "any":
+                return FreeBin.of_each(positions, self._products, self.nside, self.bins)
             if self.bins is not None:
                 return [OneBin(positions, self._products, self.nside, k) for k in self.bins]
             if noise is not None and self.subject.null == "refit":
@@ -108,6 +111,8 @@ def _scans(scanner: Scanner, batch: Batch) -> list[Scan]:
     if isinstance(scanner, FittedBroadband):
         assert batch.fits is not None
         return scanner.refitted(batch._whitened, batch.fits)
+    if isinstance(scanner, FreeBin):
+        return [scanner.refitted(powers) for powers in batch._bin_powers]
     products = batch.products
     if batch.fits is None:  # then all share their Z
         return scanner.at_known_noise(np.array([one.X for one in products]), products[0].Z)

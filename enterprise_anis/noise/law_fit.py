@@ -1,0 +1,137 @@
+"""Whether a power law describes the common spectrum, judged from each bin's likelihood.
+
+The bins are taken as independent (Lamb, Taylor & van Haasteren 2023, PRD 108, 103019).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..core.records import Array
+from ..fourier.priors import PowerLaw
+
+#: A misfit is told if the power law would give one as large less often than this.
+_LEVEL = 0.01
+_SLOPES = np.linspace(-2, 11, 651)
+_WIDEST = 5.0  # a slope whose 90% interval is wider than this counts as not measured
+
+
+@dataclass(frozen=True)
+class LawFit:
+    """A power law of any amplitude and slope, fitted to the bins."""
+
+    #: The common process, for its frequencies and any bend.
+    common: PowerLaw
+    #: The slope of the search's template.
+    gamma: float
+    #: Values of log10_rho, and each bin's log-likelihood at them, shape (n_bins, n_values).
+    grid: Array
+    curves: Array
+
+    def _shapes(self, slopes: Array) -> Array:
+        """Return log10_rho of some slopes, less that of the second bin: (n_bins, n_slopes)."""
+        log10_rho = np.log10(self.common.variance(0.0, slopes).clip(min=1e-300)).T / 2
+        return log10_rho - log10_rho[min(1, len(log10_rho) - 1)]
+
+    def _terms(self, slopes: Array) -> Array:
+        """Return each bin's log-likelihood, less its highest: (n_bins, n_slopes, n_levels).
+
+        A law's level is its log10_rho in the second bin, and takes the values of `grid`.
+        """
+        each = zip(self._shapes(slopes), self.curves, strict=True)
+        return np.array(
+            [np.interp(shape[:, None] + self.grid, self.grid, c - c.max()) for shape, c in each],
+            np.float32,
+        )
+
+    @cached_property
+    def _fits(self) -> tuple[Array, Array]:
+        """The log-likelihood of each slope and level, and the highest without each bin."""
+        terms = self._terms(_SLOPES)
+        total = terms.sum(axis=0, dtype=float)
+        return total, np.array([(total - term).max() for term in terms])
+
+    @cached_property
+    def _at_template(self) -> Array:
+        return self._terms(np.array([self.gamma]))[:, 0].sum(axis=0, dtype=float)
+
+    @property
+    def slope(self) -> Array:
+        """The 5%, 50% and 95% points of γ, for uniform priors."""
+        total = self._fits[0]
+        p = np.exp(total - total.max()).sum(axis=1)
+        return np.interp([0.05, 0.5, 0.95], (np.cumsum(p) - p / 2) / p.sum(), _SLOPES)
+
+    @property
+    def slope_is_measured(self) -> bool:
+        """Whether the data confine γ."""
+        return bool(np.ptp(self.slope) < _WIDEST)
+
+    @property
+    def excludes_template(self) -> bool:
+        """Whether another slope fits significantly better than the template's."""
+        return _is_significant(self._fits[0].max() - self._at_template.max(), 1)
+
+    @property
+    def outlier(self) -> int | None:
+        """The bin that lies furthest off the law of the others, if that is significant."""
+        total, without = self._fits
+        worst, n_bins = int(np.argmax(without)), len(without)
+        significant = n_bins > 3 and _is_significant(without[worst] - total.max(), 1, n_bins)
+        return worst if significant else None
+
+    @property
+    def fits(self) -> bool:
+        """Whether a power law of some slope describes all bins."""
+        n_left = len(self.curves) - 2
+        overall = n_left > 0 and _is_significant(-self._fits[0].max(), n_left)
+        return self.outlier is None and not overall
+
+    def best(self) -> Array:
+        """Return the log10_rho of the best power law."""
+        total = self._fits[0]
+        slope, level = np.unravel_index(np.argmax(total), total.shape)
+        return self._shapes(_SLOPES[[slope]])[:, 0] + self.grid[level]
+
+    def template(self) -> Array:
+        """Return the log10_rho of the best power law with the template's slope."""
+        return self._shapes(np.array([self.gamma]))[:, 0] + self.grid[np.argmax(self._at_template)]
+
+    @property
+    def misfit(self) -> str:
+        """How the spectrum differs from the template, in words; empty if it does not."""
+        if not self.fits:
+            where = "" if self.outlier is None else f": {self._feature(self.outlier)}"
+            return (
+                f"no power law fits the common spectrum, whether of the template's slope, "
+                f"γ = {self.gamma:.3g}, or of another{where}; that is a feature of the spectrum, "
+                "and no evidence of anisotropy"
+            )
+        if self.excludes_template:
+            return (
+                f"the data exclude the template's slope, γ = {self.gamma:.3g}; a power law fits "
+                f"them with γ = {self.slope_in_words}"
+            )
+        return ""
+
+    @property
+    def slope_in_words(self) -> str:
+        """The median of γ and its 90% interval."""
+        low, middle, high = self.slope
+        return f"{middle:.1f} ({low:.1f} to {high:.1f})"
+
+    def _feature(self, place: int) -> str:
+        terms = self._terms(_SLOPES)
+        others = terms.sum(axis=0, dtype=float) - terms[place]
+        slope, level = np.unravel_index(np.argmax(others), others.shape)
+        law = self._shapes(_SLOPES[[slope]])[place, 0] + self.grid[level]
+        side = "above" if self.grid[np.argmax(self.curves[place])] > law else "below"
+        frequency = self.common.frequencies[place] * 1e9
+        return f"bin {place}, at {frequency:.3g} nHz, lies {side} the law of the other bins"
+
+
+def _is_significant(gain: float, n_parameters: int, n_trials: int = 1) -> bool:
+    """Judge a gain in log-likelihood by Wilks' theorem."""
+    return bool(n_trials * chdtrc(n_parameters, 2 * max(gain, 0)) < _LEVEL)
