@@ -104,7 +104,7 @@ def p_values(subject, extra, number):
 
 
 def one_sky(case, path, spectrum, number):
-    """Return the p-values, the same with a monopole fitted, the notes, and which bins are covered."""
+    """Return the p-values, the same with a monopole fitted, the notes, and the covered bins."""
     data, common = draw(skies.array("15yr", path), case, number)
     subject = Subject.of(data, "refit", spectrum, seed=number, one_of_many=True)
     p = p_values(subject, (), number)

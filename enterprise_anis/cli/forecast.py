@@ -35,7 +35,8 @@ def main(run: Run) -> None:
         sources=[PointSource(frequency_bin=_BINS[name]) for name in options.source],
         executor=run.executor,
         checkpoint=run.checkpoint("forecast") / "forecast",
-        **run.given("new_per_year", "n_null", "level", "seed", "pair_covariance", "null"),
+        **run.given("new_per_year", "n_null", "level", "seed", "pair_covariance"),
+        **run.given("null", "spectrum"),
     )
     result.table.to_csv(staging / "forecast.csv")
     summary = {"verdict": result.verdict, "rows": result.table.rows()}

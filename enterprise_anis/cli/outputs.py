@@ -17,6 +17,7 @@ OF_A_SEARCH = (
     SUMMARY, REPORT, "analysis.npz", "result.npz", "pairs.npz", "pairs.csv", "skymap.fits",
     "params.json", "frequencies.npz", "leave_one_out.csv", "fourier.npz", "source.npz",
     "source.fits", "source_refined.fits", "posterior.npz", "posterior.fits", "clean.fits",
+    "spectrum.npz",
 )  # fmt: skip
 
 
@@ -32,6 +33,7 @@ def write_search(run: Run, analysis: Analysis) -> None:
         "frequencies": bins,
         "source": source,
         "posterior": analysis.posterior,
+        "spectrum": analysis.spectrum_posterior,
     }
     for name, thing in saved.items():
         if thing is not None:

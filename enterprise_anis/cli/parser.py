@@ -64,6 +64,9 @@ def _nulls(command: ArgumentParser) -> None:
     is_search = command.prog.endswith("search")  # which must know whether the number was given
     add("--n-null", type=int, default=None if is_search else 10_000, metavar="N",
         help="null draws (default 10000)")
+    add("--spectrum", choices=["auto", "any", "model"], default="auto",
+        help="the refit null's common spectrum: any, or the model's power law (default: "
+        + ("any)" if is_search else "model)"))
     add("--level", type=float, default=3e-3, metavar="P",
         help="p of the verdict and the thresholds (default 0.003)")
 

@@ -53,7 +53,7 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
         noise_check=check,
         executor=run.executor,
         checkpoint=checkpoint,
-        **run.given("null", "n_null", "level", "seed", "pair_covariance", "extra"),
+        **run.given("null", "spectrum", "n_null", "level", "seed", "pair_covariance", "extra"),
         **run.given("leave_one_out", "posterior"),
     )
     outputs.write_search(run, analysis)
@@ -69,6 +69,8 @@ def _check_before_reading(run: Run, basis: Basis) -> None:
     checked_level(options.level)
     if options.n_null is not None:
         checked_draws(options.n_null, "--n-null", options.seed, basis.l_max + 1)
+    if options.spectrum == "any" and options.null in ("ensemble", "gaussian"):
+        raise InputError(f"--spectrum any needs the refit null, and not --null {options.null}")
     if options.posterior:
         prior_for(basis)
     if options.spread_at:

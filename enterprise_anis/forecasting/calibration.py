@@ -33,6 +33,8 @@ class Calibration:
     level: float
     seed: int
     pair_covariance: bool = False
+    #: That of the refit null.
+    spectrum: str = "model"
 
     def method(self, others: Sequence[Basis | Statistic] = ()) -> Method:
         """Return the fit in the basis, and after it any other statistics."""

@@ -19,7 +19,7 @@ from ..searches.ranks import LEVEL, ceiling_notes, near_ceiling, sampling_notes
 from ..searches.run import checked_draws
 from ..searches.statistics.base import Statistic
 from ..searches.statistics.sky_fit import FITTED_CAVEAT
-from ..searches.subject import GAUSSIAN_CAVEAT, NULL_NAMES
+from ..searches.subject import GAUSSIAN_CAVEAT, NULL_NAMES, SPECTRA
 from ..simulation.dataset import MOST_YEARS, Dataset, reaching
 from ..simulation.noise import Background
 from ..simulation.observations import Observations
@@ -133,6 +133,7 @@ def forecast(
     n_realisations: int = 0,
     noise: str = "known",
     null: str | None = None,
+    spectrum: str = "model",
     sources: Sequence[Basis | Statistic] = (),
     new_per_year: float = 0,
     n_null: int = 10_000,
@@ -160,6 +161,9 @@ def forecast(
         ``"refit"`` adds a third row to each baseline, for realisations whose noise is fitted and
         which have the refit null: the figures that a real analysis would get. Without
         `n_realisations` it takes 100 of them.
+    spectrum
+        That null's common spectrum. ``"model"`` is the power law that is injected. ``"any"`` takes
+        it as unknown, as a search of real data does, and implies the refit null.
     sources
         Further statistics, such as a `PointSource`, to rank among the same draws of those
         realisations. This implies the refit null.
@@ -171,7 +175,8 @@ def forecast(
         sources, basis = [basis, *sources], None
     background = checked_background(dataset, background)
     basis = SqrtHarmonics() if basis is None else basis
-    calibration = Calibration(basis, n_null, level, seed, pair_covariance)
+    spectrum = "any" if one_of(spectrum, "spectrum", SPECTRA) == "any" else "model"
+    calibration = Calibration(basis, n_null, level, seed, pair_covariance, spectrum)
     calibration.method(sources)  # refuses what is no statistic
     years = in_unit(years, "yr", "years")
     baselines = sorted({number(y, "years", 0, MOST_YEARS) for y in np.atleast_1d(years).tolist()})
@@ -185,11 +190,14 @@ def forecast(
         raise InputError(
             "noise can be refitted only on realisations; set n_realisations (--realisations)"
         )
-    with_refit = bool(sources) if null is None else bool(one_of(null, "null", ["refit"]))
+    with_refit = bool(sources) or spectrum == "any"
+    if null is not None:
+        with_refit = bool(one_of(null, "null", ["refit"]))
     notes: tuple[str, ...] = (_OPTIMISM,) if any(map(_fits_no_dm, dataset.pulsars)) else ()
     notes += (GAUSSIAN_CAVEAT, *basis._notes, *sampling_notes(n_null, level))
     if refit:
         notes += (FITTED_CAVEAT,)
+    notes += (_spectrum_note(background.gamma, spectrum),)
     dataset = reaching(dataset, baselines[-1], new_per_year, seed)
     columns = 2 * background.n_frequencies
     require_memory(
@@ -249,6 +257,16 @@ def forecast(
         background.sky is not None or background.binaries is not None,
         Table.from_rows(detections) if detections else None,
         basis,
+    )
+
+
+def _spectrum_note(gamma: float, spectrum: str) -> str:
+    template = f"the template has the background's slope, γ = {gamma:.3g}"
+    if spectrum == "any":
+        return f"{template}; the refit null allows for any spectrum, and the others know it"
+    return (
+        f"{template}, and the nulls know it; a search of real data allows for any spectrum and "
+        'finds less, which spectrum="any" (--spectrum any) forecasts'
     )
 
 

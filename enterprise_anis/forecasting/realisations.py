@@ -29,12 +29,14 @@ class _Realisation:
     pipeline: Pipeline
     search: OneOfMany
     nulls: Sequence[str]
+    spectrum: str = "model"
 
     def __call__(self, number: int) -> Array:
         """Return a record of the values: the ``observed`` ones, and under each null's name its."""
         pipeline, refit = self.pipeline, "refit" in self.nulls
         data = pipeline.fitted(number) if refit else pipeline.measured(number)
-        search = self.search.method.on(Subject.of(data, self.nulls[0]))
+        subject = Subject.of(data, self.nulls[0], self.spectrum, pipeline.seed, one_of_many=True)
+        search = self.search.method.on(subject)
         parts = {"observed": search.observed[0]}
         parts["median_sigma"] = np.median(search.subject.pairs.sigma) / pipeline.amplitude2
         for null in self.nulls:
@@ -74,12 +76,14 @@ def refitted_figures(
     """
     method, level, seed = calibration.method(others), calibration.level, calibration.seed
     each = math.ceil(calibration.n_null / count)
-    first = method.on(Subject.of(pipeline.fitted(0), "refit"))
+    spectrum = calibration.spectrum
+    first = method.on(Subject.of(pipeline.fitted(0), "refit", spectrum, seed, one_of_many=True))
+    inputs = pipeline.dataset, pipeline.background, first.identity, each, seed
     records = runner.map(
-        _Realisation(pipeline, OneOfMany(method, each, seed), ["refit"]),
+        _Realisation(pipeline, OneOfMany(method, each, seed), ["refit"], spectrum),
         range(count),
         label="refitted realisations",
-        inputs=(pipeline.dataset, pipeline.background, first.identity, each, seed),
+        inputs=inputs if spectrum == "model" else (*inputs, spectrum),
     )
     observed, draws = records["observed"], np.concatenate(records["refit"])
     row = figures(

@@ -79,7 +79,9 @@ class SpectrumPosterior(Described, Saveable, Record):
     @property
     def _free(self) -> dict[str, Array]:
         columns = {f"{self.data._rho_name}_{k}": rho for k, rho in enumerate(self.log10_rho.T)}
-        for law, (slopes, amplitudes) in zip(self.data.red, self.red.transpose(1, 2, 0), strict=True):
+        for law, (slopes, amplitudes) in zip(
+            self.data.red, self.red.transpose(1, 2, 0), strict=True
+        ):
             if law is not None:
                 both = (law.amplitude, amplitudes), (law.slope, slopes)
                 columns |= {prior.name: values for prior, values in both if not prior.fixed}
@@ -195,7 +197,9 @@ class SpectrumPosterior(Described, Saveable, Record):
         }
         if self.prior == "free":
             step = self.grid[1] - self.grid[0]
-            facts["prior"] += f", from {self.grid[0] - step / 2:.0f} to {self.grid[-1] + step / 2:.0f}"
+            facts["prior"] += (
+                f", from {self.grid[0] - step / 2:.0f} to {self.grid[-1] + step / 2:.0f}"
+            )
         return Description(self.verdict, facts, (self.table(),), self.notes)
 
 
@@ -229,9 +233,14 @@ def spectrum_posterior(
     SpectrumPosterior
         To print, to save, and for `plot.spectrum_posterior`.
     """
-    require_kind(data, FourierData | NoisePosterior, "FourierData, as from Correlator.fourier_data,")
+    require_kind(
+        data, FourierData | NoisePosterior, "FourierData, as from Correlator.fourier_data,"
+    )
     one_of(prior, "prior", PRIORS)
-    n_samples, seed = whole_number(n_samples, "n_samples", 16, "samples"), whole_number(seed, "seed")
+    n_samples, seed = (
+        whole_number(n_samples, "n_samples", 16, "samples"),
+        whole_number(seed, "seed"),
+    )
     noise = fixed_slope_posterior(data)
     require_memory(4 * n_samples * len(noise.data.names), f"holding {n_samples:,} samples")
     return _with_notes(_sampled(noise, prior, _N_CHAINS, n_samples, seed), noise)
@@ -243,7 +252,9 @@ def spectrum_for_null(noise: NoisePosterior, seed: int, brief: bool) -> Spectrum
     sample = partial(_sampled, noise, "power_law", *size, seed)
     if brief:
         return sample()
-    return _with_notes(once_per_process("spectrum posterior", f"{noise._key} {seed}", sample), noise)
+    return _with_notes(
+        once_per_process("spectrum posterior", f"{noise._key} {seed}", sample), noise
+    )
 
 
 def _with_notes(found: SpectrumPosterior, noise: NoisePosterior) -> SpectrumPosterior:

@@ -14,6 +14,7 @@ from .posteriors import (
     source_map,
     source_null,
 )
+from .power_spectrum import spectrum_posterior
 from .residuals import whitened_residuals
 from .searches import correlations, frequency_p_values, null_distribution, spectrum
 
@@ -34,6 +35,7 @@ __all__ = [
     "source_map",
     "source_null",
     "spectrum",
+    "spectrum_posterior",
     "sweep_curve",
     "whitened_residuals",
 ]

@@ -32,6 +32,15 @@ def main_facts(analysis: Analysis) -> dict[str, str]:
     return facts | ({"What could have been seen": " ".join(seen)} if seen else {})
 
 
+def spectrum_in_words(analysis: Analysis) -> str:
+    """Return what the verdict assumes of the common spectrum, and what the data say of it."""
+    assumed = "The p-values allow for any spectrum."
+    if analysis.spectrum != "any":
+        assumed = "The p-values assume the noise model's spectrum; another can look anisotropic."
+    found = analysis.spectrum_posterior
+    return assumed if found is None else f"{assumed} {found.verdict}"
+
+
 def _place(analysis: Analysis) -> dict[str, str]:
     """Return a place on the sky, from a search that stands out; a source's if there is one."""
     if not is_found(analysis):

@@ -13,6 +13,7 @@ from ..fitting.radiometer import RadiometerFit
 from ..forecasting.forecast import Forecast
 from ..likelihood.posterior import SkyPosterior
 from ..noise.posterior import NoisePosterior
+from ..noise.spectrum import SpectrumPosterior
 from ..plot.maps import draw_map, outline
 from ..searches.outcome import with_p_as_text
 from ..searches.results.base import Result, is_map
@@ -149,6 +150,16 @@ def noise_section(noise: NoisePosterior) -> Section:
     caption = "The common process, and the red noise that is detected: medians and 90% ranges."
     plots = [Plot("noise", partial(plot.noise_posterior, noise), caption)]
     return Section("Noise", noise.describe(), plots)
+
+
+def spectrum_section(spectrum: SpectrumPosterior) -> Section:
+    """Return the section on the common spectrum."""
+    caption = (
+        "The common power in each frequency bin, beside the power laws that fit it best. Weak bins "
+        "follow their prior. A loud bin says nothing of isotropy by itself."
+    )
+    plots = [Plot("common_spectrum", partial(plot.spectrum_posterior, spectrum), caption)]
+    return Section("Common spectrum", spectrum.describe(), plots)
 
 
 def leave_one_out_section(table: Table, n_null: int | None) -> Section:

@@ -11,6 +11,7 @@ from ..core.checks import require_kind
 from ..core.errors import InputError
 from ..forecasting.forecast import Forecast
 from ..likelihood.posterior import SkyPosterior
+from ..noise.spectrum import SpectrumPosterior, spectrum_for_null
 from ..searches.analysis import Analysis
 from ..searches.results.base import Result
 from ..searches.results.frequencies import FrequencySearch
@@ -20,12 +21,12 @@ from ..searches.significance import Significance
 from ..sky.model import SkyLike
 from ..storage import Table
 from ..storage.output import PathLike, write_text
-from .answer import is_found, main_facts
+from .answer import is_found, main_facts, spectrum_in_words
 from .noise_check import noise_check_sections
 from .page import Answer, Plot, Section, page
 from .publication import write_with_figures
 from .resolution import Resolution
-from .sections import leave_one_out_section, noise_section, section_of
+from .sections import leave_one_out_section, noise_section, section_of, spectrum_section
 
 
 def write_report(
@@ -82,6 +83,7 @@ def write_report(
         "clean": clean,
     }
     analysis = _as_analysis(result, [one for one in (source, frequencies) if one], parts)
+    analysis = replace(analysis, spectrum_posterior=_spectrum_of(analysis))
     # The search for a source has the most to say, so it comes first.
     shown: list[Any] = sorted(analysis.results, key=lambda one: not isinstance(one, SourceSearch))
     shown += [result] if isinstance(result, Forecast) else []
@@ -99,6 +101,8 @@ def write_report(
         doubt = analysis.noise_check.verdict if analysis.noise_check else ""
         verdict, facts = f"{shown[0].verdict} {doubt}".strip(), {}
         found = isinstance(result, SkyPosterior) and bool(result.informed.any())
+    if analysis.results:
+        facts["Spectrum"] = spectrum_in_words(analysis)
     if (sky := _sky_fit(analysis)) is not None:
         place = (analysis._first(SourceSearch) or sky.fit).peak if spread_at is None else spread_at
         resolution = Resolution.of(sky.fit, place)
@@ -144,12 +148,22 @@ def _checks(analysis: Analysis) -> list[Section]:
         sections.append(leave_one_out_section(analysis.leave_one_out, analysis.leave_one_out_draws))
     if analysis.significance is not None:
         sections.append(Section("The background itself", analysis.significance.describe()))
+    if analysis.spectrum_posterior is not None:
+        sections.append(spectrum_section(analysis.spectrum_posterior))
     fitted = (getattr(one, "noise", None) for one in (*analysis.results, analysis.significance))
     if (noise := next(filter(None, fitted), None)) is not None:
         sections.append(noise_section(noise))
     if analysis.noise_check is not None:
         sections += noise_check_sections(analysis.noise_check)
     return sections
+
+
+def _spectrum_of(analysis: Analysis) -> SpectrumPosterior | None:
+    """Return the posterior of the spectrum. A lone sky fit keeps only what it is made from."""
+    sky = analysis._first(SearchResult)
+    if analysis.spectrum_posterior or sky is None or sky.noise is None or sky.spectrum != "any":
+        return analysis.spectrum_posterior
+    return spectrum_for_null(sky.noise, sky.seed, brief=False)
 
 
 def _distinct_plots(sections: Sequence[Section]) -> list[Plot]:

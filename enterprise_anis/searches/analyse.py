@@ -47,6 +47,7 @@ def analyse(
     statistics: Sequence[Basis | Statistic] | None = None,
     *,
     null: str = "auto",
+    spectrum: str = "auto",
     n_null: int = _N_NULL,
     level: float = LEVEL,
     seed: int = 0,
@@ -69,7 +70,7 @@ def analyse(
     statistics
         Bases and other statistics, as for `search`. By default ``SqrtHarmonics(6)`` and, under
         the refit null, ``PointSource()``.
-    null, n_null, level, seed
+    null, spectrum, n_null, level, seed
         As for `search`.
     pair_covariance, extra
         The options of every fit in a basis.
@@ -89,7 +90,7 @@ def analyse(
     require_kind(noise_check, NoiseCheck | None, "for noise_check, the result of check_noise")
     n_left_out = without_each.N_NULL if isinstance(n_null, _Default) else n_null
     n_null, level = checked_draws(n_null, N_NULL, seed), checked_level(level)
-    subject, noise_check = _subject(data, null, noise_check)
+    subject, noise_check = _subject(data, null, spectrum, seed, noise_check)
     statistics = _chosen(statistics, subject)
     method, runner = Method.of(statistics, pair_covariance, extra), Runner(run)
     bases = [statistic for statistic in statistics if isinstance(statistic, Basis)]
@@ -103,6 +104,8 @@ def analyse(
     results = rank_all(prepared, subject, n_null, level, seed, runner.part("search"))
     fit_options: dict[str, Any] = {"pair_covariance": pair_covariance, "extra": extra}
     parts: dict[str, Any] = {}
+    if subject.noise is not None:
+        parts["spectrum_posterior"] = subject.spectrum_posterior
     if subject.null == "refit" and subject.noise is not None:
         options = runner.part("significance").options
         parts["significance"] = significance(subject.noise, n_null=n_null, seed=seed, **options)
@@ -117,6 +120,7 @@ def analyse(
             _one_dataset(subject, results[0]),
             statistics[0],
             null=subject.null,
+            spectrum=subject.spectrum,
             n_null=n_left_out,
             seed=seed,
             **(fit_options if method.takes_fit_options[0] else {}),
@@ -136,13 +140,15 @@ def analyse(
     )
 
 
-def _subject(data: Any, null: str, check: NoiseCheck | None) -> tuple[Subject, NoiseCheck | None]:
+def _subject(
+    data: Any, null: str, spectrum: str, seed: int, check: NoiseCheck | None
+) -> tuple[Subject, NoiseCheck | None]:
     """Return what is searched, and the check of its noise, which a `Correlator` gets here."""
     if not hasattr(data, "fourier_data"):
-        return Subject.of(data, null), check
+        return Subject.of(data, null, spectrum, seed), check
     from ..checking.check import check_noise  # loads enterprise
 
-    subject = Subject.of(data.fourier_data(), null)
+    subject = Subject.of(data.fourier_data(), null, spectrum, seed)
     assert subject.noise is not None
     if check is None:
         check = check_noise(data, subject.noise.medians(), fitted=True)
@@ -185,8 +191,8 @@ def _clean_map(sky: Any, n_null: int, options: dict[str, Any], runner: Runner) -
     with warnings.catch_warnings():  # the search itself has given those that matter
         warnings.filterwarnings("ignore", "(?!the checkpoint)", AnisWarning)
         return search(
-            sky.noise or pairs, clean_basis(pairs), null=sky.null, n_null=n_null,
-            level=_CLEAN_LEVEL, seed=sky.seed, **options, **run,
+            sky.noise or pairs, clean_basis(pairs), null=sky.null, spectrum=sky.spectrum,
+            n_null=n_null, level=_CLEAN_LEVEL, seed=sky.seed, **options, **run,
         )  # fmt: skip
 
 

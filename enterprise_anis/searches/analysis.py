@@ -8,6 +8,7 @@ from ..core.display import Described, Description
 from ..core.records import Record
 from ..fitting.resolution import resolved_l
 from ..likelihood.posterior import SkyPosterior
+from ..noise.spectrum import SpectrumPosterior
 from ..storage import Saveable, Table, stored
 from .outcome import Outcome, joint_p_text, joint_p_value, verdict
 from .results.base import Result
@@ -37,6 +38,8 @@ class Analysis(Described, Saveable, Record):
     posterior: SkyPosterior | None = None
     #: Whether the noise model describes the residuals.
     noise_check: NoiseCheck | None = None
+    #: For Fourier data, the posterior of the common spectrum.
+    spectrum_posterior: SpectrumPosterior | None = None
     #: The assumptions and warnings of all parts.
     notes: tuple[str, ...] = ()
 
@@ -53,6 +56,11 @@ class Analysis(Described, Saveable, Record):
     def n_null(self) -> int:
         """The number of null draws."""
         return min(result.n_null for result in self.results)
+
+    @property
+    def spectrum(self) -> str:
+        """The null's common spectrum: ``"any"``, unless some result has the noise ``"model"``'s."""
+        return "any" if all(result.spectrum == "any" for result in self.results) else "model"
 
     @property
     def verdict(self) -> str:
@@ -86,6 +94,7 @@ class Analysis(Described, Saveable, Record):
             "significance": self.significance,
             "clean": self.clean,
             "posterior": self.posterior,
+            "spectrum_posterior": self.spectrum_posterior,
             "noise_check": self.noise_check,
         }
         summary |= {key: part.summary() for key, part in parts.items() if part is not None}
@@ -104,5 +113,7 @@ class Analysis(Described, Saveable, Record):
         shown = [part.describe() for part in (self.significance, *self.results) if part is not None]
         if self.posterior is not None:
             shown.append(self.posterior.describe())
+        if self.spectrum_posterior is not None:
+            shown.append(Description(self.spectrum_posterior.verdict, {}))
         parts = [Description(part.title, part.facts, part.tables) for part in shown]
         return Description(self.verdict, {}, (self.table(), *parts), self.notes)

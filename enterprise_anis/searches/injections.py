@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from ..pairs.draws import Injection
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from ..storage import Saveable, stored
+from ..storage.archive import ADDED
 from . import ranks, released
 from .nulls import RefitNull, refit_null
+from .outcome import spectral_facts
 from .prepared import Method
 from .ranks import LEVEL
 from .run import Trials, checked_draws
@@ -42,6 +44,10 @@ class Detection(Described, Saveable, Record):
     notes: tuple[str, ...] = ()
     #: What the statistic is.
     statistic: str = "anisotropic S/N"
+    #: The null's common spectrum: ``"any"``, or the noise ``"model"``'s.
+    spectrum: str = field(default="model", metadata=ADDED)
+    #: The slope of the template, if it is one known power law.
+    gamma: float | None = field(default=None, metadata=ADDED)
 
     @property
     def probability(self) -> float:
@@ -56,6 +62,7 @@ class Detection(Described, Saveable, Record):
     def describe(self) -> Description:
         """Return the probability and the threshold."""
         facts = {"threshold": f"{self.statistic} {self.threshold:.2f}, for p = {self.level:g}"}
+        facts |= spectral_facts(self.spectrum, self.gamma)
         title = f"Detection probability {self.probability:.3f} ± {self.error:.3f}"
         return Description(title, facts, notes=self.notes)
 
@@ -72,7 +79,9 @@ class _Host:
     def __call__(self, number: int) -> Array:
         rng, noise = generator(self.seed, Stream.DETECTION, 2, number), self.injections.noise
         injected = noise.data.with_whitened([y[0] for y in self.injections.whitened(1, rng)])
-        subject = Subject.of(quiet_posterior(injected, noise.gamma), "refit")
+        subject = self.injections.subject.of_other(
+            quiet_posterior(injected, noise.gamma), self.seed
+        )
         return self.method.on(subject).draws().values(self.n_null, rng)
 
 
@@ -84,6 +93,7 @@ def detection_probability(
     *,
     n_draws: int = 1000,
     null: str = "auto",
+    spectrum: str = "auto",
     n_null: int = 10_000,
     level: float = LEVEL,
     amplitude2: float | None = None,
@@ -101,7 +111,7 @@ def detection_probability(
     refit null, the null draws therefore come from the noise that is fitted to injected datasets.
     """
     method = Method.of([basis], pair_covariance, extra)
-    subject, runner = Subject.of(pairs, null), Runner(run)
+    subject, runner = Subject.of(pairs, null, spectrum, seed), Runner(run)
     subject.require_one_dataset("detection_probability")
     search, (statistic,) = method.on(subject), method.statistics
     if amplitude2 is not None and subject.null != "gaussian":
@@ -134,4 +144,4 @@ def detection_probability(
     (found,), (isotropic,) = search.ranked(found), search.ranked(isotropic)
     scores, threshold = ranks.scores_and_threshold(found, isotropic, level)
     quantity = statistic._quantity if found.shape[1] == 1 else "−log10 p over all bins"
-    return Detection(threshold, scores, level, notes, quantity)
+    return Detection(threshold, scores, level, notes, quantity, subject.spectrum, subject.gamma)

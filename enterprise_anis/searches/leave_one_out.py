@@ -37,6 +37,7 @@ def leave_one_out(
     basis: Basis | Statistic,
     *,
     null: str = "auto",
+    spectrum: str = "auto",
     n_null: int = N_NULL,
     seed: int = 0,
     pair_covariance: bool = False,
@@ -53,7 +54,7 @@ def leave_one_out(
     each time.
     """
     method = Method.of([basis], pair_covariance, extra)
-    subject = Subject.of(pairs, null)
+    subject = Subject.of(pairs, null, spectrum, seed)
     subject.require_one_dataset("leave_one_out")
     whole, names = method.on(subject), subject.pairs.names
     n_null = checked_draws(n_null, "n_null (--n-null)", seed, whole.observed.size * len(names))

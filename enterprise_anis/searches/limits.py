@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,9 @@ from ..sky.geometry import random_directions
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import Sky
 from ..storage import Saveable, Table, stored
+from ..storage.archive import ADDED
 from . import released
+from .outcome import spectral_facts
 from .prepared import Method, Search
 from .run import checked_draws
 from .subject import Searchable, Subject
@@ -53,6 +55,10 @@ class UpperLimits(Described, Saveable, Record):
     confidence: float
     #: Assumptions and warnings.
     notes: tuple[str, ...] = ()
+    #: The null's common spectrum: ``"any"``, or the noise ``"model"``'s.
+    spectrum: str = field(default="model", metadata=ADDED)
+    #: The slope of the template, if it is one known power law.
+    gamma: float | None = field(default=None, metadata=ADDED)
 
     @property
     def cl(self) -> Array:
@@ -89,7 +95,8 @@ class UpperLimits(Described, Saveable, Record):
             "bounded": self.bounded,
         }
         table = Table({name: values[1:] for name, values in columns.items()})
-        return Description(f"{self.confidence:.0%} upper limits", {}, (table,), self.notes)
+        facts = spectral_facts(self.spectrum, self.gamma)
+        return Description(f"{self.confidence:.0%} upper limits", facts, (table,), self.notes)
 
 
 @dataclass(frozen=True)
@@ -118,6 +125,7 @@ def upper_limits(
     strengths: ArrayLike = _STRENGTHS,
     n_draws: int = 1000,
     null: str = "auto",
+    spectrum: str = "auto",
     seed: int = 0,
     pair_covariance: bool = False,
     extra: Sequence[Pattern] = (),
@@ -138,7 +146,8 @@ def upper_limits(
         Injections at each strength. The other options are as for `search`.
     """
     require_kind(basis, Basis, "for limits on C_l a basis, such as SqrtHarmonics(l_max=6),")
-    method, subject = Method.of([basis], pair_covariance, extra), Subject.of(pairs, null)
+    method = Method.of([basis], pair_covariance, extra)
+    subject = Subject.of(pairs, null, spectrum, seed)
     subject.require_one_dataset("upper_limits")
     search = method.on(subject)
     confidence = number(confidence, "confidence", 0, 1)
@@ -151,6 +160,7 @@ def upper_limits(
     work = _Injector(search, basis.l_max, family, seed)
     skies = [family(strength, generator(seed)) for strength in ladder.tolist()]  # stand for it
     earlier = released.identity(search)
+    notes = subject.notes + method.statistics[0]._caveats(subject)
     cl = Runner(run).map(
         work,
         items,
@@ -160,6 +170,7 @@ def upper_limits(
     )
     cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
     recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
-    notes = subject.notes + method.statistics[0]._caveats(subject)
-    observed = search.observed[0, FIRST_CL:]
-    return UpperLimits(observed, cl[:, :, 0].mean(axis=1), recovered, confidence, notes)
+    observed, injected = search.observed[0, FIRST_CL:], cl[:, :, 0].mean(axis=1)
+    return UpperLimits(
+        observed, injected, recovered, confidence, notes, subject.spectrum, subject.gamma
+    )

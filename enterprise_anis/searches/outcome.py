@@ -1,13 +1,14 @@
 """`Outcome`: where the data stand among the null draws; and the verdict on one or several."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..core.records import Array, Record
 from ..storage import Table, stored
+from ..storage.archive import ADDED
 from . import ranks
 
 
@@ -39,6 +40,8 @@ class Outcome(Record):
     sought: str = ""
     #: Where the evidence is strongest, such as "in frequency bin 3".
     where: str = ""
+    #: The null's common spectrum: ``"any"``, or the noise ``"model"``'s.
+    spectrum: str = field(default="model", metadata=ADDED)
 
     @property
     def n_null(self) -> int:
@@ -49,6 +52,19 @@ class Outcome(Record):
     def p_value(self) -> float:
         """How often a null draw is as extreme as the data, in any of the columns."""
         return ranks.global_p_value(self.observed, self.draws)
+
+
+def spectral_facts(spectrum: str, gamma: float | None, by_bin: bool = False) -> dict[str, str]:
+    """Return what a result assumes of the spectrum, as labelled text."""
+    template = "no one power law, or not known" if gamma is None else f"γ = {gamma:.3g}"
+    spectra = {
+        "any": "any, fitted bin by bin",
+        "model": "the noise model's; a background with another can look anisotropic",
+    }
+    return {
+        "template": "one frequency bin at a time, with no slope" if by_bin else template,
+        "null's spectrum": spectra[spectrum],
+    }
 
 
 def joint_p_value(outcomes: Sequence[Outcome], *, shared: bool) -> float:

@@ -17,6 +17,7 @@ from ..pairs import Pairs, PerFrequency
 from ..running import Numbered, Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import Pattern
 from . import released
+from .clock_errors import clock_notes
 from .prepared import Method, Search
 from .ranks import LEVEL, checked_level, sampling_notes
 from .results.base import Result
@@ -39,6 +40,7 @@ def search(
     basis: Basis | Statistic,
     *,
     null: str = "auto",
+    spectrum: str = "auto",
     n_null: int = 10_000,
     seed: int = 0,
     pair_covariance: bool = False,
@@ -62,6 +64,10 @@ def search(
         ``"ensemble"`` draws at fixed noise, cosmic variance included. ``"gaussian"`` is the paper's
         Â² Γ plus noise, whose p-values are too small for a strong background. ``"auto"`` is the
         first of these that the data allow.
+    spectrum
+        The null's common spectrum. ``"any"`` draws it bin by bin from `spectrum_posterior`, so
+        that a background which is no power law does not look anisotropic; it needs the refit null.
+        ``"model"`` is the noise model's. ``"auto"`` is ``"any"`` wherever that is possible.
     n_null, seed
         The number of null draws, and their seed. Under the ensemble null they are those of
         ``pairs.draw(n_null, seed=seed)``. The noise draws of a chain share them equally, rounding
@@ -79,7 +85,7 @@ def search(
     """
     method = Method.of([basis], pair_covariance, extra)
     checked_draws(n_null, N_NULL, seed), checked_level(level)
-    subject = Subject.of(pairs, null)
+    subject = Subject.of(pairs, null, spectrum, seed)
     return rank_all(method.on(subject), subject, n_null, level, seed, Runner(run))[0]
 
 
@@ -90,7 +96,8 @@ def rank_all(
     statistics, chain = prepared.method.statistics, subject.chain
     n_null = checked_draws(n_null, N_NULL, seed, prepared.observed.size)
     each = math.ceil(n_null / len(chain or [None]))
-    notes = [subject.notes + statistic._caveats(subject) for statistic in statistics]
+    shared = subject.notes + clock_notes(subject, prepared.method.extra)
+    notes = [shared + statistic._caveats(subject) for statistic in statistics]
     for k, statistic in enumerate(statistics):
         if statistic._has_thresholds:
             notes[k] += sampling_notes(each * len(chain or [None]), level)
@@ -135,6 +142,7 @@ def search_chain(
     basis: Basis,
     *,
     null: str = "auto",
+    spectrum: str = "auto",
     n_null: int = 10_000,
     seed: int = 0,
     pair_covariance: bool = False,
@@ -149,6 +157,7 @@ def search_chain(
             f"{type(draws).__name__}; use search, with EachBin(basis) for frequency bins"
         )
     options: dict[str, Any] = {"pair_covariance": pair_covariance, "extra": extra, "level": level}
+    options["spectrum"] = spectrum
     draws = draws if isinstance(draws, Sequence) else list(draws)
     return search(draws, basis, null=null, n_null=n_null, seed=seed, **options, **run)
 
@@ -160,6 +169,7 @@ def search_frequencies(
     *,
     frequency_bins: Sequence[int] | None = None,
     null: str = "auto",
+    spectrum: str = "auto",
     n_null: int = 10_000,
     seed: int = 0,
     pair_covariance: bool = False,
@@ -173,6 +183,7 @@ def search_frequencies(
         if len(bins) == 1 and getattr(bins[0], "frequency", None):  # a bin, and no chain of one
             bins = bins[0]
     options: dict[str, Any] = {"pair_covariance": pair_covariance, "extra": extra, "level": level}
+    options["spectrum"] = spectrum
     statistic = EachBin(basis, frequency_bins)
     return search(bins, statistic, null=null, n_null=n_null, seed=seed, **options, **run)
 
@@ -184,6 +195,7 @@ def search_source(
     nside: int = 4,
     frequency_bin: int | str | None = None,
     own_power: bool = True,
+    spectrum: str = "auto",
     n_null: int = 1000,
     seed: int = 0,
     level: float = LEVEL,
@@ -191,4 +203,4 @@ def search_source(
 ) -> SourceSearch:
     """Return ``search(data, PointSource(nside, ...))``, by default with fewer null draws."""
     source = PointSource(nside, frequency_bin=frequency_bin, own_power=own_power)
-    return search(data, source, n_null=n_null, seed=seed, level=level, **run)
+    return search(data, source, spectrum=spectrum, n_null=n_null, seed=seed, level=level, **run)

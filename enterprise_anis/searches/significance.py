@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..core.numerics import compiled
 from ..core.records import Array
 from ..core.seeds import Stream
+from ..fourier.data import FourierData
 from ..noise.posterior import NoisePosterior
 from ..pairs import OptimalStatistic, Pairs, Products
 from ..pairs.draws import BLOCK, SkyMixer
@@ -18,8 +19,9 @@ from ..running import Released, Runner, RunOptions, Unpack, long_run
 from ..sky.correlations import hellings_downs
 from ..sky.geometry import random_directions
 from ..storage import stored
+from ..storage.archive import ADDED
 from .nulls import RefitNull
-from .outcome import Outcome, p_in_words
+from .outcome import Outcome, p_in_words, spectral_facts
 from .ranks import LEVEL
 from .results.base import BuiltinResult
 from .results.marginalised import Marginalised
@@ -50,6 +52,10 @@ class Significance(BuiltinResult):
     notes: tuple[str, ...] = ()
     #: The noise posterior, if the data were Fourier data.
     noise: NoisePosterior | None = None
+    #: The common spectrum of uncorrelated draws: ``"any"``, or the noise ``"model"``'s.
+    spectrum: str = field(default="model", metadata=ADDED)
+    #: The slope of the template, if it is one known power law.
+    gamma: float | None = field(default=None, metadata=ADDED)
 
     def _outcome(self) -> Outcome:
         return Outcome(
@@ -60,6 +66,8 @@ class Significance(BuiltinResult):
             null=self.null,
             level=LEVEL,
             seed=self.seed,
+            gamma=self.gamma,
+            spectrum=self.spectrum,
         )
 
     @property
@@ -82,6 +90,7 @@ class Significance(BuiltinResult):
     def summary(self) -> dict[str, Any]:
         """Return the S/N and its p-value."""
         summary = {key: getattr(self, key) for key in ("snr", "p_value", "null", "n_null")}
+        summary["template_gamma"] = self.gamma
         if self.noise is not None:
             summary["noise_marginalised"] = Marginalised.of(self.noise).summary()
         return summary
@@ -97,6 +106,8 @@ class Significance(BuiltinResult):
             facts = Marginalised.of(self.noise).facts()
             facts["p-value"] = "that of the S/N at each pulsar's mean red spectrum"
         facts["null"] = f"{self.n_null} {NULLS[self.null]}, seed {self.seed}"
+        spectral = spectral_facts(self.spectrum, self.gamma)
+        facts |= spectral if self.null == "uncorrelated" else {"template": spectral["template"]}
         return Description(self.verdict, facts, notes=self.notes)
 
 
@@ -105,6 +116,7 @@ def significance(
     data: Searchable,
     *,
     null: str = "phase_shifts",
+    spectrum: str = "auto",
     n_null: int = 1000,
     seed: int = 0,
     **run: Unpack[RunOptions],
@@ -120,12 +132,15 @@ def significance(
         ``"sky_scrambles"`` puts the pulsars at random places; it alone works on bare ρ and σ.
         Neither changes the fitted noise. ``"uncorrelated"`` draws new data from the noise model
         and, for Fourier data, refits each draw.
+    spectrum
+        The common spectrum of those refitted draws, as for `search`. The other nulls draw none.
     n_null, seed
         The number of null draws, and their seed.
     """
     one_of(null, "null", NULLS)
     n_null = checked_draws(n_null, "n_null (--n-null)", seed)
-    subject = Subject.of(data, "ensemble")
+    refitted = null == "uncorrelated" and isinstance(data, FourierData | NoisePosterior)
+    subject = Subject.of(data, "refit" if refitted else "ensemble", spectrum, seed)
     if subject.chain or subject.bins:
         raise InputError("significance takes Fourier data or one Pairs, not a sequence of them")
     pairs = subject.pairs
@@ -136,18 +151,18 @@ def significance(
         raise InputError(f"{NULLS[null]} need the X and Z that gave rho; use sky_scrambles")
     elif null == "phase_shifts":
         draws = _PhaseShifts(pairs)
+    elif refitted:
+        draws = _Refitted(RefitNull.of(subject, _no_correlations(pairs)))
     else:
         draws = _Uncorrelated(pairs)
-        if subject.noise is not None:
-            draws = _Refitted(RefitNull(replace(subject, null="refit"), _no_correlations(pairs)))
     noise = subject.noise
     earlier = pairs, null, "ensemble" if noise is None else ("ensemble", noise.data, noise.gamma)
     null_snr = Trials(draws, seed, (Stream.SIGNIFICANCE,)).run(
         n_null,
         Runner(run),
         NULLS[null],
-        (null, subject.identity),
-        None if isinstance(draws, _Refitted) else Released((earlier, seed)),
+        (null, replace(subject, null="ensemble").identity),
+        None if refitted else Released((earlier, seed)),
     )
     return Significance(
         optimal_statistic=pairs.optimal_statistic(),
@@ -156,6 +171,8 @@ def significance(
         seed=seed,
         notes=pairs.notes,
         noise=noise,
+        spectrum=subject.spectrum,
+        gamma=subject.gamma,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.checks import one_of
 from ..core.errors import InputError, warn
+from ..core.records import Array
 from ..fourier.data import FourierData
 from ..noise.posterior import NoisePosterior, fixed_slope_posterior, quiet_posterior
 from ..noise.spectrum import SpectrumPosterior, spectrum_for_null
@@ -67,8 +68,8 @@ class Subject:
         if spectrum == "any" and subject.null != "refit":
             raise InputError(
                 'spectrum="any" (--spectrum any) fits the common spectrum with the noise, so it '
-                f"needs Fourier data and the refit null; the {NULL_NAMES[subject.null]} has the "
-                "noise model's spectrum"
+                "needs Fourier data and a null that refits its draws; all others have the noise "
+                "model's spectrum"
             )
         return replace(subject, spectrum=spectrum, seed=seed, one_of_many=one_of_many)
 
@@ -121,10 +122,38 @@ class Subject:
     def notes(self) -> tuple[str, ...]:
         """What a result must say of the data and the null, whatever its statistic."""
         notes = self.pairs.notes + ((GAUSSIAN_CAVEAT,) if self.null == "gaussian" else ())
-        if self.null == "refit":
+        if self.noise is not None:
             notes += self.spectrum_posterior._notes_for_search
-            notes += (MODEL_CAVEAT,) if self.spectrum == "model" else ()
+        if self.null == "refit" and self.spectrum == "model":
+            notes += (MODEL_CAVEAT,)
+        if (slopes := self.varying_slopes) is not None:
+            notes += (
+                f"each noise draw has a template of its own slope, from γ = {slopes.min():.3g} to "
+                f"{slopes.max():.3g}, so their Â² are not pooled; over_chain(gamma=...) (--gamma) "
+                "gives them one template",
+            )
         return notes
+
+    @property
+    def gamma(self) -> float | None:
+        """The slope of the template, if that is one known power law."""
+        return self.pairs.settings.get("gamma") if self.varying_slopes is None else None
+
+    @cached_property
+    def varying_slopes(self) -> Array | None:
+        """The slope of each noise draw's template, if a chain's draws differ in it."""
+        chain, first = self.chain, self.pairs.settings.get("gamma")
+        if chain is None or first is None:
+            return None
+        if not isinstance(chain, ChainPairs):
+            slopes = np.array([pairs.settings.get("gamma") for pairs in chain], float)
+            return slopes if np.ptp(slopes) else None
+        # These draws are computed on demand, so look for the chain's column that the slope follows.
+        for column in chain.samples.T[chain.samples[0] == first]:
+            other = int(np.argmax(column != first))
+            if other and chain[other].settings.get("gamma") == column[other]:
+                return column
+        return None
 
     @property
     def noise_was_fitted(self) -> bool:

@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.records import Record
 from ...sky.geometry import nside_of
 from ...storage import Saveable, Table, stored
-from ..outcome import Outcome, p_text, verdict
+from ..outcome import Outcome, p_text, spectral_facts, verdict
 from ..subject import NULL_NAMES
 
 #: The metadata of a field that a result works out from its others, and that no file holds.
@@ -57,7 +57,7 @@ class Result(Described, Saveable, Record):
         """The bins that were searched, counted from 0 among all; None for a broadband search."""
         return self.outcome.frequency_bins
 
-    # These three are no plain properties, so that a subclass can have them as fields.
+    # These are no plain properties, so that a subclass can have them as fields.
 
     @cached_property
     def null(self) -> str:
@@ -73,6 +73,16 @@ class Result(Described, Saveable, Record):
     def seed(self) -> int:
         """The seed of the null draws."""
         return self.outcome.seed
+
+    @cached_property
+    def spectrum(self) -> str:
+        """The null's common spectrum: ``"any"``, or the noise ``"model"``'s."""
+        return self.outcome.spectrum
+
+    @cached_property
+    def gamma(self) -> float | None:
+        """The template's slope; None in single bins, or if it is no one known power law."""
+        return self.outcome.gamma
 
     def summary(self) -> dict[str, Any]:
         """Return the main figures as plain values."""
@@ -90,10 +100,13 @@ class Result(Described, Saveable, Record):
     def _core(self) -> dict[str, Any]:
         """Return the keys of a summary that every result has."""
         keys = "verdict", "p_value", "null", "n_null", "level", "seed", "frequency_bins"
-        return {"name": self.outcome.name, **{key: getattr(self, key) for key in keys}}
+        spectral = {"spectrum": self.spectrum, "template_gamma": self.gamma}
+        return {"name": self.outcome.name, **{key: getattr(self, key) for key in keys}, **spectral}
 
-    def _null_in_words(self) -> str:
-        return f"{self.null}, {self.n_null} draws, seed {self.seed}"
+    def _null_facts(self) -> dict[str, str]:
+        """Return the null and what is assumed of the spectrum, as labelled text."""
+        spectral = spectral_facts(self.spectrum, self.gamma, self.frequency_bins is not None)
+        return {"null": f"{self.null}, {self.n_null} draws, seed {self.seed}", **spectral}
 
     def _tests(self) -> list[dict[str, str]]:
         """Return the result's rows in a table of all tests of some data."""
@@ -110,7 +123,7 @@ class Result(Described, Saveable, Record):
     def describe(self) -> Description:
         """Return the verdict, the data's value, and the details that can be printed."""
         outcome, tables = self.outcome, []
-        facts = {outcome.name: f"{np.median(outcome.observed):.4g}", "null": self._null_in_words()}
+        facts = {outcome.name: f"{np.median(outcome.observed):.4g}", **self._null_facts()}
         if len(outcome.observed) > 1:
             facts["noise"] = f"{len(outcome.observed)} draws; the median is shown"
         if self.frequency_bins is not None:

@@ -22,7 +22,8 @@ class ChainSearch(SearchResult):
     and the p-values compare each with the noise draw that it was made for.
     """
 
-    #: A row for each noise draw: Â², its error, and the total, isotropic and anisotropic S/N.
+    #: A row for each noise draw: Â², its error, and the total, isotropic and anisotropic S/N. If
+    #: the draws have templates of different slopes, it has those too, as ``gamma``.
     draws: Table
     #: The fitted coefficients of each noise draw.
     coefficients: Array
@@ -41,14 +42,24 @@ class ChainSearch(SearchResult):
         return self.draws["anisotropic"]
 
     @property
+    def _template_slope(self) -> float | None:
+        return None if "gamma" in self.draws.columns else super()._template_slope
+
+    @property
     def cl_p_values(self) -> Array:
         """The p-value of each C_l, averaged over the noise draws."""
         return ranks.p_value(self.null_cl, ranks.beside_draws(self.cl, self.n_null))
 
     def quantiles(self) -> Table:
-        """Return the 5%, 50% and 95% points over the noise draws."""
+        """Return the 5%, 50% and 95% points over the noise draws.
+
+        Â² under one template is not Â² under another, so if the slope varies, its points and those
+        of its error are NaN.
+        """
         levels = np.array([0.05, 0.5, 0.95])
         columns = {name: np.quantile(v, levels) for name, v in self.draws.columns.items()}
+        if "gamma" in columns:
+            columns |= dict.fromkeys(["amplitude2", "error"], np.full(levels.size, np.nan))
         return Table({"quantile": levels, **columns})
 
     def summary(self) -> dict[str, Any]:
@@ -61,6 +72,8 @@ class ChainSearch(SearchResult):
         """Return the median draw's description, with the spread over the chain."""
         base = super().describe()
         facts = {"noise": f"{len(self.draws)} draws; the fit shown has the median anisotropic S/N"}
-        return Description(
-            base.title, facts | dict(base.facts), (self.quantiles(), *base.tables), base.notes
-        )
+        facts, spread = facts | dict(base.facts), dict(self.quantiles().columns)
+        if "gamma" in spread:
+            del spread["amplitude2"], spread["error"]
+            facts["template"] = "each noise draw's own slope"
+        return Description(base.title, facts, (Table(spread), *base.tables), base.notes)

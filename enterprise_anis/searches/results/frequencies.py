@@ -42,6 +42,7 @@ class FrequencySearch(BuiltinResult):
             level=first.level,
             seed=first.seed,
             frequency_bins=numbers,
+            spectrum=first.spectrum,
             where=f"in frequency bin {numbers[self.best_bin]}",
         )
 
@@ -106,6 +107,6 @@ class FrequencySearch(BuiltinResult):
         """Return the verdict and the table of bins."""
         first = self.bins[0].fit
         facts = {k: v for k, v in first.pairs.facts().items() if k != "frequency bin"}
-        facts |= {"basis": first.basis.in_words, "null": self._null_in_words()}
+        facts |= {"basis": first.basis.in_words, **self._null_facts()}
         table = with_p_as_text(self.table(), "p_value", self.n_null)
         return Description(self.verdict, facts, (table,), self.notes)

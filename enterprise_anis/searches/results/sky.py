@@ -14,6 +14,7 @@ from ...fitting.fit import Fit
 from ...noise.posterior import NoisePosterior
 from ...sky.harmonics import ISOTROPIC_C0
 from ...storage import Table, stored
+from ...storage.archive import ADDED
 from .. import ranks
 from ..outcome import Outcome, p_in_words, p_text
 from .base import BuiltinResult
@@ -41,6 +42,8 @@ class SearchResult(BuiltinResult):
     seed: int = field()
     #: The noise posterior, if the data were Fourier data.
     noise: NoisePosterior | None = None
+    #: The null's common spectrum: ``"any"``, or the noise ``"model"``'s.
+    spectrum: str = field(default="model", metadata=ADDED)
 
     def _outcome(self) -> Outcome:
         pairs = self.fit.pairs
@@ -54,8 +57,13 @@ class SearchResult(BuiltinResult):
             level=self.level,
             seed=self.seed,
             frequency_bins=None if number is None else (number,),
-            gamma=pairs.settings.get("gamma"),
+            gamma=self._template_slope,
+            spectrum=self.spectrum,
         )
+
+    @property
+    def _template_slope(self) -> float | None:
+        return self.fit.pairs.settings.get("gamma")
 
     @property
     def _observed_snr(self) -> Array:
@@ -134,7 +142,7 @@ class SearchResult(BuiltinResult):
             facts |= Marginalised.of(self.noise).facts()
             if self.fit.pair_covariance or self.fit.extra:
                 facts["optimal statistic"] += "; of Hellings–Downs alone, in independent pairs"
-        facts["null"] = self._null_in_words()
+        facts |= self._null_facts()
         facts["anisotropic S/N"] = (
             f"{self.fit.snr.anisotropic:.2f}, {p_in_words(self.p_value, self.n_null)}; "
             f"the threshold for p = {self.level:g} is {self.snr_threshold:.2f}"

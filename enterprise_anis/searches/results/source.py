@@ -13,6 +13,7 @@ from ...likelihood.refined import RefinedMap
 from ...likelihood.strengths import credible_levels, normalised
 from ...sky.geometry import in_words
 from ...storage import Table, stored
+from ...storage.archive import ADDED
 from ..outcome import Outcome, p_text, with_p_as_text
 from ..ranks import LEVEL
 from .base import BuiltinResult
@@ -66,6 +67,8 @@ class SourceSearch(BuiltinResult):
     chain_statistics: Array | None = None
     #: The same likelihood on smaller pixels, if the source is placed within a few of the search's.
     refined: RefinedMap | None = None
+    #: The null's common spectrum: ``"any"``, or the noise ``"model"``'s.
+    spectrum: str = field(default="model", metadata=ADDED)
 
     def _outcome(self) -> Outcome:
         observed = [self.statistic] if self.chain_statistics is None else self.chain_statistics
@@ -83,6 +86,7 @@ class SourceSearch(BuiltinResult):
             seed=self.seed,
             frequency_bins=bins,
             gamma=self.gamma,
+            spectrum=self.spectrum,
             sought="point source",
             where=where,
         )
@@ -197,7 +201,7 @@ class SourceSearch(BuiltinResult):
         facts = {
             "search": f"{self.source}, nside {self.source.nside}",
             "prior": self.prior,
-            "null": self._null_in_words(),
+            **self._null_facts(),
             "95% limit on the fraction": limit_range,
         }
         if self.refined is not None:

@@ -140,7 +140,8 @@ class Statistic:
             level=ranked.level,
             seed=ranked.seed,
             frequency_bins=None if number is None else (number,),
-            gamma=subject.pairs.settings.get("gamma"),
+            gamma=ranked.subject.gamma,
+            spectrum=subject.spectrum,
         )
         details = getattr(prepared, "describe", self.describe)(DataBatch(subject))
         details = checked_details(details, self.name) | {

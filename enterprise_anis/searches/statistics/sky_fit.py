@@ -94,6 +94,8 @@ class SkyFit(Statistic):
         shown = fit(typical, self.basis, pair_covariance=self.pair_covariance, extra=self.extra)
         columns = {"amplitude2": ranked.kept[:, 0], "error": ranked.kept[:, 1]}
         columns |= dict(zip(SNR_NAMES, ranked.observed.T, strict=False))
+        if typical.frequency is None and (slopes := ranked.subject.varying_slopes) is not None:
+            columns["gamma"] = slopes
         return ChainSearch(
             **result_fields(shown, ranked), draws=Table(columns), coefficients=ranked.kept[:, 2:]
         )
@@ -148,5 +150,6 @@ def result_fields(found: Fit, ranked: Ranked) -> dict[str, Any]:
         "null_cl": null_cl,
         "level": ranked.level,
         "seed": ranked.seed,
+        "spectrum": ranked.subject.spectrum,
         "notes": notes + ranks.ceiling_notes(dipole, found.basis.dipole_ceiling),
     }

@@ -46,7 +46,8 @@ class PointSource(Statistic):
     frequency_bin
         None for a source with the background's spectrum; a bin, counted from 0; or ``"any"``,
         whose p-value and Bayes factor allow for all bins. The pairs of one bin are searched in
-        that bin.
+        that bin. Under ``spectrum="any"`` a bin's isotropic power is free, so that only its pattern
+        on the sky counts. Under ``"model"`` any power beyond the model's counts for a source.
     own_power
         Use the power that a source adds to the pulsars which face it, as well as the correlations.
         The result without it is then in ``correlations_only``.
@@ -162,6 +163,7 @@ class PointSource(Statistic):
             bins=table,
             level=ranked.level,
             seed=ranked.seed,
+            spectrum=ranked.subject.spectrum,
             gamma=_model_slope(pairs) if scans.bins is None else None,
             notes=ranked.notes + notes,
         )
