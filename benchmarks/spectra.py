@@ -9,7 +9,7 @@ wrong model stationary, bent (red noise of the best pulsars), clock (a monopole 
 sources     broadband, third (20 times that bin's power), eleventh (300 times)
 """
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import skies
@@ -46,7 +46,6 @@ def common_spectrum(case, f, rng):
     return spectrum
 
 
-@cache
 def between_bins(n_bins):
     """Return frequencies from 1/4T to 20/T in units of 1/T, and their waves' Fourier series.
 
