@@ -21,6 +21,10 @@ from .common import is_fourier
 from .internals import Process
 from .priors import Block, total_variance
 
+_FREE_SPECTRUM = (
+    "the PTA's common process has a free spectrum; a search fits a power law for its weights, and "
+    'under spectrum="any" each bin for its null, with priors of its own'
+)
 _STAND_IN = -1.0  # for the free parameters, on which no result depends
 
 
@@ -89,7 +93,7 @@ def fourier_data_at(
     held = {name: value for name, value in values.items() if name not in {*loose, *free}}
     notes = source.notes
     if free_spectrum:
-        notes += ("the noise posterior takes the common free spectrum as a power law",)
+        notes += (_FREE_SPECTRUM,)
     return FourierData(
         names=source.names,
         positions=source.positions,
@@ -109,8 +113,8 @@ def _prior(process: Process, keyword: str, values: Values, free: Collection[str]
     prior = process.prior(keyword, values, free)
     if prior is None:
         raise UnsupportedModelError(
-            f"Fourier data need the {keyword} of {process.name!r} to be one number, with a prior "
-            "that depends on no other parameter"
+            f"Fourier data need the spectrum of {process.name!r}, {process.spectrum_name}, to have "
+            f"a {keyword} that is one number, with a prior that depends on no other parameter"
         )
     return prior
 
@@ -128,9 +132,27 @@ def _common(
         slope = _prior(process, "gamma", values, free)
     law = PowerLaw(_prior(process, "log10_A", values, free), slope, f, np.arange(f.size))
     if block.arguments is None:
-        plain = power_law(f, slope.value(values), 10 ** law.amplitude.value(values))
-        law = replace(law, bend=block.variance(values)[::2] / plain)
+        law = replace(law, bend=_bend(block, law, values))
     return law, None
+
+
+def _bend(block: Block, law: PowerLaw, values: Values) -> Array:
+    """Return a spectrum over the plain power law, which must be the same at every amplitude."""
+
+    def ratio(at: Values) -> Array:
+        plain = power_law(law.frequencies, law.slope.value(at), 10 ** law.amplitude.value(at))
+        return block.variance(at)[::2] / plain
+
+    amplitude, bend = law.amplitude, ratio(values)
+    for end in () if amplitude.fixed else (amplitude.low, amplitude.high):
+        if not np.allclose(ratio({**values, amplitude.name: end}), bend, 1e-9, 0):
+            raise UnsupportedModelError(
+                f"the common spectrum {block.process.spectrum_name} has a part that does not scale "
+                f"with {amplitude.name}, which Fourier data cannot hold. Give the PTA a power law, "
+                "as a search allows for any spectrum anyway; or use Correlator.pairs or "
+                "over_chain, which take this one whole"
+            )
+    return bend
 
 
 def _reduce(

@@ -146,6 +146,12 @@ class Process:
         return Prior(argument, values[argument], values[argument])
 
     @property
+    def spectrum_name(self) -> str:
+        """The name of the function that gives the prior, such as ``turnover``."""
+        functions = (inspect.unwrap(prior._func) for prior in self._priors)
+        return ", ".join(getattr(function, "__name__", "(unnamed)") for function in functions)
+
+    @property
     def is_power_law(self) -> bool:
         """Whether the prior is enterprise's power law of an amplitude and a slope alone."""
         arguments = [self.argument("log10_A"), self.argument("gamma")]

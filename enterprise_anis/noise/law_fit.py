@@ -12,8 +12,8 @@ from scipy.special import chdtrc
 from ..core.records import Array
 from ..fourier.priors import PowerLaw
 
-#: A misfit is told if the power law would give one as large less often than this.
-_LEVEL = 0.01
+#: How seldom chance may give as large a misfit, of the template's slope and of any power law.
+_SLOPE_LEVEL, _LAW_LEVEL = 0.05, 0.01
 _SLOPES = np.linspace(-2, 11, 651)
 _WIDEST = 5.0  # a slope whose 90% interval is wider than this counts as not measured
 
@@ -72,21 +72,21 @@ class LawFit:
     @property
     def excludes_template(self) -> bool:
         """Whether another slope fits significantly better than the template's."""
-        return _is_significant(self._fits[0].max() - self._at_template.max(), 1)
+        return _p_value(self._fits[0].max() - self._at_template.max(), 1) < _SLOPE_LEVEL
 
     @property
     def outlier(self) -> int | None:
         """The bin that lies furthest off the law of the others, if that is significant."""
         total, without = self._fits
         worst, n_bins = int(np.argmax(without)), len(without)
-        significant = n_bins > 3 and _is_significant(without[worst] - total.max(), 1, n_bins)
+        significant = n_bins > 3 and n_bins * _p_value(without[worst] - total.max(), 1) < _LAW_LEVEL
         return worst if significant else None
 
     @property
     def fits(self) -> bool:
         """Whether a power law of some slope describes all bins."""
         n_left = len(self.curves) - 2
-        overall = n_left > 0 and _is_significant(-self._fits[0].max(), n_left)
+        overall = n_left > 0 and _p_value(-self._fits[0].max(), n_left) < _LAW_LEVEL
         return self.outlier is None and not overall
 
     def best(self) -> Array:
@@ -132,6 +132,6 @@ class LawFit:
         return f"bin {place}, at {frequency:.3g} nHz, lies {side} the law of the other bins"
 
 
-def _is_significant(gain: float, n_parameters: int, n_trials: int = 1) -> bool:
-    """Judge a gain in log-likelihood by Wilks' theorem."""
-    return bool(n_trials * chdtrc(n_parameters, 2 * max(gain, 0)) < _LEVEL)
+def _p_value(gain: float, n_parameters: int) -> float:
+    """Return how often more parameters gain so much log-likelihood by chance (Wilks' theorem)."""
+    return float(chdtrc(n_parameters, 2 * max(gain, 0)))

@@ -237,10 +237,8 @@ def spectrum_posterior(
         data, FourierData | NoisePosterior, "FourierData, as from Correlator.fourier_data,"
     )
     one_of(prior, "prior", PRIORS)
-    n_samples, seed = (
-        whole_number(n_samples, "n_samples", 16, "samples"),
-        whole_number(seed, "seed"),
-    )
+    n_samples = whole_number(n_samples, "n_samples", 16, "draws")
+    whole_number(seed, "seed")
     noise = fixed_slope_posterior(data)
     require_memory(4 * n_samples * len(noise.data.names), f"holding {n_samples:,} samples")
     return _with_notes(_sampled(noise, prior, _N_CHAINS, n_samples, seed), noise)
