@@ -60,6 +60,10 @@ def drawn(data, values, rng, matrix=None):
     w = np.sqrt(np.repeat(red, 2, axis=1)) * rng.normal(size=data.TNr.shape)
     for k, power in enumerate(variances(values["gw_log10_A"], 13 / 3)[:N_COMMON]):
         w[:, 2 * k : 2 * k + 2] += np.linalg.cholesky(matrices[k] * power) @ rng.normal(size=(n, 2))
+    return observed(data, w, rng)
+
+
+def observed(data, w, rng):
     eigenvalues, vectors = np.linalg.eigh(data.TNT)
     noise = vectors @ (np.sqrt(eigenvalues.clip(min=0)) * rng.normal(size=w.shape))[..., None]
     return data.with_TNr((data.TNT @ w[..., None] + noise)[..., 0])
@@ -80,3 +84,14 @@ def dense_log_likelihood(data, values, matrix):
     B = np.eye(len(K)) + K @ scipy.linalg.block_diag(*data.TNT)
     x = data.TNr.ravel()
     return (x @ np.linalg.solve(B, K @ x) - np.linalg.slogdet(B)[1]) / 2
+
+
+def with_spectrum(data, common, seed, red=0.0, matrices=None):
+    """A dataset of a common variance at each frequency; isotropic, or with a Γ for each."""
+    rng, n = np.random.default_rng([8, seed]), len(data.names)
+    matrices = [hd_matrix(data.positions)] * len(common) if matrices is None else matrices
+    w = np.sqrt(np.repeat(red + np.zeros((n, len(common))), 2, axis=1))
+    w *= rng.normal(size=w.shape)
+    for k, (power, matrix) in enumerate(zip(common, matrices, strict=True)):
+        w[:, 2 * k : 2 * k + 2] += power**0.5 * np.linalg.cholesky(matrix) @ rng.normal(size=(n, 2))
+    return observed(data, w, rng)

@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, SHARED, build_pta, needs_real_data
+from helpers import ROOT, SHARED, build_pta, degrees_apart, needs_real_data
 
 import enterprise_anis as ea
 from enterprise_anis.cli.main import main
@@ -59,6 +59,13 @@ def test_adding_it_to_an_analysis(tmp_path):
 def test_a_statistic_of_ones_own(tmp_path):
     assert "the 2 searches together" in run(tmp_path, "own_statistic.py")
     assert "<h2>north against south</h2>" in (tmp_path / "report.html").read_text()
+
+
+def test_two_backgrounds(tmp_path):
+    both, alone = run(tmp_path, "two_backgrounds.py").splitlines()
+    assert "favour a point source" in both and "No point source is found" in alone
+    place = map(float, re.search(r"RA (.+)°, Dec (.+)°", both).groups())
+    assert degrees_apart(tuple(place), (190, 12)) < 30  # the width of a pixel
 
 
 def test_a_saved_statistic(tmp_path):

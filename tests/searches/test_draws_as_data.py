@@ -21,9 +21,9 @@ SKIES = [None, 100 * ISOTROPIC, ISOTROPIC + 3 * SOURCE, ISOTROPIC + 100 * SOURCE
 SKIES += [{1: ISOTROPIC + 100 * SOURCE}]
 
 
-@pytest.fixture(scope="module")
-def search():
-    return Method.of(STATISTICS).on(Subject.of(dataset(empty_array(10), 0), "refit"))
+@pytest.fixture(scope="module", params=["model", "any"])
+def search(request):
+    return Method.of(STATISTICS).on(Subject.of(dataset(empty_array(10), 0), "refit", request.param))
 
 
 @pytest.mark.parametrize("number", range(len(SKIES)))
@@ -35,5 +35,6 @@ def test_each_statistic_of_a_draw_is_that_of_the_same_data(search, number):
     as_draws = ranked(search.draws(SKIES[number]).values(10, np.random.default_rng(number)))
     whitened = refit_null(search.subject, SKIES[number]).whitened(10, np.random.default_rng(number))
     datasets = map(search.subject.noise.data.with_whitened, zip(*whitened, strict=True))
-    as_data = [search.method.on(Subject.of(data, "refit")).observed[0] for data in datasets]
+    subjects = (Subject.of(data, "refit", search.subject.spectrum) for data in datasets)
+    as_data = [search.method.on(subject).observed[0] for subject in subjects]
     assert np.all(np.abs(np.mean(as_draws - ranked(np.array(as_data)), axis=0)) < scatter / 10)
