@@ -93,7 +93,11 @@ class SpectrumPosterior(Described, Saveable, Record):
 
     @cached_property
     def _diagnostics(self) -> Array:
-        return np.array([diagnostics(rho.reshape(self.n_chains, -1)) for rho in self.log10_rho.T]).T
+        """The effective samples and R̂. Powers that are too faint for the data count as one."""
+        felt = np.abs(self.log_likelihood - self.log_likelihood[:, :1]) > 0.1
+        faint = np.where(felt.any(axis=1), self.grid[felt.argmax(axis=1)], self.grid[0])
+        columns = np.maximum(self.log10_rho, faint).T
+        return np.array([diagnostics(rho.reshape(self.n_chains, -1)) for rho in columns]).T
 
     @property
     def effective_samples(self) -> Array:
@@ -222,7 +226,7 @@ def spectrum_posterior(
     prior
         ``"power_law"`` puts each bin's log10 variance in Student's t, with 3 degrees of freedom and
         a scale of 0.3, about a power law of free amplitude and slope. That keeps weak bins sensible
-        and lets loud ones go. ``"free"`` is uniform in log10_rho, from −10 to −4 or as much wider
+        and lets loud ones go. ``"free"`` is uniform in log10_rho, from −15 to −4 or as much wider
         as the data need.
     n_samples, seed
         The number of samples, which four chains share, and their seed. Chains that have not
@@ -270,13 +274,13 @@ def _sampled(
         for _ in range(_BURN_IN):
             sampler.sweep()
         log10_rho, red = [], []
-        summed = np.full((noise.data.common.frequencies.size, sampler.grid.size), -np.inf)
+        summed = np.zeros((noise.data.common.frequencies.size, sampler.grid.size))
         for thinning in range(1, _LONGEST + 1):
             for _ in range(each):
                 sweep = sampler.sweep()
                 log10_rho.append(sweep.log10_rho)
                 red.append(sweep.red)
-                summed = np.logaddexp(summed, np.logaddexp.reduce(sweep.log_likelihood))
+                summed += sweep.likelihood.sum(axis=0)
             found = SpectrumPosterior(
                 data=noise.data,
                 prior=prior,
@@ -284,7 +288,7 @@ def _sampled(
                 red=np.concatenate(np.swapaxes(red[::-thinning][::-1], 0, 1)),
                 n_chains=n_chains,
                 grid=sampler.grid,
-                log_likelihood=summed - summed.max(axis=1, keepdims=True),
+                log_likelihood=np.log(summed / summed.max(axis=1, keepdims=True)),
                 gamma=noise.best.gamma,
             )
             if not found._doubt:

@@ -19,8 +19,9 @@ _DEGREES, _SCALE = 3, 0.15
 #: The means and widths of that law's Gaussian priors in log10 A and γ. They have no edges, so the
 #: law follows any data.
 _LAW_MEANS, _LAW_WIDTHS = np.array([-15.0, 13 / 3]), np.array([2.0, 3.0])
-#: The range of log10_rho, unless the data need more: that of enterprise_extensions' free spectrum.
-_USUAL_RANGE = -10.0, -4.0
+#: Each prior's range of log10_rho, unless the data need more. Under the uniform prior a weak bin's
+#: quantiles depend on the lower end, which is that of NANOGrav's published spectrum.
+_USUAL_RANGES = {"power_law": (-10.0, -4.0), "free": (-15.0, -4.0)}
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Sweep:
     log10_rho: Array
     #: γ and log10 A, shape (n_chains, n_pulsars, 2).
     red: Array
-    #: Each bin's log-likelihood on the sampler's grid, with all else as it was when the bin was
+    #: Each bin's likelihood on the sampler's grid, with all else as it was when the bin was
     #: drawn, and over its mean under the prior. Shape (n_chains, n_bins, n_points).
-    log_likelihood: Array
+    likelihood: Array
 
 
 class SpectrumSampler:
@@ -55,7 +56,7 @@ class SpectrumSampler:
         self._law = np.column_stack([log10_A, np.full(n_chains, grid.gamma)])
         self._points = self._moves.start(n_chains, rng)
         #: The values of log10_rho on which each bin is drawn: the middles of equal cells.
-        self.grid = _grid(noise)
+        self.grid = _grid(noise, *_USUAL_RANGES[prior])
         self._log10_rho = self._on_law(self._law).clip(self.grid[0], self.grid[-1])
 
     def sweep(self) -> Sweep:
@@ -66,9 +67,9 @@ class SpectrumSampler:
         if self._about_a_law:
             self._draw_law()
             state = self._move_law_with_bins(state)
-        log_likelihood = self._draw_bins(*state[1:])
+        likelihood = self._draw_bins(*state[1:])
         red = self._moves.parameters(self._points).swapaxes(0, 1)
-        return Sweep(self._log10_rho.copy(), red, log_likelihood)
+        return Sweep(self._log10_rho.copy(), red, likelihood)
 
     def _on_law(self, law: Array) -> Array:
         return self._offset + law @ self._design
@@ -139,14 +140,14 @@ class SpectrumSampler:
         return float(self.grid[1] - self.grid[0])
 
     def _draw_bins(self, X: Array, Z: Array) -> Array:
-        """Draw each bin in turn on the grid, and return what `Sweep.log_likelihood` holds."""
+        """Draw each bin in turn on the grid, and return what `Sweep.likelihood` holds."""
         n_chains, n_bins = self._log10_rho.shape
-        log_prior = np.zeros((n_chains, n_bins, self.grid.size))
+        prior = np.ones((n_chains, n_bins, self.grid.size))
         if self._about_a_law:
             residuals = (self.grid - self._on_law(self._law)[..., None]) / _SCALE
-            log_prior -= (_DEGREES + 1) / 2 * np.log1p(residuals**2 / _DEGREES)
-        prior = np.exp(log_prior) / np.exp(log_prior).sum(axis=-1, keepdims=True)
-        log_likelihood, variances = np.empty_like(prior), 100.0**self.grid
+            prior /= (1 + residuals**2 / _DEGREES) ** ((_DEGREES + 1) // 2)
+        prior /= prior.sum(axis=-1, keepdims=True)
+        likelihood, variances = np.empty_like(prior), 100.0**self.grid
         levels, offsets = self._rng.random((2, n_bins, n_chains))
         for k in range(n_bins):
             # X and Z lose the bins that are done, so this one is their first.
@@ -154,18 +155,18 @@ class SpectrumSampler:
             values, squares = eigenmodes(X[..., :2], Z[..., :2, :2])
             for c in range(n_chains):
                 modes = values[:, c].ravel(), squares[:, c].ravel()
-                log_likelihood[c, k] = summed_log_likelihood(*modes, variances - present[c])
-            log_likelihood[:, k] -= log_likelihood[:, k].max(axis=1, keepdims=True)
-            sums = np.cumsum(np.exp(log_likelihood[:, k].clip(min=-600)) * prior[:, k], axis=1)
-            log_likelihood[:, k] -= np.log(sums[:, -1:])
+                log_l = summed_log_likelihood(*modes, variances - present[c])
+                likelihood[c, k] = np.exp(np.maximum(log_l - log_l.max(), -600))
+            sums = np.cumsum(likelihood[:, k] * prior[:, k], axis=1)
+            likelihood[:, k] /= sums[:, -1:]
             cells = (sums < levels[k, :, None] * sums[:, -1:]).sum(axis=1)
             self._log10_rho[:, k] = self.grid[cells] + (offsets[k] - 0.5) * self._step
             X, Z = with_added_power(X, Z, 0, 100.0 ** self._log10_rho[:, k] - present)
             X, Z = X[..., 2:], Z[..., 2:, 2:]
-        return log_likelihood
+        return likelihood
 
 
-def _grid(noise: NoisePosterior) -> Array:
+def _grid(noise: NoisePosterior, low: float, high: float) -> Array:
     """Return the middles of cells in log10_rho, from far below the noise to far above the data.
 
     Even if all n pulsars measure a bin well, it is known only to 0.22/√n, which is above a cell.
@@ -173,7 +174,7 @@ def _grid(noise: NoisePosterior) -> Array:
     data, n_bins = noise.data, noise.data.common.frequencies.size
     precisions = np.einsum("aii->ai", data.TNT)[:, : 2 * n_bins]
     loudest = noise.common_spectra(noise.fit.median_power()).max()
-    low = min(_USUAL_RANGE[0], np.floor(-np.log10(precisions.max()) / 2 - 1))
-    high = max(_USUAL_RANGE[1], np.ceil(np.log10(loudest) / 2 + 1))
+    low = min(low, np.floor(-np.log10(precisions.max()) / 2 - 1))
+    high = max(high, np.ceil(np.log10(loudest) / 2 + 1))
     n_cells = int(np.ceil((high - low) / min(0.2 / np.sqrt(len(data.names)), 0.05)))
     return low + (np.arange(n_cells) + 0.5) * (high - low) / n_cells

@@ -16,7 +16,8 @@ def spectrum_posterior(result: SpectrumPosterior, ax: Axes | None = None) -> Axe
     require_kind(result, SpectrumPosterior, "the result of spectrum_posterior")
     ax, nHz, law = axes(ax), result.frequencies * 1e9, result._law
     widths = np.minimum(0.8 * np.diff(nHz, prepend=0), 0.2 * nHz)
-    violins: Any = ax.violinplot(result.log10_rho, nHz, widths=widths, showextrema=False)
+    shape: dict[str, Any] = {"points": 400, "bw_method": _bandwidth, "showextrema": False}
+    violins: Any = ax.violinplot(result.log10_rho, nHz.tolist(), widths=widths, **shape)
     for body in violins["bodies"]:
         body.set(facecolor=BLUE, edgecolor=BLUE, alpha=0.45, linewidth=0.5)
     violins["bodies"][0].set_label("posterior")
@@ -27,9 +28,15 @@ def spectrum_posterior(result: SpectrumPosterior, ax: Axes | None = None) -> Axe
         ax.plot(nHz, law.best(), color="0.3", linestyle="--", label=label)
     low, high = np.quantile(result.log10_rho, [0.005, 0.995], axis=0)
     ax.set(xscale="log", xlabel="Frequency (nHz)", ylabel=r"$\log_{10}(\rho\,/\,\mathrm{s})$")
-    ax.set_ylim(low.min() - 0.1, high.max() + 0.2)
+    ax.set_ylim(max(low.min() - 0.1, high.min() - 1.5), high.max() + 0.2)
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     legend(ax)
     return ax
+
+
+def _bandwidth(kde: Any) -> float:
+    """Return a violin's smoothing over its scatter, from its upper half: the lower tail is long."""
+    middle, high = np.quantile(kde.dataset, [0.7, 0.95])
+    return float(min(0.35 * (high - middle), 0.15) / kde.dataset.std())

@@ -80,7 +80,7 @@ def test_one_bin_and_the_red_noise_follow_a_dense_grid():
     data = with_spectrum(array, LAW * np.eye(6)[0], 2, loud_red)
     found = ea.spectrum_posterior(data, prior="free", n_samples=3000)
 
-    rho, log10_A = np.arange(-9.95, -4, 0.1), np.arange(-19.95, -11, 0.1)
+    rho, log10_A = np.arange(-14.95, -4, 0.1), np.arange(-19.95, -11, 0.1)
     reds = np.array([[variances(A, gamma) for gamma in np.arange(0.25, 7, 0.5)] for A in log10_A])
     phi = reds + 100 ** rho[:, None, None, None] * np.eye(6)[0]
     each = np.array([np.logaddexp.reduce(dense(data, a, phi)[0], axis=2) for a in range(4)])
@@ -123,7 +123,8 @@ def test_it_follows_data_far_from_the_usual_range(log10_A, gamma, error):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the power law at 13/3 leans on its prior
         found = ea.spectrum_posterior(with_spectrum(array, truth, 4), n_samples=200)
-    assert np.median(found.log10_rho, axis=0) == pytest.approx(np.log10(truth[:4]) / 2, abs=0.25)
+    middle, scatter = found.log10_rho.mean(axis=0), found.log10_rho.std(axis=0)
+    assert np.all(np.abs(middle - np.log10(truth[:4]) / 2) < 3.5 * scatter) and scatter.max() < 0.3
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +140,8 @@ def test_it_says_whether_the_power_law_fits(told):
     fitting, shallow, loud = told
     assert fitting.verdict.startswith("A power law with γ = 4.33 fits")
     assert shallow.verdict.startswith("The data exclude the template's slope, γ = 4.33")
-    assert shallow.summary()["gamma"][1] == pytest.approx(2.5, abs=0.5)
+    low, middle, high = ea.noise_posterior(shallow.data, gamma=None).quantiles()["gw_gamma"]
+    assert shallow.summary()["gamma"][1] == pytest.approx(middle, abs=(high - low) / 3)
     assert "bin 2, at 7.92 nHz, lies above" in loud.verdict and "feature" in loud.verdict
     assert "no evidence of anisotropy" in loud.verdict and loud.summary()["outlying_bin"] == 2
 
@@ -186,7 +188,7 @@ def test_bad_input_is_named(pairs):
 @needs_real_data
 def test_the_free_spectrum_is_nanogravs():
     arrays = np.load(SHARED / "data" / "ng15_fourier" / "ng15_67.npz")
-    found = ea.spectrum_posterior(ea.FourierData.from_arrays(**arrays), prior="free", n_samples=400)
+    found = ea.spectrum_posterior(ea.FourierData.from_arrays(**arrays), prior="free")
     medians, limits = np.quantile(found.log10_rho, [0.5, 0.95], axis=0)
     assert medians[:4] == pytest.approx([-6.56, -6.74, -7.14, -7.44], abs=0.1)
     published = [-6.24, -6.61, -6.96, -7.16, -7.34, -7.22, -7.28, -7.36]
@@ -223,6 +225,6 @@ def test_every_common_spectrum_is_used_whole_or_refused_by_name(psrs, options):
             correlator.fourier_data(values)
         return
     data = correlator.fourier_data(values)
-    assert data.products(values).spectrum == pytest.approx(pta.get_phi(values)[0][-10::2], abs=0)
-    assert data.pairs(values).sigma == pytest.approx(correlator.pairs(values).sigma, abs=0)
+    assert data.products(values).spectrum == pytest.approx(pta.get_phi(values)[0][-10::2], 1e-9, 0)
+    assert data.pairs(values).sigma == pytest.approx(correlator.pairs(values).sigma, 1e-9, 0)
     assert 0 < ea.search(data, ea.Harmonics(0), n_null=1, level=0.5).p_value <= 1

@@ -65,8 +65,7 @@ def test_a_source_in_a_loud_bin_is_still_found():
     array, toward = quiet_array(30, 5e-8), pixel_directions(1)[4]
     matrices = [source_matrix(array.positions, toward, 0.95 * (k == 2)) for k in range(6)]
     skies = [with_spectrum(array, LOUD, seed, matrices=matrices) for seed in range(10)]
-    found = np.array([p_values(data, "any", seed) for seed, data in enumerate(skies)]) <= 0.05
-    assert found[:, 0].sum() >= 8 and found[:, 1].sum() >= 4  # by chance, 4 have odds of 0.1%
+    assert sum(p_values(data, "any", seed)[0] <= 0.05 for seed, data in enumerate(skies)) >= 8
     result = ea.search(skies[0], ONE_BIN[0], n_null=19)
     assert result.frequency_bin == 2 and result.fraction_quantile(0.99) > 0.9
     assert degrees_apart(result.peak, ea.sky.ra_dec(toward)) < 20

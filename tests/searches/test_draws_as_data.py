@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fourier_helpers import dataset, empty_array
+from fourier_helpers import dataset, empty_array, variances, with_spectrum
 
 import enterprise_anis as ea
 from enterprise_anis.searches.nulls import refit_null
@@ -21,13 +21,22 @@ SKIES = [None, 100 * ISOTROPIC, ISOTROPIC + 3 * SOURCE, ISOTROPIC + 100 * SOURCE
 SKIES += [{1: ISOTROPIC + 100 * SOURCE}]
 
 
-@pytest.fixture(scope="module", params=["model", "any"])
-def search(request):
-    return Method.of(STATISTICS).on(Subject.of(dataset(empty_array(10), 0), "refit", request.param))
+@pytest.fixture(scope="module")
+def search():
+    return Method.of(STATISTICS).on(Subject.of(dataset(empty_array(10), 0), "refit"))
 
 
 @pytest.mark.parametrize("number", range(len(SKIES)))
 def test_each_statistic_of_a_draw_is_that_of_the_same_data(search, number):
+    assert_draws_are_as_data(search, number)
+
+
+def test_so_it_is_under_any_spectrum_with_a_loud_bin():
+    data = with_spectrum(empty_array(10), variances(-14.3, 13 / 3) * [1, 30, 1, 1, 0, 0], 0)
+    assert_draws_are_as_data(Method.of(STATISTICS).on(Subject.of(data, "refit", "any")), 0)
+
+
+def assert_draws_are_as_data(search, number):
     def ranked(values):
         return np.hstack(search.ranked(values))
 
