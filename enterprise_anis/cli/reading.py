@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import listing
+from ..core.errors import InputError, listing
 from ..fourier.chain import Chain, read_chain
 from ..pairs.spectra import GAMMA_BINARIES
 from ..pulsars.noise.files import read_noise, read_params
@@ -42,8 +42,8 @@ def chain(run: Run) -> Chain | None:
     return read_chain(options.chain, names=options.chain_names, **run.given("burn", "nmodel"))
 
 
-def correlator(run: Run) -> "Correlator":
-    """Build the standard model of the input pulsars."""
+def correlator(run: Run, free_bins: int = 0) -> "Correlator":
+    """Build the standard model of the input pulsars; with `free_bins`, of a free spectrum."""
     from ..correlation.correlator import Correlator  # these load enterprise
     from ..correlation.standard import frequency_counts, standard_pta
 
@@ -52,6 +52,13 @@ def correlator(run: Run) -> "Correlator":
     psrs = pulsars(run, options.inputs, options.drop)
     gamma = GAMMA_BINARIES if options.gamma is None else options.gamma
     given = run.given("gw_freqs", "red_freqs", "equad", "dm_units", "par_dialect")
+    if free_bins:
+        if given.setdefault("gw_freqs", free_bins) != free_bins:
+            raise InputError(
+                f"--gw-freqs is {options.gw_freqs}, but the free spectrum has {free_bins} bins"
+            )
+        given["free_spectrum"] = True
+        run.note("the common process has a free spectrum, as --params or --chain gives one")
     pta = standard_pta(psrs, noise, gamma=gamma, wideband=not options.no_wideband, **given)
     run.note(
         f"the model has fixed white noise from {listing(options.noise or ['the pulsar files'])}, "

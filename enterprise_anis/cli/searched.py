@@ -13,7 +13,7 @@ from ..fourier.chain import Chain, named_for, usable_constants
 from ..fourier.data import FourierData
 from ..fourier.pair_source import PairSource
 from ..fourier.synonyms import renamed
-from ..noise.posterior import NoisePosterior, noise_posterior
+from ..noise.posterior import NoisePosterior, fixed_slope_posterior, noise_posterior
 from ..pairs import Pairs
 from ..pairs.noise_draws import ChainPairs
 from ..pulsars.noise.files import read_params
@@ -21,6 +21,7 @@ from ..pulsars.paths import as_paths, may_hold_pulsars
 from ..searches.results.sky import SearchResult
 from ..storage import formats
 from . import reading
+from .given_spectrum import free_spectrum_bins
 from .run import Run
 
 #: Fixed noise, a chain's draws, or fitted noise.
@@ -36,6 +37,7 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
         run.refuse(["chain-names", "burn", "nmodel"], "without --chain")
     chain = None if bare else reading.chain(run)
     refit = options.null == "refit" or (options.null == "auto" and not chain and params is None)
+    free_bins = 0 if refit else free_spectrum_bins(params, chain)
     if len(paths) == 1 and (not may_hold_pulsars(paths[0]) or (bare and _may_be_arrays(paths[0]))):
         content = _saved(run, paths[0])
         if not isinstance(content, FourierData):
@@ -48,7 +50,7 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
 
     run.refuse(["positions"], "on pulsar files")
     run.warm_up()
-    correlator = reading.correlator(run)
+    correlator = reading.correlator(run, free_bins)
     if refit:
         noise = _posterior(run, correlator.fourier_data(_held(run, correlator, params, chain)))
         return noise, reading.noise_check(run, correlator, noise.medians(), fitted=True)
@@ -136,7 +138,8 @@ def _saved(run: Run, path: Path) -> Pairs | ChainPairs[Pairs] | FourierData:
     if isinstance(content, SearchResult):
         content = content.noise or content.fit.pairs
     if isinstance(content, NoisePosterior):
-        options.gamma = content.gamma if options.gamma is None else options.gamma
+        if options.gamma is None:
+            options.gamma = fixed_slope_posterior(content).gamma
         content = content.data
     if isinstance(content, Pairs):
         run.refuse(["params", "chain", "gamma", "n-draws"], reason)

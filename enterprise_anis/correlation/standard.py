@@ -26,6 +26,7 @@ def standard_pta(
     dm_units: str = "auto",
     par_dialect: str = "auto",
     wideband: bool = True,
+    free_spectrum: bool = False,
 ) -> Any:
     """Return a PTA like enterprise_extensions' ``model_2a``, with the noise that the files give.
 
@@ -59,15 +60,19 @@ def standard_pta(
     wideband
         Whether the DM measurements of wideband TOAs (``-pp_dm``) constrain DMX, through
         enterprise's ``WidebandTimingModel``.
+    free_spectrum
+        Give the common process the parameter ``gw_log10_rho`` in place of its power law, to use a
+        chain that has it. A search of Fourier data allows for any spectrum without this.
     """
     require_three(len(psrs))
     span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
     common = blocks.common_red_noise_block(
+        psd="spectrum" if free_spectrum else "powerlaw",
         Tspan=span,
         components=whole_number(gw_freqs, "gw_freqs (--gw-freqs)", 1),
         gamma_val=None if gamma is None else number(gamma, "gamma"),
-        logmin=-18,
-        logmax=-11,
+        logmin=-10 if free_spectrum else -18,
+        logmax=-4 if free_spectrum else -11,
     )
     if red_freqs is not None:
         red_freqs = whole_number(red_freqs, "red_freqs (--red-freqs)")
@@ -103,7 +108,7 @@ def frequency_counts(pta: Any) -> str:
     for model in pta.pulsarmodels:
         for signal in model.signals:
             if signal.signal_type == "basis" and "timing model" not in signal.signal_name:
-                kind = {"gw": "the common power law", "red_noise": "red noise"}.get(
+                kind = {"gw": "the common process", "red_noise": "red noise"}.get(
                     signal.signal_id, kind_of(signal.signal_id)
                 )
                 counts.setdefault(kind, []).append(signal.get_basis({}).shape[1] // 2)

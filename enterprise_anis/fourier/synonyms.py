@@ -6,8 +6,9 @@ from typing import Any
 
 from ..core.errors import InputError, listing
 
-#: A parameter of the common process, under the names of enterprise_extensions and discovery.
-_COMMON = re.compile(r"(gwb?|(?:gw_)?(?:cu?rn|hd))_(log10_a|gamma|log10_rho(?:_\d+)?)")
+#: A pattern for the names that enterprise_extensions and discovery give the common process.
+COMMON_NAME = r"(gwb?|(?:gw_)?(?:cu?rn|hd))"
+_COMMON = re.compile(rf"{COMMON_NAME}_(log10_a|gamma|log10_rho(?:_\d+)?)")
 
 
 def renamed(

@@ -211,7 +211,7 @@ def quantile_table(samples: Mapping[str, Array], levels: ArrayLike) -> Table:
     """Return a column for each parameter of some samples, and a row for each level."""
     wanted = np.atleast_1d(finite_array(levels, "levels"))
     if wanted.ndim != 1 or np.any((wanted < 0) | (wanted > 1)):
-        raise InputError(f"the levels of quantiles must lie between 0 and 1, not {levels}")
+        raise InputError(f"the levels of quantiles must lie between 0 and 1, not {wanted}")
     columns = {name: np.quantile(values, wanted) for name, values in samples.items()}
     return Table({"quantile": wanted, **columns})
 

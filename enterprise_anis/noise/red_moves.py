@@ -71,7 +71,7 @@ class RedMoves:
 
     def walk(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the same for a random step, which is reflected at the square's edges."""
-        step = np.exp(rng.uniform(*np.log(_STEPS), (*points.shape[:2], 1)))
+        step = np.exp(rng.uniform(np.log(_STEPS[0]), np.log(_STEPS[1]), (*points.shape[:2], 1)))
         new = np.abs((points + step * rng.standard_normal(points.shape) + 1) % 2 - 1)
         return new, _look_up(self._log_prior, new) - _look_up(self._log_prior, points)
 
