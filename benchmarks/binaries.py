@@ -24,7 +24,8 @@ rng = np.random.default_rng(0)
 
 def search(background, i, **options):
     data = correlator.with_residuals(draw_delays(array, toas, background, 0, i)).fourier_data()
-    return ea.search_source(data, frequency_bin="any", n_null=N_NULL, seed=i, **options)
+    options |= {"frequency_bin": "any", "spectrum": "model"}
+    return ea.search_source(data, n_null=N_NULL, seed=i, **options)
 
 
 def power(bins):

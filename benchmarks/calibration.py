@@ -20,14 +20,16 @@ SEARCHES = {
 }
 
 
-def p_value(array, case, path, number):
+def p_value(array, case, path, spectrum, number):
     data = skies.array(array, path).draw(number)
-    return np.array(SEARCHES[case](data, n_null=skies.N_NULL, seed=number).p_value)
+    spectrum = "model" if case == "ensemble" else spectrum
+    found = SEARCHES[case](data, spectrum=spectrum, n_null=skies.N_NULL, seed=number)
+    return np.array(found.p_value)
 
 
-options = skies.arguments(__doc__, *SEARCHES)
+options = skies.arguments(__doc__, *SEARCHES, spectrum="model")
 for case, *chosen in (name.split("-") for name in options.cases):
     for array in chosen or ["16yr", "15yr"]:
-        work = partial(p_value, array, case, options.arrays)
-        p = skies.each_sky(work, f"calibration-{case}-{array}", options)
+        work = partial(p_value, array, case, options.arrays, options.spectrum)
+        p = skies.each_sky(work, f"calibration-{options.spectrum}-{case}-{array}", options)
         print(f"{array} {case:<12} {skies.uniformity(p)}", flush=True)

@@ -1,6 +1,6 @@
 """How often a point source is found at 5% false alarms, with the noise fitted.
 
-Each sky is ranked among its own 39 null draws. The cases:
+Each sky is ranked among its own 39 null draws, which have the model's spectrum. The cases:
 
 broadband  detection rates and isotropic p-values
 variants   the bound for known noise, and what variants of the search gain

@@ -16,7 +16,7 @@ YEAR = 365.25 * 86400
 N_BINS, N_NULL = 14, 39
 
 
-def arguments(description, *cases, skies=400):
+def arguments(description, *cases, skies=400, spectrum=None):
     """Return the command line of a benchmark."""
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawTextHelpFormatter
@@ -25,7 +25,8 @@ def arguments(description, *cases, skies=400):
     add("cases", nargs="*", default=cases, help=f"any of {', '.join(cases)}; by default all")
     add("--arrays", type=Path, help="the 67 pulsars as .npz (default: the 60 bundled ones)")
     add("--skies", type=int, default=skies)
-    add("--spectrum", choices=["any", "model"], default="any", help="of the null")
+    if spectrum:
+        add("--spectrum", choices=["any", "model"], default=spectrum, help="of the null")
     add("--workers", type=int)
     add("--checkpoint", type=Path, default=Path("benchmark-checkpoint"))
     return parser.parse_args()

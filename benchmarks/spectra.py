@@ -123,7 +123,7 @@ def show(label, p):
 
 
 def main():
-    options = skies.arguments(__doc__, *CASES, skies=200)
+    options = skies.arguments(__doc__, *CASES, skies=200, spectrum="any")
     print(f"{'p ≤ 0.05 (mean p)':23}" + "".join(f"{name:>22}" for name in (*STATISTICS, "joint")))
     rows = {}
     for case in options.cases:

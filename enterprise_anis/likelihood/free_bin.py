@@ -12,8 +12,11 @@ from ..core.records import Array
 from ..noise.bin_power import LADDER, BinPowers
 from ..pairs import Products
 from .own_power import OwnPower
-from .scans import SHOWS_A_SOURCE, Broadband, Scan
+from .scans import Broadband, Scan
 from .strengths import Strengths
+
+#: As `scans.SHOWS_A_SOURCE`, but lower, as the log Bayes factors of null draws are here.
+_SHOWS_A_SOURCE = 0.3
 
 
 class FreeBin(Broadband):
@@ -68,7 +71,7 @@ class FreeBin(Broadband):
         """Return the quick scan of a dataset."""
         terms, alone = self._terms(powers, self._own_power), powers.alone(self.place)
         scan = self.with_modes_of(alone)._with_correlations(self.quick, *terms)
-        if scan.log_bayes_factors().max() > SHOWS_A_SOURCE:
+        if scan.log_bayes_factors().max() > _SHOWS_A_SOURCE:
             scan = self.under(alone)._with_correlations(self.quick, *terms)
         return scan
 

@@ -22,8 +22,8 @@ def search(tmp_path, monkeypatch):
     monkeypatch.setattr(outputs, "conclude", lambda run, result, *_, **__: found.append(result))
 
     def run(*words):
-        quick = shlex.split("--basis harmonics --l-max 1 --n-null 4 --workers 1 --overwrite --out")
-        return main(["search", *words, *quick, tmp_path / "out"]) or found[-1]
+        quick = shlex.split("--basis harmonics --l-max 1 --n-null 4 --workers 1 --out")
+        return main(["search", *words, *quick, tmp_path / f"out{len(found)}"]) or found[-1]
 
     return run
 
@@ -48,7 +48,7 @@ def test_the_flag_chooses_the_nulls_spectrum(search, tmp_path, capsys):
         (ours,) = search(path, "--no-source", *words).results
         theirs = ea.search(data, ea.Harmonics(1), n_null=4, spectrum=spectrum)
         assert ours.spectrum == spectrum and np.array_equal(ours.null_snr, theirs.null_snr)
-    assert search(path, "--spectrum", "any", "--null", "ensemble") == 2
+    assert search(path, "--spectrum", "any", "--null", "ensemble") == 1
     assert "--spectrum any needs the refit null" in capsys.readouterr().err
 
 
@@ -66,5 +66,5 @@ def test_a_free_spectrum_is_used_whole(search, files, tmp_path, name):
     [("gw_log10_fbend", "turnover"), ("gw_log10_B", "flat_powerlaw"), ("crn_log10_fb", "broken")],
 )
 def test_other_spectra_are_refused_by_name(search, files, tmp_path, capsys, name, spectrum):
-    assert search(*files, *chain_of(tmp_path, {"gw_log10_A": -14.3, name: -8.0})) == 2
+    assert search(*files, *chain_of(tmp_path, {"gw_log10_A": -14.3, name: -8.0})) == 1
     assert f"{name} belongs to the common spectrum {spectrum}" in capsys.readouterr().err
