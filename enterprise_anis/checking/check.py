@@ -15,7 +15,8 @@ from ..core.seeds import generator
 from ..correlation.cache import PulsarCache
 from ..correlation.correlator import Correlator
 from ..correlation.priors import Block, lookup
-from ..fourier.parameters import Values
+from ..fourier.parameters import Values, checked_params
+from ..fourier.synonyms import renamed
 from ..pairs.spectra import DAY
 from ..storage import Table
 from .checked import NoiseCheck
@@ -46,6 +47,7 @@ def check_noise(
         does not blame them.
     """
     require_kind(correlator, Correlator, "a Correlator, which still has the TOAs,")
+    params, _ = renamed(checked_params(params), correlator.parameters.known)
     values = correlator.parameters.complete(params)
     phis, _ = correlator.cache.priors(values)
     rng = generator(0)  # the draws only stand in for traces, so every check takes the same

@@ -11,6 +11,7 @@ from ..core.errors import InputError, listing, warn
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
 from ..fourier.data import FourierData
+from ..fourier.synonyms import renamed
 from ..noise.grid import NoiseGrid
 from ..noise.slopes import fit_slopes, over_slopes
 from .cache import PulsarCache
@@ -41,7 +42,8 @@ def maximum_likelihood(
         Values to keep. Only the common power law and the pulsars' own are fitted, so any other
         varying parameter must be among them.
     """
-    fixed, pulsars = dict(fixed or {}), correlator.cache.pulsars
+    fixed, _ = renamed(dict(fixed or {}), correlator.parameters.known)
+    pulsars = correlator.cache.pulsars
     free = correlator.parameters.varying.keys() - fixed.keys()
     shared = _bounds(pulsars[0].background, free)
     own = {

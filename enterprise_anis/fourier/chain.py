@@ -12,9 +12,16 @@ from ..core.checks import number, real_array, whole_number
 from ..core.errors import InputError, listing, repeated, warn
 from ..core.records import Array, Record
 from ..storage import PathLike
-from .chain_files import RawChain, constants_in, read_chain_file, read_names
+from .chain_files import (
+    RawChain,
+    constants_in,
+    models_in,
+    read_chain_file,
+    read_names,
+    sampled_in,
+)
 from .parameters import ParameterSet, is_samplers
-from .synonyms import synonym_notes, synonyms
+from .synonyms import is_common, synonym_notes, synonyms
 
 _PTMCMC_EXTRAS = 4  # log-posterior, log-likelihood and two acceptance rates end each row
 _ELEMENT = re.compile(r"(?:\(\d+\))?\[(\d+)\]$")
@@ -124,15 +131,23 @@ def read_chain(
     samples = samples[dropped:, : len(labels)]
     if not samples.size:
         raise InputError(f"the chain has no samples after a burn-in of {dropped}")
+    summary = raw.summary
     if "nmodel" in labels:
-        samples = _one_model(samples, np.rint(samples[:, labels.index("nmodel")]), nmodel, notes)
+        models = np.rint(samples[:, labels.index("nmodel")])
+        nmodel = _one_model(models, nmodel, notes)
+        samples = samples[models == nmodel]
+        if own_summary := models_in(summary).get(nmodel):
+            idle = _idle_columns(labels, summary, own_summary, notes)
+            samples, summary = samples[:, ~np.isin(labels, idle)], own_summary
+            labels = tuple(name for name in labels if name not in idle)
     elif nmodel is not None:
         raise InputError("nmodel is given, but the chain has no nmodel column")
-    return Chain(labels, samples, tuple(notes), _constants(raw.constants, labels, title))
+    constants = _constants(raw.constants or constants_in(summary), labels, title)
+    return Chain(labels, samples, tuple(notes), constants)
 
 
-def _one_model(samples: Array, models: Array, nmodel: int | None, notes: list[str]) -> Array:
-    """Keep one model: while another is active, this one's parameters only follow their priors."""
+def _one_model(models: Array, nmodel: int | None, notes: list[str]) -> int:
+    """Choose a model: while another is active, this one's parameters only follow their priors."""
     visited, counts = np.unique(models, return_counts=True)
     if nmodel is None:
         nmodel = visited[np.argmax(counts)]
@@ -142,15 +157,32 @@ def _one_model(samples: Array, models: Array, nmodel: int | None, notes: list[st
             notes.append(warn(f"{text}; choose with nmodel= (--nmodel)"))
     if nmodel not in visited:
         raise InputError(f"the chain never visits model {nmodel} after its burn-in")
-    return samples[models == nmodel]
+    return int(nmodel)
+
+
+def _idle_columns(labels: Sequence[str], whole: str, own: str, notes: list[str]) -> list[str]:
+    """Return other models' columns for what the chosen model, of summary `own`, has in its own way.
+
+    That is a parameter that it holds fixed, or a common process of another name.
+    """
+    active, fixed = sampled_in(own, labels), constants_in(own)
+    idle = [name for name in sampled_in(whole, labels) if name not in active]
+    has_common = any(map(is_common, active))
+    replaced = [name for name in idle if name in fixed or (has_common and is_common(name))]
+    if replaced:
+        notes.append(f"these columns are another model's, and are left out: {listing(replaced)}")
+    if rest := [name for name in idle if name not in replaced]:
+        text = "these columns are another model's, so here they only follow their priors"
+        notes.append(warn(f"{text}: {listing(rest)}"))
+    return replaced
 
 
 def _from_memory(source: Any) -> RawChain:
     if isinstance(source, Chain):
         return RawChain(source.samples, source.names, 0, source.constants)
     if hasattr(source, "chain") and hasattr(source, "params"):  # a la_forge core
-        constants = constants_in(str(getattr(source, "runtime_info", "")))
-        return RawChain(source.chain, source.params, int(getattr(source, "burn", 0)), constants)
+        summary = str(getattr(source, "runtime_info", ""))
+        return RawChain(source.chain, source.params, int(getattr(source, "burn", 0)), {}, summary)
     if isinstance(source, tuple) and len(source) == 2:
         for samples, names in source, source[::-1]:
             if np.ndim(names) == 1 and all(isinstance(name, str) for name in names):

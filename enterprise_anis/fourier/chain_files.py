@@ -22,6 +22,7 @@ _CHAIN_FILES = (
 _NAME_FILES = ("pars.txt", "params.txt", "pars.npy")
 _USUAL_BURN = 0.25
 _CONSTANT = re.compile(r"^\s*(\S+):Constant=(\S+)\s*$", re.M)
+_SAMPLED = re.compile(r"^\s*(\S+):\w+\(", re.M)
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class RawChain:
     burn: float = 0
     #: The values of the parameters that were not sampled.
     constants: Mapping[str, Any] = field(default_factory=dict)
+    #: The summary of the PTA that was sampled, or those of a hypermodel's PTAs, if it is kept.
+    summary: str = ""
 
 
 def read_chain_file(path: PathLike, find_names: bool) -> RawChain:
@@ -51,7 +54,7 @@ def read_chain_file(path: PathLike, find_names: bool) -> RawChain:
         return _read_core(file)
     if kind == formats.JSON:
         return RawChain(read_json_value(file))
-    names = None
+    names = commented = None
     if kind == formats.NUMPY:
         arrays = read_arrays(file)
         if len(arrays) != 1:
@@ -62,6 +65,8 @@ def read_chain_file(path: PathLike, find_names: bool) -> RawChain:
     elif kind == formats.TEXT:
         grid = read_grid(file)
         samples, names = grid.values, grid.names
+        if any("_" in word for word in grid.commented):  # names of parameters, and no title
+            commented = grid.commented
         if grid.unfinished:
             warn(f"{file}, line {grid.unfinished}: the last line is unfinished, and is left out")
     else:
@@ -69,18 +74,32 @@ def read_chain_file(path: PathLike, find_names: bool) -> RawChain:
             f"{file} is {kind}; a chain is read from text, NumPy, JSON and Feather files, and "
             "from a la_forge core in HDF5"
         )
-    if names is None and find_names:
+    has_file = any((file.parent / name).is_file() for name in _NAME_FILES)
+    if names is None and find_names and (has_file or not commented):
         advice = "; name a file of the columns' names with names= (--chain-names)"
         names = read_names(_first_present(file.parent, _NAME_FILES, advice))
-    summary = file.parent / "runtime_info.txt"
-    constants = constants_in(read_text(summary)) if summary.is_file() else {}
-    return RawChain(samples, names, _USUAL_BURN, constants)
+    if commented and set(names or ()) <= set(commented):  # the file itself knows their order best
+        names = commented
+    beside = file.parent / "runtime_info.txt"
+    return RawChain(samples, names, _USUAL_BURN, {}, read_text(beside) if beside.is_file() else "")
 
 
-def constants_in(summary: Any) -> dict[str, float]:
+def models_in(summary: str) -> dict[int, str]:
+    """Return the summary of each PTA of a hypermodel, by its number."""
+    _, *parts = re.split(r"(?m)^model (\d+)\n=+$", summary)
+    return dict(zip(map(int, parts[::2]), parts[1::2], strict=True))
+
+
+def sampled_in(summary: str, columns: Sequence[str]) -> list[str]:
+    """Return the columns that a PTA's summary gives a prior, alone or as part of a vector."""
+    names = set(_SAMPLED.findall(summary))
+    return [name for name in columns if {name, re.sub(r"_\d+$", "", name)} & names]
+
+
+def constants_in(summary: str) -> dict[str, float]:
     """Return the constants in a PTA's summary, but for those on which its models differ."""
     values: dict[str, set[float]] = {}
-    for name, value in _CONSTANT.findall(summary if isinstance(summary, str) else ""):
+    for name, value in _CONSTANT.findall(summary):
         if is_number(value) and "," not in value:
             values.setdefault(name, set()).add(float(value))
     return {name: own.pop() for name, own in values.items() if len(own) == 1}
@@ -113,9 +132,9 @@ def _read_core(path: Path) -> RawChain:
                     f"{path} is an HDF5 file, but no la_forge core: it lacks {missing[0]!r}"
                 )
             names, samples = core["params"][()].astype(str), core["chain"][()]
-            summary = core.get("metadata/runtime_info")
-            constants = {} if summary is None else constants_in(summary.asstr()[()])
-            return RawChain(samples, names, int(core["metadata/burn"][()]), constants)
+            kept = core.get("metadata/runtime_info")
+            summary = "" if kept is None else kept.asstr()[()]
+            return RawChain(samples, names, int(core["metadata/burn"][()]), {}, summary)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

@@ -49,6 +49,11 @@ def synonyms(given: Iterable[str], known: Collection[str], strict: bool = True) 
     return found
 
 
+def is_common(name: str) -> bool:
+    """Tell a parameter of the common process, under any of its usual names."""
+    return _COMMON.fullmatch(_folded(name)) is not None
+
+
 def _folded(name: str) -> str:
     return name.lower().replace(" ", "_").replace("_rednoise_", "_red_noise_")
 

@@ -25,6 +25,8 @@ class Grid:
     names: list[str] | None
     #: The number of the last line, if that is unfinished; it is not among the values.
     unfinished: int | None
+    #: With no header, the words of a comment just above the numbers that has one for each column.
+    commented: list[str]
 
 
 def read_grid(path: PathLike) -> Grid:
@@ -52,7 +54,9 @@ def read_grid(path: PathLike) -> Grid:
     values = _numbers(path, rows, delimiter, width)
     if indexed or (names and not names[0]):  # pandas' row numbers
         values, names = values[:, 1:], names and names[1:]
-    return Grid(values, names, unfinished)
+    comment = text[rows[0][0] - 2] if names is None and rows[0][0] > 1 else ""
+    words = re.findall(r"[^\s,;|#]+", comment) if is_comment(comment) else []
+    return Grid(values, names, unfinished, words if len(words) == values.shape[1] else [])
 
 
 def _delimiter_of(line: str) -> str | None:

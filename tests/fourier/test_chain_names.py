@@ -148,3 +148,49 @@ def test_an_ambiguous_row_is_named(tmp_path, text, message):
     (tmp_path / "chain.txt").write_text(text)
     with pytest.raises(ea.InputError, match=message):
         ea.read_chain(tmp_path / "chain.txt", names=["a", "b"])
+
+
+def test_a_hypermodel_gives_the_process_and_the_slope_of_the_model_that_is_kept(
+    array, small, expected, tmp_path
+):
+    from enterprise_extensions.hypermodel import HyperModel
+
+    models = (
+        model(array, "gw_crn", SLOPE),
+        model(array, "gw_hd", None),
+        model(array, "gw_crn", None),
+    )
+    hyper = HyperModel(dict(enumerate(models)))
+    (tmp_path / "pars.txt").write_text("\n".join(hyper.param_names))
+    (tmp_path / "runtime_info.txt").write_text(hyper.summary())
+    idle = {"gw_crn_log10_A": -17, "gw_crn_gamma": 1, "gw_hd_log10_A": -16, "gw_hd_gamma": 6}
+    rows = [
+        idle | {"nmodel": 0.2, "gw_crn_log10_A": AMPLITUDE},
+        idle | {"nmodel": 0.9, "gw_hd_log10_A": AMPLITUDE, "gw_hd_gamma": SLOPE},
+        idle | {"nmodel": 2.3, "gw_crn_log10_A": AMPLITUDE, "gw_crn_gamma": SLOPE},
+    ]
+    np.savetxt(tmp_path / "chain_1.txt", pd.DataFrame(rows)[hyper.param_names])
+    for nmodel in range(3):
+        assert_same(small.over_chain(tmp_path, n_draws=1, burn=0, nmodel=nmodel)[0], expected)
+
+
+def test_the_header_that_savetxt_writes_names_the_columns(tmp_path):
+    path, names = tmp_path / "chain.txt", ("gw_log10_A", "gw_gamma")
+    np.savetxt(path, [[AMPLITUDE, SLOPE]] * 2, header=" ".join(names))
+    assert ea.read_chain(path).names == names
+    (tmp_path / "pars.txt").write_text("gw_gamma\ngw_log10_A\n")
+    assert ea.read_chain(path).names == names
+    np.savetxt(path, [[SLOPE, AMPLITUDE]] * 2, header="second run")
+    assert ea.read_chain(path).names == names[::-1]
+
+
+def test_the_noise_check_and_a_fit_take_the_names_that_pairs_take(small):
+    ours, theirs = (
+        ea.check_noise(small, {f"{stem}_log10_A": AMPLITUDE, f"{stem}_gamma": SLOPE})
+        for stem in ("gw", "gw_crn")
+    )
+    assert theirs.pulsars.rows() == ours.pulsars.rows()
+    fits = [
+        ea.maximum_likelihood(small, fixed={name: 2.0}) for name in ("gw_gamma", "gw_crn_gamma")
+    ]
+    assert fits[0] == fits[1]
