@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import real_array
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, warn
 from ..core.records import Array
 from ..pairs.pairs import from_statistic
 from ..pulsars.paths import may_hold_pulsars
 from ..pulsars.read import read_pulsars
 from ..sky.geometry import checked_positions
-from ..sky.typed import position_notes, read_directions
+from ..sky.typed import position_notes, read_directions, twin_notes
 from ..storage import PathLike, formats
 from ..storage.arrays import holds_objects, read_arrays
 from ..storage.delimited import NoHeaderError, read_table
 from ..storage.grid import read_grid
+from ..storage.headers import heading
 from ..storage.text import is_number, read_json_value
 
 _ARRAYS = {
@@ -27,6 +28,8 @@ _ARRAYS = {
     "rho": ["ρ", "rhos"],
     "sigma": ["sig", "rho_sig", "rho_err", "σ", "sigs", "sigmas"],
 }
+#: In a file that has two names for one array, these give way.
+_SECOND_CHOICE = "xis", "rhos", "rho_err", "sigs", "sigmas"
 _POSITIONS = {"name": ["psr", "pulsar"], "ra_deg": [], "dec_deg": []}
 
 
@@ -99,9 +102,8 @@ def _layouts(path: PathLike, allow_pickle: bool) -> tuple[list[list[Array]], tup
 
 def _layouts_of(path: PathLike, content: Any) -> list[list[Array]]:
     if isinstance(content, Mapping):
-        if list(content) == [f"arr_{i}" for i in range(len(content))] or len(content) == 1:
-            content = list(content.values())
-            return _layouts_of(path, content[0] if len(content) == 1 else content)
+        if len(content) == 1:
+            return _layouts_of(path, *content.values())
         return [_named(path, content)]
     if isinstance(content, np.ndarray) and content.dtype.names:
         return [_named(path, {name: content[name] for name in content.dtype.names})]
@@ -116,17 +118,17 @@ def _layouts_of(path: PathLike, content: Any) -> list[list[Array]]:
 
 def _named(path: PathLike, content: Mapping[str, Any]) -> list[Array]:
     arrays: list[Array] = []
-    for name, others in _ARRAYS.items():
-        found = [
-            _numbers(path, key, values)
-            for key, values in content.items()
-            if str(key).lower() in (name, *others)
-        ]
-        if name == "sigma" and len(found) > 1:  # the error of Â² is often called sig too
-            found = [values for values in found if values.shape == arrays[1].shape]
-        if len(found) != 1:
+    for place, (name, others) in enumerate(_ARRAYS.items()):
+        keys = [key for key in content if str(key).lower() in (name, *others, f"arr_{place}")]
+        found = {key: _numbers(path, key, content[key]) for key in keys}
+        if name == "sigma" and len(keys) > 1:  # the error of Â² is often called sig too
+            keys = [key for key in keys if found[key].shape == arrays[1].shape]
+        chosen = [key for key in keys if key.lower() not in _SECOND_CHOICE] or keys
+        if len(chosen) != 1:
             raise InputError(f"{path} must hold one array {name}; it has {listing(content)}")
-        arrays += found
+        if len(keys) > 1:
+            warn(f"{path} has {listing(keys)}, of which only {chosen[0]} is used")
+        arrays.append(found[chosen[0]])
     return arrays
 
 
@@ -154,8 +156,10 @@ def _text_layouts(path: PathLike) -> tuple[list[list[Array]], tuple[str, ...]]:
             grid = read_grid(path)
         except InputError as other:
             raise (error if error.partly and "no rows" in str(other) else other) from None
-        if grid.names and error.partly:  # their order cannot be taken for granted
-            raise
+        for place, label in enumerate(grid.names or grid.commented):
+            own = heading(label, _ARRAYS, {"xi": "rad"})
+            if own and [own.name] != list(_ARRAYS)[place : place + 1]:  # not in the usual order
+                raise
         if grid.unfinished:
             raise InputError(f"{path}, line {grid.unfinished}: the file is cut short") from None
         return _grid_layouts(path, grid.values), ()
@@ -206,5 +210,6 @@ def _read_positions(
             return names, vectors, table.notes + position_notes(path, names, vectors)
         positions = read_pulsars(path, allow_pickle=allow_pickle)
     if all(hasattr(psr, "pos") for psr in positions):
-        return [psr.name for psr in positions], checked_positions([p.pos for p in positions]), ()
+        names, vectors = [p.name for p in positions], checked_positions([p.pos for p in positions])
+        return names, vectors, twin_notes(names, vectors)
     return None, checked_positions(positions), ()

@@ -12,6 +12,7 @@ from ..core.checks import real_array
 from ..core.display import Described, Description
 from ..core.records import Array, freeze
 from ..sky import geometry
+from ..sky.typed import twin_notes
 from ..storage import PathLike, Saveable, Table, stored
 from . import validation
 from .draws import Drawable
@@ -79,7 +80,9 @@ class Pairs(Described, Saveable, Drawable):
             ``compute_noise_marginalized_os``, which has a row of ρ and σ for each noise draw, a
             sequence that `search` and `analyse` take as a chain's draws.
         """
-        return from_statistic([p.pos for p in psrs], [p.name for p in psrs], xi, rho, sigma)
+        positions = geometry.checked_positions([psr.pos for psr in psrs])
+        names = [psr.name for psr in psrs]
+        return from_statistic(positions, names, xi, rho, sigma, twin_notes(names, positions))
 
     @classmethod
     def from_products(

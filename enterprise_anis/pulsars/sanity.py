@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 
-import erfa
 import numpy as np
 
 from ..core.errors import InputError, listing
 from ..core.records import Array
 from ..sky.geometry import separation
+from ..sky.typed import TO_1950
 from .names import bare, cluster_letters, epoch_letter
 from .pulsar import Pulsar
 from .timing.model import TimingModel
 
 _ARCMINUTE = np.radians(1 / 60)
-#: The precession from J2000 to B1950.
-_TO_1950 = erfa.pmat76(*erfa.epb2jd(1950.0))
 
 
 def true_position(psr: Pulsar) -> Array:
@@ -93,7 +91,7 @@ def _places(psr: Pulsar) -> Array:
     position = position / max(np.linalg.norm(position), 1e-300)
     if position.shape != (3,):
         raise InputError(f"the position of {psr.name} must be a vector of three numbers")
-    return np.array([position, position @ _TO_1950] if "B" in psr.name else [position])
+    return np.array([position, position @ TO_1950] if "B" in psr.name else [position])
 
 
 def refuse_bad_toas(psr: Pulsar) -> None:

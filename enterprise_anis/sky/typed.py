@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+import erfa
 import numpy as np
 
 from ..core.errors import listing, warn
@@ -14,6 +15,8 @@ from .geometry import all_pairs, in_words, ra_dec, separation, unit_vectors
 _NAME = re.compile(r"[BJ]([01]\d|2[0-3])([0-5]\d)([+-])([0-8]\d)([0-5]\d)?(?!\d)", re.I)
 _NAME_TOLERANCE = np.radians(3)  # a B name drops the minutes of declination, and has precessed
 _SAME_PLACE = np.radians(1 / 3600)
+#: The precession from J2000 to B1950.
+TO_1950 = erfa.pmat76(*erfa.epb2jd(1950.0))
 
 
 def read_coordinates(table: TextTable, ra: str, dec: str) -> tuple[Array, Array]:
@@ -52,9 +55,18 @@ def position_notes(path: PathLike, names: Sequence[str], positions: Array) -> tu
     if astray:
         text = f"{path}: these pulsars are far from where their names put them"
         notes += (warn(f"{text}: {listing(astray, 3)}"),)
+    return notes + twin_notes(names, positions, f"{path}: ")
+
+
+def twin_notes(names: Sequence[str], positions: Array, source: str = "") -> tuple[str, ...]:
+    """Warn of two names at one place, also if one has a B and holds its B1950 position."""
+    is_old = np.array([str(name).startswith("B") for name in names], dtype=bool)
+    today = np.where(is_old[:, None], positions @ TO_1950, positions)
     index = all_pairs(len(names))
-    if (same := index[separation(*positions[index.T]) < _SAME_PLACE]).size:
-        twins = listing((f"{names[a]} and {names[b]}" for a, b in same), 3)
-        text = f"{path}: these are taken as distinct pulsars, but have one position: {twins}"
-        notes += (warn(text),)
-    return notes
+    same = separation(*positions[index.T]) < _SAME_PLACE
+    same |= (is_old[index].sum(axis=1) == 1) & (separation(*today[index.T]) < 60 * _SAME_PLACE)
+    if not same.any():
+        return ()
+    twins = listing((f"{names[a]} and {names[b]}" for a, b in index[same]), 3)
+    text = f"{source}these are taken as distinct pulsars, but have one position: {twins}"
+    return (warn(f"{text}; one pulsar that is counted twice raises the S/N"),)

@@ -89,13 +89,16 @@ class TextTable:
         return values
 
     def counts(self, column: str, high: float) -> Array:
-        """Return a column of whole numbers, in which an empty cell is 0."""
+        """Return a column of counts. An empty cell is 0, and one such as 37.5 is rounded."""
         values, cells = self.numbers(column, 0, high, empty=0.0), self.cells[column]
-        self.require(column, values % 1 == 0, "it must be a whole number, with no separator")
+        whole = values % 1 == 0
+        grouped = np.array([bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)) for cell in cells])
+        self.require(column, whole | ~grouped, "it must be a whole number, with no separator")
+        self.doubt(column, ~whole, "that is rounded")
         if any(cell.isdigit() for cell in cells):
             clear = [not re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell) for cell in cells]
             self.require(column, np.array(clear), "write it with no separator")
-        return values
+        return np.round(values)
 
     def require(self, column: str, good: Array, advice: str = "") -> None:
         """Refuse the first cell of a column that is not `good`."""
@@ -221,6 +224,11 @@ def _find_header(
             labels = split(re.sub(r"^\s*#+ *", "", line), delimiter)
             where = f"{path}, line {number}"
             header = [heading(own, columns, units, stated.get(own)) for own in labels]
+            # Beside a column of our very name, one in another unit or spelling is an unused one.
+            exact = {own.name for own in header if own and plain(own.label) == plain(own.name)}
+            for place, own in enumerate(header):
+                if own and own.name in exact & units.keys() and plain(own.label) != plain(own.name):
+                    header[place] = None
             found = [own.name for own in header if own]
             missing = [name for name in needed if name not in found]
             if not missing:

@@ -147,3 +147,34 @@ def test_frequency_bins_are_not_taken_for_noise_draws_in_silence(psrs, correlato
     rho, sigma = ([getattr(own, name) for own in bins] for name in ("rho", "sigma"))
     with pytest.warns(ea.AnisWarning, match="as it does over frequency bins"):
         ea.Pairs.from_optimal_statistic(psrs, bins[0].xi, rho, sigma)
+
+
+def test_other_arrays_and_columns_may_stand_beside_the_three(array, output, tmp_path):
+    xi, rho, sigma = output[0], output[1][0], output[2][0]
+    np.savez(tmp_path / "a.npz", xi, rho, sigma, names=[psr.name for psr in array])
+    np.savez(tmp_path / "b.npz", xi=xi, rho=rho, sig=sigma, rhos=output[1], sigs=output[2])
+    np.savetxt(
+        tmp_path / "c.txt", np.c_[np.degrees(xi), xi, rho, sigma], header="xi_deg xi rho sig"
+    )
+    np.savetxt(tmp_path / "d.txt", np.c_[xi, rho, sigma], header="xi rho err", comments="")
+    for path in tmp_path.iterdir():
+        pairs = ea.read_pair_arrays(path, array)
+        assert np.allclose(pairs.rho / rho, 1) and np.allclose(pairs.sigma / sigma, 1)
+    for mark in "# ", "":
+        columns = np.c_[xi, sigma, np.abs(rho)]
+        np.savetxt(tmp_path / "d.txt", columns, header="xi err rho", comments=mark)
+        with pytest.raises(ea.InputError, match="lacks sigma, and has err"):
+            ea.read_pair_arrays(tmp_path / "d.txt", array)
+
+
+@pytest.mark.parametrize(
+    ("name", "place"), [("J1857+0943ao", (284.40163, 9.72144)), ("B1855+09", (283.80701, 9.65364))]
+)
+def test_one_pulsar_twice_in_an_optimal_statistic_is_named(name, place):
+    """The second place is the pulsar's in B1950 coordinates."""
+    psrs = make_array(3, epochs=3)
+    psrs[0].name, psrs[0].pos = "J1857+0943", ea.sky.unit_vectors(284.40163, 9.72144)
+    psrs[1].name, psrs[1].pos = name, ea.sky.unit_vectors(*place)
+    xi = np.arccos([min(psrs[a].pos @ psrs[b].pos, 1) for a, b in [(0, 1), (0, 2), (1, 2)]])
+    (note,) = ea.Pairs.from_optimal_statistic(psrs, xi, [1, 2, 3], [1, 1, 1]).notes
+    assert f"have one position: J1857+0943 and {name}" in note

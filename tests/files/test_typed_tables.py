@@ -85,6 +85,12 @@ def test_the_units_of_astropys_own_tables(tmp_path):
         (ea.Binaries.from_table, BINARY | {"mass": "9", "z": "1"}, "not used: mass, z"),
         (ea.Binaries.from_table, BINARY | {"chirp_mass": ""}, "chirp_mass is empty on line 2"),
         (ea.Binaries.from_table, BINARY | {"inclination": "-999"}, "inclination is -999"),
+        (ea.Binaries.from_table, BINARY | {"log10_fgw": "-7.7"}, "not used: log10_fgw"),
+        (
+            ea.Dataset.from_table,
+            PULSAR | {"late_sessions": "37.5"},
+            "37.5 on line 2; that is round",
+        ),
         (ea.Dataset.from_table, PULSAR | {"dm_log10_A": "-13"}, "not used: dm_log10_A"),
         (ea.Dataset.from_table, PULSAR | {"late_error_us": "999"}, "late_error_us is 999"),
         (ea.Dataset.from_table, PULSAR | {"late_error_us": "2e-7"}, "looks like no TOA error"),
