@@ -13,6 +13,13 @@ KINDS = {
 }  # fmt: skip
 
 
+def _kind(path: Path) -> str | None:
+    """Return what a file holds, by its name. A pickle may be compressed, as ``psrs.pkl.gz``."""
+    if path.suffix.lower() in (".gz", ".bz2", ".xz"):
+        return "pickle" if _kind(path.with_suffix("")) == "pickle" else None
+    return KINDS.get(path.suffix.lower())
+
+
 def as_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     """Return one path or several as a list, all of them existing."""
     many = [paths] if isinstance(paths, str | os.PathLike) else paths
@@ -24,7 +31,7 @@ def as_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
 
 def may_hold_pulsars(path: Path) -> bool:
     """Tell a folder or a pulsar file from a file of another kind."""
-    return path.is_dir() or path.suffix.lower() in KINDS
+    return path.is_dir() or _kind(path) is not None
 
 
 def visible(folder: Path) -> list[Path]:
@@ -39,21 +46,20 @@ def find_files(paths: PathLike | Iterable[PathLike]) -> dict[str, list[Path]]:
     """Sort files by kind. A folder gives its own files, or else those one level down."""
 
     def inside(folder: Path) -> list[Path]:
-        return [p for p in visible(folder) if p.suffix.lower() in KINDS and not p.is_dir()]
+        return [p for p in visible(folder) if _kind(p) and not p.is_dir()]
 
     files: dict[Path, Path] = {}
     for path in as_paths(paths):
         found = [path]
         if path.is_dir():
             found = inside(path)
-            kinds = {KINDS[p.suffix.lower()] for p in found}
+            kinds = {_kind(p) for p in found}
             if kinds <= {"pickle"} or kinds in ({"par"}, {"tim"}):
                 below = [p for sub in visible(path) if sub.is_dir() for p in inside(sub)]
-                found += [p for p in below if KINDS[p.suffix.lower()] not in kinds]
-        if not found or found[0].suffix.lower() not in KINDS:
+                found += [p for p in below if _kind(p) not in kinds]
+        if not found or not _kind(found[0]):
             raise InputError(f"{path} is, or holds, no pulsar file ({', '.join(KINDS)})")
         files.update({file.resolve(): file for file in found})
     return {
-        kind: [file for file in files.values() if KINDS[file.suffix.lower()] == kind]
-        for kind in KINDS.values()
+        kind: [file for file in files.values() if _kind(file) == kind] for kind in KINDS.values()
     }

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.errors import InputError, listing, warn
 from ..storage.formats import read_bytes
 from .pulsar import Pulsar, copy_pulsar, pulsar_class
+from .timing.par import ParFile
 
 _NEEDED = "name", "pos", "toas", "residuals", "toaerrs", "Mmat"
 
@@ -86,7 +87,8 @@ def _as_pulsar(stored: Any) -> Pulsar:
         kind = "object" if isinstance(stored, _StandIn) else type(stored).__name__
         raise InputError(f"its {kind} has no {listing(lacking)}")
     psr = copy_pulsar(stored)
-    for name in "par_file", "errors_scaled":  # of a pulsar that `read_pulsars` made
-        if hasattr(stored, name):
-            setattr(psr, name, getattr(stored, name))
+    if isinstance(par := getattr(stored, "par_file", None), ParFile):  # `read_pulsars` made it
+        if not par.path.is_file():  # pickles of release 0.4 did not keep what its header says
+            vars(par).setdefault("has_pint_header", False)
+        psr.par_file, psr.errors_scaled = par, getattr(stored, "errors_scaled", False)
     return psr

@@ -1,5 +1,6 @@
 """A pickle of any simulator's pulsars gives what they give from memory."""
 
+import gzip
 import pickle
 import sys
 
@@ -74,3 +75,15 @@ def test_a_pickle_of_something_else_is_told_what_it_lacks(tmp_path):
     (tmp_path / "a.pkl").write_bytes(pickle.dumps([psr]))
     with pytest.raises(ea.InputError, match=r"a\.pkl holds no .*its Plain has no Mmat"):
         ea.read_pulsars(tmp_path, allow_pickle=True)
+
+
+def test_a_compressed_pickle_with_a_par_file_of_release_0_4_or_of_another_code(tmp_path):
+    psrs, par = make_array(3), tmp_path / "a.par"
+    par.write_text("PSR a\nEFAC -f A_ASP 2\n")
+    psrs[0].par_file = ParFile.read(par)
+    expected = pairs_of(psrs)
+    del vars(psrs[0].par_file)["has_pint_header"]
+    psrs[1].par_file = "b.par"
+    (tmp_path / "psrs.pkl.gz").write_bytes(gzip.compress(pickle.dumps(psrs)))
+    par.unlink()
+    assert_same(pairs_of(ea.read_pulsars(tmp_path, allow_pickle=True)), expected)
