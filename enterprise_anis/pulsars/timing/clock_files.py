@@ -30,10 +30,18 @@ def files_in(folder: Path, suffix: str = "") -> dict[str, Path]:
 
 
 def clocks_of(path: Path) -> list[str]:
-    """Return the words of a ``.clk`` file's header: from which clock, to which, and how bad."""
-    start = read_bytes(path, 1000).replace(b"\0", b"").decode("ascii", errors="ignore")
-    header = re.search(r"(?:^|[\r\n])[ \t]*#([^\r\n]*)", start)
-    return header[1].upper().split() if header else []
+    """Return the words of a ``.clk`` file's header: from which clock, to which, and how bad.
+
+    That is the first comment that begins with two clocks, and so is no title; or else the first.
+    """
+    start = read_bytes(path, 4000).replace(b"\0", b"").decode("ascii", errors="ignore").upper()
+    comments = [own.split() for own in re.findall(r"(?:^|[\r\n])[ \t]*#+([^\r\n]*)", start)]
+    headers = [words for words in comments if sum(map(_is_clock, words[:2])) == 2]
+    return (headers or comments or [[]])[0]
+
+
+def _is_clock(word: str) -> bool:
+    return re.fullmatch(r"UTC|TAI|TT|UT1|\w+\(\S+\)", word) is not None
 
 
 def dates_of(path: Path) -> tuple[float, float]:

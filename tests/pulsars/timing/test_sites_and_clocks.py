@@ -7,7 +7,7 @@ from pint.observatory.clock_file import ClockFile
 from timing_files import PACKAGES, load_all, nanoseconds_apart, toa_line
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.timing.clock_files import read_clock
+from enterprise_anis.pulsars.timing.clock_files import clocks_of, read_clock
 from enterprise_anis.pulsars.timing.sites import require_known
 
 PAR = "RAJ 5:00:00 1\nDECJ 20:00:00 1\nF0 100 1\nF1 0 1\nPEPOCH 56000\nEPHEM DE440\nUNITS TDB\n"
@@ -129,3 +129,9 @@ def test_a_row_is_read_whole_or_refused(tmp_path, form, row):
         path.write_text(f"# UTC(AO) UTC(GPS)\n{row}\n{bad}\n")
         with pytest.raises(ea.InputError, match="line 3: expected an MJD"):
             read_clock(path, form)
+
+
+@pytest.mark.parametrize("title", ["", "Sardinia's maser\n", "# UTC offsets of the maser\n#\n"])
+def test_a_header_is_found_below_a_title(tmp_path, title):
+    (path := tmp_path / "a.clk").write_text(f"{title}# UTC(srt) UTC(GPS) 2\n# UTC TAI\n50000 0\n")
+    assert clocks_of(path) == ["UTC(SRT)", "UTC(GPS)", "2"]
