@@ -34,10 +34,15 @@ def free_spectrum_bins(params: Mapping[str, Any] | None, chain: Chain | None) ->
         return [name for name in sizes if re.fullmatch(f"{COMMON_NAME}_{ending}", name.lower())]
 
     for ending, spectrum in _OTHER_SPECTRA.items():
-        if names := named(ending):
+        # A hypermodel has the columns of models that are not kept. Those get a warning later.
+        if (names := named(ending)) and "nmodel" not in sizes:
             raise InputError(
                 f"{listing(names)} belongs to the common spectrum {spectrum}, and the command has "
                 "only a power law and a free spectrum. Add --null refit, which allows for any "
                 "spectrum; or in Python, give your own PTA to a Correlator"
             )
-    return 0 if named("log10_a") else sum(sizes[name] for name in named(r"log10_rho(_\d+)?"))
+    free, amplitudes = named(r"log10_rho(_\d+)?"), named("log10_a")
+    sampled = set(chain.names if chain else ())
+    if sampled.intersection(free):  # as ever, a chain's columns replace given values
+        free, amplitudes = ([n for n in names if n in sampled] for names in (free, amplitudes))
+    return 0 if amplitudes else sum(sizes[name] for name in free)

@@ -37,7 +37,6 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
         run.refuse(["chain-names", "burn", "nmodel"], "without --chain")
     chain = None if bare else reading.chain(run)
     refit = options.null == "refit" or (options.null == "auto" and not chain and params is None)
-    free_bins = 0 if refit else free_spectrum_bins(params, chain)
     if len(paths) == 1 and (not may_hold_pulsars(paths[0]) or (bare and _may_be_arrays(paths[0]))):
         content = _saved(run, paths[0])
         if not isinstance(content, FourierData):
@@ -49,6 +48,7 @@ def searched(run: Run) -> tuple[Searched, NoiseCheck | None]:
         return _at_given_noise(run, content, params, chain), None
 
     run.refuse(["positions"], "on pulsar files")
+    free_bins = 0 if refit else free_spectrum_bins(params, chain)
     run.warm_up()
     correlator = reading.correlator(run, free_bins)
     if refit:

@@ -21,10 +21,6 @@ from .common import is_fourier
 from .internals import Process
 from .priors import Block, total_variance
 
-_FREE_SPECTRUM = (
-    "the PTA's common process has a free spectrum; a search fits a power law for its weights, and "
-    'under spectrum="any" each bin for its null, with priors of its own'
-)
 _STAND_IN = -1.0  # for the free parameters, on which no result depends
 
 
@@ -93,7 +89,7 @@ def fourier_data_at(
     held = {name: value for name, value in values.items() if name not in {*loose, *free}}
     notes = source.notes
     if free_spectrum:
-        notes += (_FREE_SPECTRUM,)
+        notes += ("the noise posterior takes the common free spectrum as a power law",)
     return FourierData(
         names=source.names,
         positions=source.positions,

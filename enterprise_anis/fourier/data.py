@@ -28,10 +28,11 @@ from ..storage import Saveable, stored
 from . import validation
 from .binaries import binary_TNr
 from .pair_source import PairSource
-from .parameters import Parameter, ParameterSet, Values
+from .parameters import Parameter, ParameterSet, Values, checked_params
 from .priors import COMMON_AMPLITUDES, RED_AMPLITUDES, SLOPES, PowerLaw, Prior
 from .pulsar import FourierPulsar, shared_pulsars
 from .solve import solve_all
+from .synonyms import renamed
 
 
 @stored("fourier_data")
@@ -144,7 +145,14 @@ class FourierData(Described, Saveable, Record, PairSource):
             source = SimpleNamespace(value=prior.low) if prior.fixed else None
             found.setdefault(prior.name, Parameter(source=source))
         vector = {self._rho_name: Parameter(self.common.frequencies.size)}
+        if not self.common.slope.fixed:  # a free spectrum needs none
+            vector[self.common.slope.name] = Parameter(source=SimpleNamespace(value=GAMMA_BINARIES))
         return ParameterSet(found, self.names, {self.common.amplitude.name: vector})
+
+    def _values(self, params: Mapping[str, Any]) -> Values:
+        """Return a checked value for every parameter, from any of its usual names."""
+        ours, _ = renamed(checked_params(params), self.parameters.known)
+        return self.parameters.complete(ours)
 
     def spectra(self, values: Values) -> tuple[Array, Array]:
         """Return the common variances, and each pulsar's red ones, at checked values."""
@@ -211,7 +219,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         Earth and pulsar terms: `Binaries` on top of the common process, or one universe of a
         population in its place. A wave between two bins is approximated by its Fourier series.
         """
-        common, red = self.spectra(self.parameters.complete(params))
+        common, red = self.spectra(self._values(params))
         mixer, waves = SkyMixer.build(sky, self.positions, common.size), np.zeros_like(self.TNr)
         if binaries is not None:
             universe = Universe.draw(

@@ -100,7 +100,7 @@ class ParameterSet:
         """
         given = checked_params(params)
         for name, other in self._alternatives.items():
-            if name not in given and given.keys() & (other.known - self._own_names):
+            if self._only_of(other, given) and not (name in given and name in self.varying):
                 return other.complete(given)
         values = self.constants() | dict.fromkeys(self.varying)
         values.update({name: value for name, value in given.items() if name in values})
@@ -125,6 +125,10 @@ class ParameterSet:
             raise InputError(f"no value is given for the parameter {listing(missing)}{hint}")
         self._require_unchanged(given)
         return FrozenDict(values)
+
+    def _only_of(self, other: "ParameterSet", names: Collection[str]) -> set[str]:
+        """Return those of some names that an alternative has, and this set has not."""
+        return set(names) & (other.known - self._own_names)
 
     def _require_unchanged(self, given: Values) -> None:
         for name, source in self._held.items():
@@ -151,6 +155,10 @@ class ParameterSet:
     def unused_notes(self, names: Collection[str]) -> tuple[str, ...]:
         """Warn of given names that the model lacks, other than those of absent pulsars."""
         extra = set(names) - self.known - _SAMPLER_COLUMNS
+        for name, other in self._alternatives.items():
+            if name in names and name in self.varying and (lost := self._only_of(other, names)):
+                both = f"{name} is given, so its alternative is ignored: {listing(sorted(lost))}"
+                return (warn(both), *self.unused_notes(set(names) - lost))
         unused = sorted(str(name) for name in extra if self._ours(name))
         if not unused:
             return ()

@@ -52,7 +52,7 @@ def log_likelihood(
         sky = (
             dict.fromkeys(np.atleast_1d(frequency_bins).tolist(), sky) if sky is not None else None
         )
-    common, red = data.spectra(data.parameters.complete(params))
+    common, red = data.spectra(data._values(params))
     everywhere, by_bin = sky_correlations(sky, data.positions, common.size)
     own = np.array([by_bin.get(k, everywhere).diagonal() for k in range(common.size)]).T
     (X,), (Z,), (uncorrelated,) = data.solve(data.whitened, (own * common)[:, None], red[:, None])

@@ -29,7 +29,7 @@ class FreeBin(Broadband):
     quick = Strengths.fractions(4)
     prior = (
         "fraction of its bin's power uniform from 0 to 1; that power log-uniform from a tenth of "
-        "the power law to 1000 times the noise of the third best pulsar"
+        "the power law, or of the third best pulsar's noise, to 1000 times that noise"
     )
 
     def __init__(

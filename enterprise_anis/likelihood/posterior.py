@@ -205,6 +205,10 @@ def sky_posterior(
         prior.draw(PRIOR_SAMPLES, generator(seed, Stream.SKY_POSTERIOR, _ENSEMBLES))
     )
     noise, size = fixed_slope_posterior(data), (basis.l_max + 1) ** 2
+    assumed = (
+        f"the sky posterior takes the common spectrum as the model's, with γ = {noise.gamma:.3g}; "
+        "a background with another can look anisotropic"
+    )
     amplitudes, skies = [], []
     items: list[tuple[int, Array | None]] = [(k, None) for k in range(_ENSEMBLES)]
     n_samples = _ENSEMBLES * n_walkers(prior) * STEPS // THINNING  # in each round
@@ -230,7 +234,7 @@ def sky_posterior(
             prior_clm=resized(prior_clm, size),
             prior=prior.words,
             seed=seed,
-            notes=noise.notes + basis._notes,
+            notes=(*noise.notes, *basis._notes, assumed),
         )
         fewest, worst = found.effective_samples.min(), found.r_hat.max()
         if fewest >= wanted and worst <= MOST_R_HAT:

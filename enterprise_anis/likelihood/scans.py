@@ -227,7 +227,7 @@ class OneBin(Scanner):
         self.place = place
 
     def _unit(self, products: Products) -> Array:
-        return bin_noise(products.Z)[self._bins]
+        return bin_noise(np.einsum("aii->ai", products.Z)[None, :, self._columns])
 
     def _powers(self, knots: Array) -> tuple[Array, Array]:
         return np.full(knots.size, self._present), knots

@@ -24,13 +24,14 @@ from .ladder import Ladder, tamed
 
 _LEAST_GROWTH = 1e-12  # 1 + δ λ is positive for any variance, but for rounding
 
-#: The powers at which a bin's likelihood is computed, in units of `bin_noise`. A ladder counts in
+#: The powers at which a bin's likelihood is computed, in units of its noise. A ladder counts in
 #: log10 of an amplitude, so its rungs run from no power, through 0.01, to 3000. The prior runs from
 #: below any tenth of a power law that matters, to 1000.
 LADDER = Ladder.spanning(Prior("", -2.5, 1.5), -1.0, 1.75)
 #: The middles of the cells over which the power is marginalised.
 POWERS = LADDER.coarse_prior(4)[0]
-_LOWEST_OF_LAW = 0.1
+#: The shares of the power law at which a bin is first tried.
+_BELOW_THE_LAW = np.logspace(-7, 0, 12)
 
 
 def bin_blocks(X: Array, Z: Array) -> tuple[Array, Array]:
@@ -91,50 +92,70 @@ def _add_power(X: Array, Z: Array, first: int, changes: Array) -> None:
                     Z[a, i, j] -= gain * row[i] * row[j]
 
 
-def bin_noise(Z: Array) -> Array:
-    """Return, for each bin, the noise variance in s² of the third best pulsar there."""
-    precisions = np.einsum("aii->ai", Z).reshape(len(Z), -1, 2).mean(axis=2)
-    return 1 / np.sort(precisions, axis=0)[-3]
+def bin_noise(precisions: Array) -> Array:
+    """Return the noise variance in s² of the third best pulsar in each bin.
+
+    `precisions` are the diagonals or the eigenvalues of z, shape (n_bins, n_pulsars, 2).
+    """
+    return 1 / np.sort(precisions.mean(axis=2), axis=1)[:, -3]
+
+
+def _log_likelihoods(values: Array, squares: Array, changes: Array) -> Array:
+    """Return each pulsar's gain for changes δ of shape (n_bins, n): (n_bins, n_pulsars, n)."""
+    changes = changes[:, None, None]
+    growth = (1 + values[..., None] * changes).clip(min=_LEAST_GROWTH)
+    return np.sum(changes * squares[..., None] / growth - np.log(growth), axis=2) / 2
 
 
 class BinPowers:
     """What a dataset says of the isotropic power in each bin, with the others at its power law.
 
-    The prior is log-uniform, from a tenth of that law to 1000 times the bin's `noise`.
+    The prior is log-uniform up to 1000 times the bin's `noise`. It starts at a tenth of the power
+    law, or of that noise if this is lower.
     """
 
     def __init__(self, products: Products) -> None:
         """`products` are X and Z at the dataset's power-law fit."""
         self._products, (x, z) = products, bin_blocks(products.X, products.Z)
-        #: For each bin, the variance in s² that is the unit of `LADDER` and `POWERS`.
-        self.noise = bin_noise(products.Z)
-        law = (products.spectrum / self.noise)[:, None]
+        law, (values, squares) = products.spectrum[:, None], eigenmodes(x, z)
 
-        values, squares = (part[..., None] for part in eigenmodes(x, z))
-        changes = ((LADDER.powers - law) * self.noise[:, None])[:, None, None]
-        growth = (1 + values * changes).clip(min=_LEAST_GROWTH)
+        # A loud bin can pull the law far above the others, whose noise must not count it then.
+        changes = law * (_BELOW_THE_LAW - 1)
+        p = softmax(_log_likelihoods(values, squares, changes).sum(axis=1), axis=1)
+        change = np.sum(p * changes, axis=1)[:, None, None]
+        #: For each bin, the variance in s² that is the unit of `LADDER` and `POWERS`: the third
+        #: best pulsar's noise, with no more of the power law in it than the data bear.
+        self.noise = bin_noise(values / (1 + values * change).clip(min=_LEAST_GROWTH))
+        unit = self.noise[:, None]
+
         #: Each pulsar's log-likelihood on the rungs, shape (n_bins, n_pulsars, n_rungs).
-        self.curves = tamed(np.sum(changes * squares / growth - np.log(growth), axis=2) / 2)
+        self.curves = tamed(_log_likelihoods(values, squares, LADDER.powers * unit - law))
 
         edges = np.r_[100**LADDER.prior.low, (POWERS[1:] + POWERS[:-1]) / 2, 100**LADDER.prior.high]
-        mass = np.diff(np.log(np.maximum(edges, _LOWEST_OF_LAW * law)))
+        mass = np.diff(np.log(np.maximum(edges, np.minimum(law / unit, 1) / 10)))
         #: The log of the prior's mass in each cell of `POWERS`, shape (n_bins, n_cells).
         self.log_prior = np.log((mass / mass.sum(axis=1, keepdims=True)).clip(min=1e-300))
 
         log_p = self.curves.sum(axis=1) @ _to_cells().T + self.log_prior
         #: The posterior mean of each bin's variance, in s².
         self.mean = softmax(log_p, axis=1) @ POWERS * self.noise
-        self._x, self._z = with_added_power(x, z, 0, (self.mean - products.spectrum)[:, None])
+        self._x, self._z = with_added_power(x, z, 0, self.mean[:, None] - law)
 
-    def refitted(self, place: int) -> Products:
-        """Return X and Z with one bin's mean in place of the power law's variance."""
+    @property
+    def loudness(self) -> Array:
+        """Each bin's mean over the power law."""
+        return self.mean / self._products.spectrum.clip(min=1e-300)
+
+    def refitted(self, place: int, times: float) -> Products:
+        """Return X and Z with some multiple of one bin's mean in place of the power law."""
         products, spectrum = self._products, self._products.spectrum.copy()
-        X, Z = with_added_power(products.X, products.Z, place, self.mean[place] - spectrum[place])
-        spectrum[place] = self.mean[place]
+        spectrum[place] = times * self.mean[place]
+        change = spectrum[place] - products.spectrum[place]
+        X, Z = with_added_power(products.X, products.Z, place, change)
         return replace(products, X=X, Z=Z, spectrum=spectrum)
 
     def alone(self, place: int) -> Products:
-        """Return that bin's own columns of those."""
+        """Return one bin's own columns of X and Z, at its mean."""
         frequencies = self._products.frequencies
         return Products(self._x[place], self._z[place], frequencies[[place]], self.mean[[place]])
 

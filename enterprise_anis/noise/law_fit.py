@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..core.records import Array
-from ..fourier.priors import PowerLaw
+from ..pairs.spectra import power_law
 
 #: How seldom chance may give as large a misfit, of the template's slope and of any power law.
 _SLOPE_LEVEL, _LAW_LEVEL = 0.05, 0.01
@@ -22,8 +22,8 @@ _WIDEST = 5.0  # a slope whose 90% interval is wider than this counts as not mea
 class LawFit:
     """A power law of any amplitude and slope, fitted to the bins."""
 
-    #: The common process, for its frequencies and any bend.
-    common: PowerLaw
+    #: The bins' frequencies in Hz.
+    frequencies: Array
     #: The slope of the search's template.
     gamma: float
     #: Values of log10_rho, and each bin's log-likelihood at them, shape (n_bins, n_values).
@@ -32,7 +32,7 @@ class LawFit:
 
     def _shapes(self, slopes: Array) -> Array:
         """Return log10_rho of some slopes, less that of the second bin: (n_bins, n_slopes)."""
-        log10_rho = np.log10(self.common.variance(0.0, slopes).clip(min=1e-300)).T / 2
+        log10_rho = np.log10(power_law(self.frequencies, slopes[:, None])).T / 2
         return log10_rho - log10_rho[min(1, len(log10_rho) - 1)]
 
     def _terms(self, slopes: Array) -> Array:
@@ -48,36 +48,38 @@ class LawFit:
 
     @cached_property
     def _fits(self) -> tuple[Array, Array]:
-        """The log-likelihood of each slope and level, and the highest without each bin."""
+        """The highest log-likelihood of each slope: with all bins, and without each in turn."""
         terms = self._terms(_SLOPES)
         total = terms.sum(axis=0, dtype=float)
-        return total, np.array([(total - term).max() for term in terms])
+        return _peaks(total), np.array([_peaks(total - term) for term in terms])
 
-    @cached_property
-    def _at_template(self) -> Array:
-        return self._terms(np.array([self.gamma]))[:, 0].sum(axis=0, dtype=float)
+    def _law_of(self, gamma: float, without: int | None = None) -> tuple[Array, float]:
+        """Return the log10_rho of the best power law of one slope, and its log-likelihood."""
+        terms = self._terms(np.array([gamma]))
+        total = terms[np.arange(len(terms)) != without].sum(axis=0, dtype=float)
+        log10_rho = self._shapes(np.array([gamma]))[:, 0] + self.grid[np.argmax(total)]
+        return log10_rho, float(_peaks(total)[0])
 
     @property
     def slope(self) -> Array:
-        """The 5%, 50% and 95% points of γ, for uniform priors."""
-        total = self._fits[0]
-        p = np.exp(total - total.max()).sum(axis=1)
+        """The 5%, 50% and 95% points of γ, with each slope at its best amplitude."""
+        p = np.exp(self._fits[0] - self._fits[0].max())
         return np.interp([0.05, 0.5, 0.95], (np.cumsum(p) - p / 2) / p.sum(), _SLOPES)
 
     @property
     def slope_is_measured(self) -> bool:
-        """Whether the data confine γ."""
-        return bool(np.ptp(self.slope) < _WIDEST)
+        """Whether a power law fits, and the data confine its γ."""
+        return self.fits and bool(np.ptp(self.slope) < _WIDEST)
 
     @property
     def excludes_template(self) -> bool:
         """Whether another slope fits significantly better than the template's."""
-        return _p_value(self._fits[0].max() - self._at_template.max(), 1) < _SLOPE_LEVEL
+        return _p_value(self._fits[0].max() - self._law_of(self.gamma)[1], 1) < _SLOPE_LEVEL
 
     @property
     def outlier(self) -> int | None:
         """The bin that lies furthest off the law of the others, if that is significant."""
-        total, without = self._fits
+        total, without = self._fits[0], self._fits[1].max(axis=1)
         worst, n_bins = int(np.argmax(without)), len(without)
         significant = n_bins > 3 and n_bins * _p_value(without[worst] - total.max(), 1) < _LAW_LEVEL
         return worst if significant else None
@@ -91,13 +93,11 @@ class LawFit:
 
     def best(self) -> Array:
         """Return the log10_rho of the best power law."""
-        total = self._fits[0]
-        slope, level = np.unravel_index(np.argmax(total), total.shape)
-        return self._shapes(_SLOPES[[slope]])[:, 0] + self.grid[level]
+        return self._law_of(_SLOPES[np.argmax(self._fits[0])])[0]
 
     def template(self) -> Array:
         """Return the log10_rho of the best power law with the template's slope."""
-        return self._shapes(np.array([self.gamma]))[:, 0] + self.grid[np.argmax(self._at_template)]
+        return self._law_of(self.gamma)[0]
 
     @property
     def misfit(self) -> str:
@@ -123,13 +123,21 @@ class LawFit:
         return f"{middle:.1f} ({low:.1f} to {high:.1f})"
 
     def _feature(self, place: int) -> str:
-        terms = self._terms(_SLOPES)
-        others = terms.sum(axis=0, dtype=float) - terms[place]
-        slope, level = np.unravel_index(np.argmax(others), others.shape)
-        law = self._shapes(_SLOPES[[slope]])[place, 0] + self.grid[level]
+        law = self._law_of(_SLOPES[np.argmax(self._fits[1][place])], without=place)[0][place]
         side = "above" if self.grid[np.argmax(self.curves[place])] > law else "below"
-        frequency = self.common.frequencies[place] * 1e9
+        frequency = self.frequencies[place] * 1e9
         return f"bin {place}, at {frequency:.3g} nHz, lies {side} the law of the other bins"
+
+
+def _peaks(rows: Array) -> Array:
+    """Return the peak of each row, from a parabola through its highest value and those beside.
+
+    Many bins together fix the level more closely than the grid resolves.
+    """
+    top = rows.argmax(axis=1).clip(1, rows.shape[1] - 2)
+    left, middle, right = np.take_along_axis(rows, top[:, None] + np.arange(-1, 2), axis=1).T
+    bend = np.maximum(2 * middle - left - right, np.abs(right - left)) + 1e-300
+    return middle + (right - left) ** 2 / (8 * bend)
 
 
 def _p_value(gain: float, n_parameters: int) -> float:

@@ -118,7 +118,7 @@ class SpectrumPosterior(Described, Saveable, Record):
     @cached_property
     def _law(self) -> LawFit:
         curves = self.log_likelihood / self._cosmic_variance()[:, None]
-        return LawFit(self.data.common, self.gamma, self.grid, curves)
+        return LawFit(self.frequencies, self.gamma, self.grid, curves)
 
     def _cosmic_variance(self) -> Array:
         """Return by what factor Hellings–Downs correlations widen each bin's variance.
@@ -157,7 +157,7 @@ class SpectrumPosterior(Described, Saveable, Record):
         return (
             f"the chains of the common spectrum have not converged: one bin has only "
             f"{self.effective_samples.min():.0f} effective samples, and the highest R̂ is "
-            f"{self.r_hat.max():.2f}; compare another seed"
+            f"{self.r_hat.max():.2f}; compare another seed, or take more samples"
         )
 
     def _variances(self, rows: Array) -> tuple[Array, Array]:
@@ -185,7 +185,7 @@ class SpectrumPosterior(Described, Saveable, Record):
             "verdict": self.verdict,
             "prior": self.prior,
             "template_gamma": self.gamma,
-            "gamma": law.slope if law.fits and law.slope_is_measured else None,
+            "gamma": law.slope if law.slope_is_measured else None,
             "power_law_fits": law.fits,
             "template_fits": not law.misfit,
             "outlying_bin": law.outlier,

@@ -119,7 +119,7 @@ def _frequencies(result: FrequencySearch) -> Section:
     local = partial(plot.frequency_p_values, result)
     number = best.fit.pairs.frequency_bin
     plots = [
-        Plot("bins_map", sky, f"The sky in bin {number}, which has the lowest p-value."),
+        Plot("bins_map", sky, f"The sky in bin {number}, which stands out most."),
         Plot("bins_p_values", local, "Local p-values; the global one allows for all bins."),
     ]
     return Section("Frequency bins", result.describe(), plots, "bins_p_values")

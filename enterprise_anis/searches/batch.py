@@ -27,7 +27,7 @@ class Batch(ABC):
     def __init__(self, subject: Subject, size: int) -> None:
         #: The data that these datasets are like.
         self._subject, self._size = subject, size
-        self._estimates: dict[float | None, tuple[Array, Array]] = {}
+        self._estimates: dict[tuple[float | None, float | None], tuple[Array, Array]] = {}
 
     def __len__(self) -> int:
         return self._size
@@ -96,10 +96,11 @@ class Batch(ABC):
 
     def _estimate(self, like: Pairs) -> tuple[Array, Array]:
         """Return ρ and σ by the estimator of the data's pairs, or of one of their bins."""
-        if like.frequency not in self._estimates:
+        key = like.frequency, like.settings.get("times_fitted_power")
+        if key not in self._estimates:
             rho, sigma = self._compute(like)
-            self._estimates[like.frequency] = freeze(rho), np.broadcast_to(sigma, rho.shape)
-        return self._estimates[like.frequency]
+            self._estimates[key] = freeze(rho), np.broadcast_to(sigma, rho.shape)
+        return self._estimates[key]
 
     @abstractmethod
     def _compute(self, like: Pairs) -> tuple[Array, Array]: ...
@@ -200,8 +201,8 @@ class RefitBatch(Batch):
     def _compute(self, like: Pairs) -> tuple[Array, Array]:
         assert like.template is not None
         place, each = like.frequency_bin, [(like.template, one) for one in self._products]
-        if place is not None and self._subject.spectrum == "any":
-            refitted = [powers.refitted(place) for powers in self._bin_powers]
+        if place is not None and (times := like.settings.get("times_fitted_power")):
+            refitted = [powers.refitted(place, times) for powers in self._bin_powers]
             each = [(bin_template(one.spectrum, place), one) for one in refitted]
         estimates = [template.estimate(products, like.index) for template, products in each]
         rho, sigma = np.swapaxes(estimates, 0, 1)

@@ -1,6 +1,7 @@
 """Whether the data prefer a monopole or a dipole, as errors of the clock or the ephemeris give."""
 
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..noise.bin_power import BinPowers
 from ..pairs import Pairs
 from ..pairs.draws import BLOCK
 from ..pairs.products import Template
-from ..sky.correlations import Pattern, pattern_matrix
+from ..sky.correlations import Pattern, pattern_matrix, pattern_name
 from . import ranks
 from .subject import Subject
 
@@ -22,9 +23,8 @@ _FEWEST_PAIRS = 10
 
 
 def clock_notes(subject: Subject, extra: Sequence[Pattern]) -> tuple[str, ...]:
-    """Name a pattern that the data prefer, unless the search fits it already."""
-    name = preferred_pattern(subject)
-    if name is None or any(isinstance(pattern, str) and pattern == name for pattern in extra):
+    """Name a pattern that the data prefer, beside those that the search fits already."""
+    if (name := preferred_pattern(subject, extra)) is None:
         return ()
     return (
         f"the data prefer a {name} beside Hellings–Downs correlations. An anisotropic sky can "
@@ -33,24 +33,29 @@ def clock_notes(subject: Subject, extra: Sequence[Pattern]) -> tuple[str, ...]:
     )
 
 
-def preferred_pattern(subject: Subject) -> str | None:
+def preferred_pattern(subject: Subject, extra: Sequence[Pattern] = ()) -> str | None:
     """Return the pattern whose S/N, fitted beside Hellings–Downs, is beyond an isotropic sky's.
 
     It is sought in the subject's pairs and, as such errors can be narrow, in the lowest bins.
     """
-    pairs = subject.pairs
-    if pairs.rho.size < _FEWEST_PAIRS:
+    pairs, fitted = subject.pairs, ["hd", *extra]
+    names = [name for name in CAUSES if name not in map(pattern_name, fitted)]
+    if pairs.rho.size < _FEWEST_PAIRS or not names:
         return None
+    searched = list(subject.bins or [pairs])[:_LOWEST_BINS]
+    has_draws = pairs.products is not None and not pairs.settings.get("rho_replaced")
     with one_blas_thread():
-        if pairs.products is None or pairs.settings.get("rho_replaced"):
-            snr = _filters(pairs) @ pairs.rho
-            return list(CAUSES)[np.argmax(snr)] if snr.max() > _WITHOUT_DRAWS else None
-        searched = [pairs, *(_lowest_bins(pairs) if pairs.frequency is None else ())]
-        observed = np.hstack([_filters(one) @ one.rho for one in searched])[None]
-        draws = np.hstack([_null_snr(one, k) for k, one in enumerate(searched)])
-    if ranks.global_p_value(observed, draws) > _LEVEL:
-        return None
-    return list(CAUSES)[np.argmax(ranks.extremity(observed, draws)[0]) % len(CAUSES)]
+        if has_draws and pairs.frequency is None:
+            searched += _lowest_bins(pairs)
+        filters = [_filters(one, fitted, names) for one in searched]
+        observed = np.hstack([rows @ one.rho for rows, one in zip(filters, searched, strict=True)])
+        if not has_draws:
+            stands_out, scores = observed.max() > _WITHOUT_DRAWS, observed
+        else:
+            draws = np.hstack(list(map(_null_snr, searched, filters, count())))
+            stands_out = ranks.global_p_value(observed[None], draws) <= _LEVEL
+            scores = ranks.extremity(observed[None], draws)[0]
+    return names[np.argmax(scores) % len(names)] if stands_out else None
 
 
 def _lowest_bins(pairs: Pairs) -> list[Pairs]:
@@ -64,16 +69,14 @@ def _lowest_bins(pairs: Pairs) -> list[Pairs]:
     ]
 
 
-def _filters(pairs: Pairs) -> Array:
-    """Return the rows that take ρ to each pattern's S/N, when it is fitted with Hellings–Downs."""
-    white = pattern_matrix(["hd", *CAUSES], pairs.xi) / pairs.sigma[:, None]
-    unit_hd = white[:, 0] / np.linalg.norm(white[:, 0])
-    rest = white[:, 1:] - np.outer(unit_hd, unit_hd @ white[:, 1:])
+def _filters(pairs: Pairs, fitted: Sequence[Pattern], names: Sequence[str]) -> Array:
+    """Return the rows that take ρ to each named pattern's S/N, beside some fitted patterns."""
+    known, white = (pattern_matrix(one, pairs.xi) / pairs.sigma[:, None] for one in (fitted, names))
+    rest = white - known @ np.linalg.lstsq(known, white, rcond=None)[0]
     return (rest / np.linalg.norm(rest, axis=0).clip(min=1e-300)).T / pairs.sigma
 
 
-def _null_snr(pairs: Pairs, number: int) -> Array:
+def _null_snr(pairs: Pairs, filters: Array, number: int) -> Array:
     """Return those S/N for ensemble draws, shape (n_draws, n_patterns)."""
-    sampler, filters = pairs.ensemble_sampler(), _filters(pairs)
-    rng = generator(0, Stream.CLOCK_CHECK, number)
+    sampler, rng = pairs.ensemble_sampler(), generator(0, Stream.CLOCK_CHECK, number)
     return np.vstack([sampler.sample(BLOCK, rng)[0] @ filters.T for _ in range(_N_DRAWS // BLOCK)])

@@ -24,6 +24,7 @@ from .prepared import Method
 from .ranks import LEVEL
 from .run import Trials, checked_draws
 from .statistics.base import Statistic
+from .statistics.each_bin import EachBin
 from .subject import Searchable, Subject
 
 _MOST_HOSTS = 50
@@ -144,4 +145,6 @@ def detection_probability(
     (found,), (isotropic,) = search.ranked(found), search.ranked(isotropic)
     scores, threshold = ranks.scores_and_threshold(found, isotropic, level)
     quantity = statistic._quantity if found.shape[1] == 1 else "−log10 p over all bins"
-    return Detection(threshold, scores, level, notes, quantity, subject.spectrum, subject.gamma)
+    by_bin = isinstance(basis, EachBin) or getattr(basis, "frequency_bin", None) is not None
+    gamma = None if by_bin else subject.gamma
+    return Detection(threshold, scores, level, notes, quantity, subject.spectrum, gamma)

@@ -50,8 +50,8 @@ def leave_one_out(
     the three S/N, the p-value, and ``share``, the fraction of the squared anisotropic S/N that
     goes with the pulsar. A share near 1 means that the anisotropy is that pulsar's. Any other
     statistic has its value as ``statistic``, and the share of that; for `EachBin` it is the
-    value in the bin where all pulsars have the highest. Fourier data have their noise fitted anew
-    each time.
+    value in the bin where all pulsars have the highest, or under ``spectrum="any"`` the highest
+    of its `FrequencySearch.scores`. Fourier data have their noise fitted anew each time.
     """
     method = Method.of([basis], pair_covariance, extra)
     subject = Subject.of(pairs, null, spectrum, seed)
@@ -67,7 +67,7 @@ def leave_one_out(
         released=earlier and released.of_many(whole, (earlier, n_null, seed)),
     )
     with_all, observed, draws = (
-        values[..., method.statistics[0]._ranked]
+        whole.ranked(values)[0]
         for values in (whole.observed[0], records["observed"], records["draws"])
     )
     values, full = observed[:, np.argmax(with_all)], with_all.max()

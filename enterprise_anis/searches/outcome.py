@@ -88,8 +88,8 @@ def verdict(outcomes: Sequence[Outcome], *, shared: bool = False) -> str:
     figure = f"p ≤ {p:.2g}" if _beats_all(best) else f"p = {p:.2g}"
     if not alone:
         figure += f", allowing for {len(outcomes)} searches"
-    elif best.draws.shape[1] > 1:
-        figure += f", allowing for {best.draws.shape[1]} frequency bins"
+    elif not best.sought and len(bins := best.frequency_bins or ()) > 1:
+        figure += f", allowing for {len(bins)} frequency bins"
 
     if not stands_out(outcomes, shared=shared):
         if alone and best.sought:

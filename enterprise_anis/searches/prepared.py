@@ -126,8 +126,8 @@ class Search:
 
     def ranked(self, values: Array) -> list[Array]:
         """Return the columns that each statistic is ranked by."""
-        each = zip(self.method.statistics, self.split(values), strict=True)
-        return [columns[..., statistic._ranked] for statistic, columns in each]
+        each = zip(self.method.statistics, self.prepared, self.split(values), strict=True)
+        return [columns[..., statistic._ranked_of(ready)] for statistic, ready, columns in each]
 
     @property
     def kept(self) -> list[Array]:

@@ -89,7 +89,9 @@ class Significance(BuiltinResult):
 
     def summary(self) -> dict[str, Any]:
         """Return the S/N and its p-value."""
-        summary = {key: getattr(self, key) for key in ("snr", "p_value", "null", "n_null")}
+        summary = {
+            key: getattr(self, key) for key in ("snr", "p_value", "null", "n_null", "spectrum")
+        }
         summary["template_gamma"] = self.gamma
         if self.noise is not None:
             summary["noise_marginalised"] = Marginalised.of(self.noise).summary()
@@ -169,7 +171,7 @@ def significance(
         null=null,
         null_snr=null_snr,
         seed=seed,
-        notes=pairs.notes,
+        notes=pairs.notes + (() if noise is None else subject.spectrum_posterior._notes_for_search),
         noise=noise,
         spectrum=subject.spectrum,
         gamma=subject.gamma,

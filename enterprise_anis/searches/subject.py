@@ -126,12 +126,6 @@ class Subject:
             notes += self.spectrum_posterior._notes_for_search
         if self.null == "refit" and self.spectrum == "model":
             notes += (MODEL_CAVEAT,)
-        if (slopes := self.varying_slopes) is not None:
-            notes += (
-                f"each noise draw has a template of its own slope, from γ = {slopes.min():.3g} to "
-                f"{slopes.max():.3g}, so their Â² are not pooled; over_chain(gamma=...) (--gamma) "
-                "gives them one template",
-            )
         return notes
 
     @property
@@ -147,7 +141,7 @@ class Subject:
             return None
         if not isinstance(chain, ChainPairs):
             slopes = np.array([pairs.settings.get("gamma") for pairs in chain], float)
-            return slopes if np.ptp(slopes) else None
+            return slopes if np.ptp(slopes) > 0 else None
         # These draws are computed on demand, so look for the chain's column that the slope follows.
         for column in chain.samples.T[chain.samples[0] == first]:
             other = int(np.argmax(column != first))

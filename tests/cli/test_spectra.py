@@ -2,10 +2,11 @@
 
 import json
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from fourier_helpers import dataset, empty_array
+from fourier_helpers import dataset, empty_array, variances
 
 import enterprise_anis as ea
 from enterprise_anis.cli import outputs
@@ -59,6 +60,15 @@ def test_a_free_spectrum_is_used_whole(search, files, tmp_path, name):
     for words in chain, ("--params", tmp_path / "params.json"):
         (result,) = search(*files, *words).results
         assert result.fit.pairs.products.spectrum == pytest.approx(100**RHO, rel=1e-9, abs=0)
+
+
+def test_fourier_data_keep_their_own_bend(search, tmp_path):
+    data = replace(dataset(empty_array(6), 0), red=(None,) * 6, held={"gw_log10_fbend": -8.3})
+    replace(data, common=replace(data.common, bend=np.arange(1.0, 5))).save(tmp_path / "bent.npz")
+    (tmp_path / "params.json").write_text('{"gw_log10_A": -14.3, "gw_log10_fbend": -8.3}')
+    (result,) = search(tmp_path / "bent.npz", "--params", tmp_path / "params.json").results
+    bent = np.arange(1, 5) * variances(-14.3, 13 / 3)[:4]
+    assert result.fit.pairs.products.spectrum == pytest.approx(bent, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(

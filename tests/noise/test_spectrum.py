@@ -20,6 +20,7 @@ from enterprise_anis.noise.bin_power import (
     summed_log_likelihood,
     with_added_power,
 )
+from enterprise_anis.noise.law_fit import LawFit
 
 LAW = variances(-14.2, 13 / 3)
 
@@ -64,11 +65,11 @@ def test_a_bins_fitted_power_is_its_posterior_mean(times):
     data = with_spectrum(empty_array(12), LAW * np.r_[1, times, 1, 1, 1, 1], 1)
     common = np.r_[LAW[:4], 0, 0]
     fitted = BinPowers(data.products_at(LAW[:4], np.zeros((12, 6))))
-    powers = np.geomspace(LAW[1] / 10, 1000 * fitted.noise[1], 600)
+    powers = np.geomspace(min(LAW[1], fitted.noise[1]) / 10, 1000 * fitted.noise[1], 600)
     phi = np.where(np.arange(6) == 1, powers[:, None], common)
     log_l = sum(dense(data, a, phi)[0] for a in range(12))
     p = np.exp(log_l - log_l.max())
-    assert fitted.mean[1] == pytest.approx(p @ powers / p.sum(), rel=0.02)
+    assert fitted.mean[1] == pytest.approx(p @ powers / p.sum(), rel=0.02, abs=0)
 
 
 def test_one_bin_and_the_red_noise_follow_a_dense_grid():
@@ -169,6 +170,34 @@ def test_samples_have_enterprises_names_and_serve_as_a_chain(psrs):
     assert median == np.median(found.log10_rho[:, 1])
     with pytest.raises(ea.InputError, match="no value is given for the parameter gw_log10_A"):
         data.pairs({k: v for k, v in true_values(psrs[:4]).items() if k != "gw_log10_A"})
+
+
+def test_a_given_free_spectrum_is_never_lost():
+    data, rho = quiet_data(), np.linspace(-6, -7, 4)
+    common = data.common
+    fixed = replace(common, amplitude=replace(common.amplitude, low=-14.3, high=-14.3))
+    free_slope = replace(common, slope=replace(common.slope, low=0, high=7))
+    for law in fixed, free_slope:
+        draws = replace(data, common=law).over_chain({"gw_log10_rho": [rho, rho]}, n_draws=1)
+        assert draws[0].products.spectrum == pytest.approx(100**rho, rel=1e-9, abs=0)
+    with pytest.warns(ea.AnisWarning, match="ignored: gw_log10_rho"):
+        data.pairs({"gw_log10_A": -14.3, "gw_log10_rho": rho})
+
+
+def quiet_data():
+    return replace(with_spectrum(empty_array(4), LAW, 0), red=(None,) * 4)
+
+
+def test_a_true_slope_is_excluded_at_the_stated_rate():
+    """The bins' likelihoods are those of 20 pulsars without noise, on a grid for one such bin."""
+    f, grid, rng = np.arange(1, 31) / SPAN, np.arange(-10, -4, 0.045), np.random.default_rng(0)
+    excluded = 0
+    for _ in range(40):
+        truth = 10 ** rng.uniform(-13, -12) * (f / f[0]) ** (-13 / 3)
+        squares = (truth * rng.chisquare(40, f.size))[:, None]
+        curves = -squares / 100**grid / 2 - 20 * np.log(100**grid)
+        excluded += LawFit(f, 13 / 3, grid, curves).excludes_template
+    assert excluded < 7  # at 5%, 7 of 40 have a chance of 0.3%
 
 
 def test_chains_that_have_not_converged_warn(monkeypatch):

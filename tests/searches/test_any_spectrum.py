@@ -86,7 +86,8 @@ def test_the_bayes_factor_of_one_bin_is_the_dense_one():
         array, 10 * LAW[1:2], 1, 0, [source_matrix(array.positions, pixels[4], 0.8)]
     )
     products = data.products_at(LAW[1:2], np.zeros((10, 1)))
-    powers = np.geomspace(LAW[1] / 10, 1000 * BinPowers(products).noise[0], 60)[:, None, None]
+    (noise,) = BinPowers(products).noise
+    powers = np.geomspace(min(LAW[1], noise) / 10, 1000 * noise, 60)[:, None, None]
     TNT = np.einsum("ab,aij->aibj", np.eye(10), data.TNT).reshape(20, 20)
 
     def log_evidence(matrix):
@@ -108,13 +109,34 @@ def test_a_bins_pairs_are_weighted_by_its_own_power(pair_covariance):
     options = {"n_null": 1, "pair_covariance": pair_covariance}
     ours = ea.search(data, ea.EachBin(BASIS, [2]), **options).bins[0].fit.pairs
     spectrum = ours.products.spectrum
-    assert spectrum[2] == pytest.approx(LOUD[2], rel=0.6)
+    assert spectrum[2] == pytest.approx(LOUD[2] * (1 if pair_covariance else 3), rel=0.6, abs=0)
     theirs = data.per_frequency({"gw_log10_rho": np.log10(spectrum) / 2})[2]
     assert ours.rho == pytest.approx(theirs.rho, rel=1e-6, abs=0)
     assert ours.sigma == pytest.approx(theirs.sigma, rel=1e-6, abs=0)
     as_before = ea.search(data, ea.EachBin(BASIS, [2]), spectrum="model", **options)
     of_law = ea.split_by_frequency(ea.noise_posterior(data).pairs())[2]
     assert np.array_equal(as_before.bins[0].fit.pairs.rho, of_law.rho)
+
+
+def test_bins_are_ranked_by_their_highest_score(data, tmp_path):
+    found = ea.search(data, ea.EachBin(BASIS), n_null=20)
+    snr = np.array([one.fit.snr.anisotropic for one in found.bins])
+    law = ea.noise_posterior(data).pairs().products.spectrum
+    powers = np.array([one.fit.pairs.products.spectrum[k] / 3 for k, one in enumerate(found.bins)])
+    assert found.scores[0] == pytest.approx(snr * np.sqrt(np.minimum(1, powers / law / 2)))
+    highest = found.scores.max(axis=1)
+    assert found.p_value == np.mean(highest >= highest[0]) and "4 frequency bins" in found.verdict
+    assert found.best_bin == np.argmax(found.scores[0])
+    found.save(tmp_path / "bins.npz")
+    assert ea.load(tmp_path / "bins.npz").p_value == found.p_value
+
+
+def test_bins_far_below_the_fitted_law_show_no_source():
+    data = with_spectrum(quiet_array(40), LAW * [1, 1, 1, 300, 0, 0], 0)
+    found = ea.search(data, ONE_BIN[0], n_null=1)
+    assert found.bins["log_bayes_factor"].max() < 1 and not found.fraction_measured
+    fitted = BinPowers(ea.noise_posterior(data).pairs().products)
+    assert fitted.mean[1:3] == pytest.approx(LAW[1:3], rel=0.7, abs=0)
 
 
 def test_it_is_the_default_of_the_refit_null_alone(data, pairs, tmp_path):
@@ -204,6 +226,7 @@ def test_amplitudes_of_different_templates_are_not_pooled(psrs, params):
         assert list(result.draws["gamma"]) == [pairs.settings["gamma"] for pairs in draws]
         assert np.isnan(result.quantiles()["amplitude2"]).all() and result.gamma is None
         assert any("from γ = 3 to 5" in note for note in result.notes)
+    assert ea.search(draws, ea.PointSource(1), n_null=5).gamma is None
     one = ea.search(correlator.over_chain(chain, n_draws=5, gamma=4), BASIS, n_null=5)
     assert one.gamma == 4 and np.isfinite(one.quantiles()["amplitude2"]).all()
 
@@ -226,6 +249,15 @@ def test_a_clock_or_ephemeris_error_is_named_and_isotropy_seldom_is():
     assert not any(
         "prefer" in n for n in ea.search(loud, BASIS, n_null=1, extra=["monopole"]).notes
     )
+
+
+def test_no_bin_and_no_fitted_pattern_hides_a_clock_error():
+    array, values = quiet_array(20), {"gw_log10_A": -14.3}
+    hd, cosines = hd_matrix(array.positions), array.positions @ array.positions.T
+    matrices = [hd + 100 * (k == 3) + 100 * cosines * (k == 0) for k in range(6)]
+    bins = with_spectrum(array, LAW, 0, matrices=matrices).per_frequency(values)
+    for fitted, left in ("dipole", "monopole"), ("monopole", "dipole"):
+        assert preferred_pattern(Subject.of(bins, "ensemble"), [fitted]) == left
 
 
 def test_a_forecast_knows_its_spectrum_unless_asked():

@@ -144,9 +144,14 @@ def test_a_combination_is_right_or_refused(inputs, kind, name, tmp_path):
         outcome, each, null = result.outcome, datasets(kind, data), null_of(kind, options)
         asked = null, N_NULL, options.get("seed", 0), options.get("level", 3e-3)
         assert (result.null, result.n_null, result.seed, result.level) == asked, label
-        if not (name == "source" and null == "refit"):  # that one marginalises the noise
+        # The broadband source marginalises the noise, and the statistics of one bin fit its power.
+        if null != "refit" or name in ("basis", "of_rho", "of_X"):
             expected = [by_hand(name, pairs, options) for pairs in each]
             assert np.allclose(outcome.observed, expected, rtol=1e-4, atol=1e-4), label
+        elif name != "source":
+            trusting = ea.search(data, statistic, n_null=1, spectrum="model", **options)
+            expected = [by_hand(name, pairs, options) for pairs in each]
+            assert np.allclose(trusting.outcome.observed, expected, rtol=1e-4, atol=1e-4), label
         if null == "ensemble" and kind not in CHAINS and name not in OF_X:
             assert np.allclose(outcome.draws, ensemble_by_hand(name, each[0], options)), label
         if outcome.draws.shape[1] == 1:

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.display import Description
 from ...core.records import Array
 from ...storage import Table, stored
+from ...storage.archive import ADDED
 from .. import ranks
 from ..outcome import Outcome, with_p_as_text
 from .base import DERIVED, BuiltinResult
@@ -24,6 +25,9 @@ class FrequencySearch(BuiltinResult):
 
     #: Each bin's search, lowest frequency first. `frequency_bins` has their numbers.
     bins: tuple[SearchResult, ...]
+    #: Under ``spectrum="any"``, what is ranked by its highest: each bin's anisotropic S/N, times
+    #: √min(1, its power over twice the power law). The data's row comes first, then each draw's.
+    scores: Array | None = field(default=None, metadata=ADDED)
     notes: tuple[str, ...] = field(init=False, metadata=DERIVED)
 
     def __post_init__(self) -> None:
@@ -32,6 +36,8 @@ class FrequencySearch(BuiltinResult):
 
     def _outcome(self) -> Outcome:
         first, (observed, draws) = self.bins[0], self._columns()
+        if self.scores is not None:
+            observed, draws = np.vsplit(self.scores.max(axis=1, keepdims=True), [1])
         numbers = tuple(number for one in self.bins for number in one.frequency_bins or ())
         return Outcome(
             name=f"sky fit in any of {len(numbers)} bins" if numbers[1:] else first.outcome.name,
@@ -63,8 +69,15 @@ class FrequencySearch(BuiltinResult):
 
     @property
     def local_level(self) -> float:
-        """The p-value that one bin needs on its own for the global one to reach `level`."""
-        draws = self.outcome.draws
+        """The p-value that one bin needs on its own for the global one to reach `level`.
+
+        With `scores` that differs between the bins, and this is the best bin's.
+        """
+        draws = self._columns()[1]
+        if self.scores is not None:
+            needed = ranks.threshold(self.outcome.draws[:, 0], self.level)[0]
+            beyond = np.sum(self.scores[1:, self.best_bin] >= needed)
+            return float(beyond / len(draws)) if beyond > 1 else self.level / draws.shape[1]
         highest = np.argsort(np.argsort(draws, axis=0), axis=0).max(axis=1)
         at_or_above = np.quantile(len(draws) - highest, self.level)
         # With too few draws to count it, the bins are as good as independent.
@@ -76,8 +89,10 @@ class FrequencySearch(BuiltinResult):
     def best_bin(self) -> int:
         """The place in `bins` of the lowest p-value; of equals, the furthest beyond its draws.
 
-        The number of that bin is ``frequency_bins[best_bin]``.
+        With `scores` it is that of the highest. Its number is ``frequency_bins[best_bin]``.
         """
+        if self.scores is not None:
+            return int(np.argmax(self.scores[0]))
         return int(np.argmax(ranks.extremity(*self._columns())[0].mean(axis=0)))
 
     def table(self) -> Table:

@@ -102,6 +102,10 @@ class Statistic:
             )
         return prepared
 
+    def _ranked_of(self, prepared: Any) -> slice:
+        """Return the columns that are ranked, where that depends on the set-up."""
+        return self._ranked
+
     def _weighted(self, pair_covariance: bool, extra: Sequence[Pattern]) -> "Statistic | None":
         """Return the statistic with these options of a fit, or None if it takes none."""
         return None

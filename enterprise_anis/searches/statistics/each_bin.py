@@ -21,14 +21,26 @@ from ..subject import Subject
 from .base import Ranked, Statistic
 from .sky_fit import PreparedFit, SkyFit, result_fields
 
+#: A source gives the pulsars that face it up to three times the mean power. Independent pairs are
+#: weighted for that much, which doubles the sources that are found.
+_FOR_A_SOURCE = 3.0
+#: A bin's S/N counts as the root of its power over the power law, up to this power.
+_LOUD_ENOUGH = 2.0
+_CAUTIOUS = (
+    "each bin's pairs are weighted as if it had three times its fitted power, as a source can give "
+    "a pulsar, so a loud bin's S/N is low and its errors wide; pair_covariance has the power alone"
+)
+
 
 @dataclass(frozen=True)
 class EachBin(Statistic):
     """A sky fit in each frequency bin, with one p-value for having looked in all of them.
 
-    Refit and ensemble draws have the leakage between bins. Gaussian ones are independent. Under
-    ``spectrum="any"``, the pairs of the data and of each draw are weighted by the bin's own fitted
-    power, so that a bin does not look anisotropic for being loud.
+    Refit and ensemble draws have the leakage between bins. Gaussian ones are independent.
+
+    Under ``spectrum="any"``, the pairs of the data and of each draw are weighted by the bin's own
+    fitted power, so that a bin does not look anisotropic for being loud. The bins are then ranked
+    together, by the highest S/N, with less weight for a bin that is too quiet to hold a source.
 
     Parameters
     ----------
@@ -65,17 +77,20 @@ class EachBin(Statistic):
             return "sky fit in each frequency bin"
         return f"sky fit in the frequency bins {listing(self.bins, 20)}"
 
-    @property
-    def _ranked(self) -> slice:  # type: ignore[override]
+    def _ranked_of(self, prepared: "PreparedBins") -> slice:
+        if prepared.together:
+            return slice(-1, None)
         return slice(ANISOTROPIC, None, FIRST_CL + self.basis.l_max + 1)
 
     def prepare(self, data: Batch) -> "PreparedBins":
         """Fit each bin of the data."""
         bins = self._split(data._subject.bins or data.pairs)
-        if data._subject.spectrum == "any":
-            bins = [_at_its_own_power(data, pairs) for pairs in bins]
-        refitted = data.fits is not None
-        return PreparedBins([self._fit.prepare_pairs(p, refitted=refitted) for p in bins])
+        free_power, refitted = data._subject.spectrum == "any", data.fits is not None
+        if free_power:
+            times = 1.0 if self._fit.pair_covariance else _FOR_A_SOURCE
+            bins = [_at_its_own_power(data, pairs, times) for pairs in bins]
+        fits = [self._fit.prepare_pairs(pairs, refitted=refitted) for pairs in bins]
+        return PreparedBins(fits, together=free_power and len(fits) > 1)
 
     def _split(self, given: Sequence[Pairs]) -> Sequence[Pairs]:
         """Return the wanted bins, of one broadband dataset or of bins that are split already."""
@@ -99,7 +114,9 @@ class EachBin(Statistic):
         return twin
 
     def _caveats(self, subject: Subject) -> tuple[str, ...]:
-        return self._fit._caveats(subject)
+        cautious = subject.spectrum == "any" and not self._fit.pair_covariance
+        # A bin has no slope, so it matters not if a chain's varies.
+        return self._fit._caveats(replace(subject, chain=None)) + ((_CAUTIOUS,) if cautious else ())
 
     def _identity(self, some_values: Callable[[], Array]) -> Any:
         return "each bin", self.bins, self._fit._identity(some_values)
@@ -109,6 +126,12 @@ class EachBin(Statistic):
 
     def _result(self, prepared: "PreparedBins", ranked: Ranked) -> FrequencySearch:
         n_bins, results = len(prepared.fits), list[SearchResult]()
+        scores = None
+        if prepared.together:
+            values, scores = np.hsplit(
+                np.vstack([ranked.observed, ranked.draws])[:, :-1], [-n_bins]
+            )
+            ranked = replace(ranked, observed=values[:1], draws=values[1:])
         for k, one in enumerate(prepared.fits):
             observed, draws, kept = (
                 None if values is None else np.hsplit(values, n_bins)[k]
@@ -121,15 +144,15 @@ class EachBin(Statistic):
             else:
                 typical = self._split([of_bin.typical(ANISOTROPIC)])[k]
                 results.append(self._fit.over_chain(typical, of_bin))
-        return FrequencySearch(tuple(results))
+        return FrequencySearch(tuple(results), scores)
 
 
-def _at_its_own_power(data: Batch, pairs: Pairs) -> Pairs:
-    """Return a bin's pairs with the bin's fitted power in their weights, not the power law's."""
+def _at_its_own_power(data: Batch, pairs: Pairs, times: float) -> Pairs:
+    """Return a bin's pairs, weighted for a multiple of its fitted power and not for the law's."""
     place, broadband = pairs.frequency_bin, data.pairs[0]
     assert place is not None
-    products = data._bin_powers[0].refitted(place)
-    settings = {**broadband.settings, "bin_power": "fitted"}
+    products = data._bin_powers[0].refitted(place, times)
+    settings = {**broadband.settings, "times_fitted_power": times}
     return bin_pairs(replace(broadband, products=products, settings=settings), place)
 
 
@@ -138,7 +161,16 @@ class PreparedBins:
     """The fit of each bin."""
 
     fits: Sequence[PreparedFit]
+    #: Whether the bins are ranked by the highest of their scores, and not each on its own.
+    together: bool = False
 
     def values(self, batch: Batch) -> Array:
-        """Return the values of one bin's fit after another's."""
-        return np.hstack([fit.values(batch) for fit in self.fits])
+        """Return the values of one bin's fit after another's; then any scores, and the highest."""
+        each = [fit.values(batch) for fit in self.fits]
+        if not self.together:
+            return np.hstack(each)
+        places = [one.fit.pairs.frequency_bin for one in self.fits]
+        loudness = np.array([powers.loudness for powers in batch._bin_powers])[:, places]
+        scores = np.column_stack([values[:, ANISOTROPIC] for values in each])
+        scores *= np.sqrt(np.minimum(loudness / _LOUD_ENOUGH, 1))
+        return np.hstack([*each, scores, scores.max(axis=1, keepdims=True)])

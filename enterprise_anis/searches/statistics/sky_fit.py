@@ -72,6 +72,12 @@ class SkyFit(Statistic):
             notes.append(_FIXED_WEIGHTS)
         if subject.null == "ensemble" and subject.noise_was_fitted:
             notes.append(FITTED_CAVEAT)
+        if (slopes := subject.varying_slopes) is not None:
+            notes.append(
+                f"each noise draw has a template of its own slope, from γ = {slopes.min():.3g} to "
+                f"{slopes.max():.3g}, so their Â² are not pooled; over_chain(gamma=...) (--gamma) "
+                "gives them one template"
+            )
         return (*notes, *self.basis._notes)
 
     def _identity(self, some_values: Callable[[], Array]) -> Any:

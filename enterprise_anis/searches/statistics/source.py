@@ -145,6 +145,7 @@ class PointSource(Statistic):
             prior, table = f"{prior}; bins equally likely", Table(columns)
         elif scans.bins is not None:
             source = replace(self, frequency_bin=scans.bins[0])
+        one_slope = scans.bins is None and ranked.subject.varying_slopes is None
         return SourceSearch(
             source=source,
             names=pairs.names,
@@ -164,7 +165,7 @@ class PointSource(Statistic):
             level=ranked.level,
             seed=ranked.seed,
             spectrum=ranked.subject.spectrum,
-            gamma=_model_slope(pairs) if scans.bins is None else None,
+            gamma=_model_slope(pairs) if one_slope else None,
             notes=ranked.notes + notes,
         )
 
