@@ -120,9 +120,8 @@ def test_a_source_in_one_bin_is_found_in_that_bin():
     array = empty_array(25, error=3e-8)
     matrices = [hd_matrix(array.positions)] * N_COMMON
     matrices[2] = 30 * source_matrix(array.positions, TOWARD, 29 / 30)
-    found = ea.search_source(
-        dataset(array, 0, np.array(matrices)), nside=2, frequency_bin="any", n_null=39
-    )
+    data = dataset(array, 0, np.array(matrices))
+    found = ea.search_source(data, nside=2, frequency_bin="any", spectrum="model", n_null=39)
     assert found.frequency_bin == 2 and found.p_value == 1 / 40 and found.fraction > 0.8
     assert degrees_apart(found.peak, PLACE) < 35 and found.bins["p_value"][2] == 1 / 40
 

@@ -159,15 +159,13 @@ def test_a_loud_background_that_red_noise_could_mimic_gets_more_rungs(seed, tmp_
     assert found == pytest.approx(finest, rel=0.05)  # 16 rungs give 40% more
 
 
-def test_a_free_slope_is_saved_sampled_and_not_searched(tmp_path):
+def test_a_free_slope_is_saved_and_sampled(tmp_path):
     ea.noise_posterior(dataset(empty_array(4), 3), gamma=None).save(tmp_path / "noise.npz")
     noise = ea.load(tmp_path / "noise.npz")
     assert noise.gamma is None and "common γ" in str(noise)
     samples = noise.sample(5)
     pairs = noise.data.over_chain(samples, n_draws=5)[0]
     assert pairs.settings["gamma"] in samples["gw_gamma"]
-    with pytest.raises(ea.InputError, match="holds the common slope fixed"):
-        ea.search(noise, ea.Harmonics(1))
 
 
 def test_maximum_likelihood_learns_a_free_slope(psrs):

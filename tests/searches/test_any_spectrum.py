@@ -247,7 +247,7 @@ def test_a_clock_or_ephemeris_error_is_named_and_isotropy_seldom_is():
     loud = sky(100, 0)
     assert any("--extra monopole" in note for note in ea.search(loud, BASIS, n_null=1).notes)
     assert not any(
-        "prefer" in n for n in ea.search(loud, BASIS, n_null=1, extra=["monopole"]).notes
+        "prefer a monopole" in n for n in ea.search(loud, BASIS, n_null=1, extra=["monopole"]).notes
     )
 
 

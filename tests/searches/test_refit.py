@@ -144,4 +144,5 @@ def test_the_verdict_allows_for_searches_with_their_own_draws(data, tmp_path):
     sky, source = ea.search(data, ea.Harmonics(1), n_null=39), ea.search_source(data, n_null=59)
     ea.write_report(sky, tmp_path / "report.html", source=source)
     p = min(2 * min(sky.p_value, source.p_value), 1)
-    assert f"(p = {p:.2g}, allowing for 2 searches)" in (tmp_path / "report.html").read_text()
+    sign = "≤" if sky.p_value == 1 / 40 or source.p_value == 1 / 60 else "="
+    assert f"(p {sign} {p:.2g}, allowing for 2 searches)" in (tmp_path / "report.html").read_text()
