@@ -162,7 +162,9 @@ def test_a_loud_binary_is_found_in_its_bin_and_at_its_place(small, through):
     if through == "TOAs":
         psrs = ea.simulate_pulsars(dataset, ea.Background(n_frequencies=5, binaries=binary))
         data = ea.Correlator(psrs, ea.standard_pta(psrs, gw_freqs=5, red_freqs=5)).fourier_data()
-    found = ea.search_source(data, frequency_bin="any", n_null=19)
+    # One bin of 14 pulsars is too few numbers to tell a binary from a loud isotropic bin.
+    found = ea.search_source(data, frequency_bin="any", spectrum="model", n_null=19)
+    assert any("bin 2, at 5.94 nHz, lies above" in note for note in found.notes)
     assert found.p_value == 0.05 and found.frequency_bin == 2
     assert degrees_apart(found.peak, (100, 20)) < 30  # two pixels
 
