@@ -67,7 +67,7 @@ def leave_one_out(
         released=earlier and released.of_many(whole, (earlier, n_null, seed)),
     )
     with_all, observed, draws = (
-        whole.ranked(values)[0]
+        values[..., method.statistics[0]._ranked_of(whole.prepared[0])]
         for values in (whole.observed[0], records["observed"], records["draws"])
     )
     values, full = observed[:, np.argmax(with_all)], with_all.max()
