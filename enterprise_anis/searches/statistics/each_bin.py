@@ -22,7 +22,7 @@ from .base import Ranked, Statistic
 from .sky_fit import PreparedFit, SkyFit, result_fields
 
 #: A source gives the pulsars that face it up to three times the mean power. Independent pairs are
-#: weighted for that much, which doubles the sources that are found.
+#: weighted for that much, which finds twice as many sources in a known bin.
 _FOR_A_SOURCE = 3.0
 #: A bin's S/N counts as the root of its power over the power law, up to this power.
 _LOUD_ENOUGH = 2.0
