@@ -169,7 +169,7 @@ class PreparedBins:
         each = [fit.values(batch) for fit in self.fits]
         if not self.together:
             return np.hstack(each)
-        places = [one.fit.pairs.frequency_bin for one in self.fits]
+        places = np.array([one.fit.pairs.frequency_bin for one in self.fits])
         loudness = np.array([powers.loudness for powers in batch._bin_powers])[:, places]
         scores = np.column_stack([values[:, ANISOTROPIC] for values in each])
         scores *= np.sqrt(np.minimum(loudness / _LOUD_ENOUGH, 1))
