@@ -80,9 +80,7 @@ class _Host:
     def __call__(self, number: int) -> Array:
         rng, noise = generator(self.seed, Stream.DETECTION, 2, number), self.injections.noise
         injected = noise.data.with_whitened([y[0] for y in self.injections.whitened(1, rng)])
-        subject = self.injections.subject.of_other(
-            quiet_posterior(injected, noise.gamma), self.seed
-        )
+        subject = self.injections.subject.of_other(quiet_posterior(injected, noise.gamma))
         return self.method.on(subject).draws().values(self.n_null, rng)
 
 

@@ -118,9 +118,7 @@ class RefitNull:
         """Return `n` refitted datasets. One that left the data's grids is a part of its own."""
         parts: list[Part] = []
         for refit in self.noise._refit_any(self.whitened(n, rng)):
-            like = self.subject
-            if refit.noise is not self.noise:
-                like = like.of_other(refit.noise, like.seed)
+            like = self.subject if refit.noise is self.noise else self.subject.of_other(refit.noise)
             parts.append((refit.rows, RefitBatch(like, refit.whitened, refit.fits)))
         return parts
 

@@ -73,9 +73,9 @@ class Subject:
             )
         return replace(subject, spectrum=spectrum, seed=seed, one_of_many=one_of_many)
 
-    def of_other(self, noise: NoisePosterior, seed: int) -> "Subject":
+    def of_other(self, noise: NoisePosterior) -> "Subject":
         """Return other Fourier data under the same null, as one of many."""
-        return Subject.of(noise, self.null, self.spectrum, seed, one_of_many=True)
+        return Subject.of(noise, self.null, self.spectrum, self.seed, one_of_many=True)
 
     @classmethod
     def _of_any_kind(cls, data: Searchable, null: str) -> "Subject":
@@ -167,7 +167,7 @@ class Subject:
         """Return the data without one pulsar. Fourier data have their noise fitted anew."""
         if self.noise is not None:
             fewer = quiet_posterior(self.noise.data.drop(name), self.noise.gamma)
-            return self.of_other(fewer, self.seed)
+            return self.of_other(fewer)
         if self.bins is not None:
             return Subject.of(PerFrequency(tuple(p.drop(name) for p in self.bins)), self.null)
         return Subject(self.pairs.drop(name), self.null)
