@@ -97,7 +97,9 @@ def _check_eras(table: TextTable, first: Array, last: Array, counts: Array) -> N
         column = f"{era}_sessions"
         room = 1 + 24 * (span + 0.1)  # one an hour, with dates that are rounded to a tenth of a day
         advice = f"first_mjd and last_mjd leave no time for so many {when}"
-        table.require(column, (n == 0) | (n <= room), advice)
+        is_empty = np.abs(span) <= 1  # as for a pulsar timed for 365 days, or from MJD 56000 on
+        table.require(column, (n == 0) | (n <= room) | is_empty, advice)
+        table.doubt(column, (n > np.maximum(room, 0)), f"{advice}, so they all fall on one day")
         holds_first = unreached & (span > 1)
         table.doubt(column, holds_first & (n == 0), "the TOAs then begin later than first_mjd")
         unreached &= ~holds_first & (n == 0)

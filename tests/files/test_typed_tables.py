@@ -27,6 +27,8 @@ PULSAR = {
     "late_error_us": "0.2", "last_year_sessions": "15", "last_year_error_us": "0.1",
     "red_log10_A": "-14.5", "red_gamma": "3",
 }  # fmt: skip
+#: Its last year begins a quarter of a day before its first session, so no earlier era has length.
+ONE_YEAR = {"first_mjd": "61400", "last_mjd": "61765", "early_sessions": "0"}
 PLACES = {"J0030+0451": "7.614,4.861", "J0613-0200": "93.433,-2.013"}
 PLACES |= {"J1713+0747": "258.456,7.794", "J1909-3744": "287.448,-37.737"}
 PAIR_ROWS = [
@@ -96,6 +98,7 @@ def test_the_units_of_astropys_own_tables(tmp_path):
         (ea.Dataset.from_table, PULSAR | {"late_error_us": "2e-7"}, "looks like no TOA error"),
         (ea.Dataset.from_table, PULSAR | {"early_sessions": "0"}, "begin later than first_mjd"),
         (ea.Dataset.from_table, PULSAR | {"last_year_sessions": "0"}, "end before last_mjd"),
+        (ea.Dataset.from_table, PULSAR | ONE_YEAR, "late_sessions is 50.*fall on one day"),
         (ea.Dataset.from_table, PULSAR | {"ra_deg": "17.23"}, r"far from .*J1713\+0747"),
     ],
 )
