@@ -1,6 +1,7 @@
 """A run's tasks on an executor, whose workers or scheduler may be lost on the way."""
 
 import asyncio
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, TimeoutError
@@ -118,4 +119,9 @@ def _watch_scheduler(executor: Executor) -> Callable[[], bool]:
 
 def _is_lost(error: BaseException | None) -> bool:
     """Tell a worker's death from an error of its task. Dask need not be installed."""
+    if isinstance(error, ValueError):
+        # If a worker goes just after its result was fetched, Dask's executor takes that result
+        # for an error, and fails to unpack it.
+        frames = traceback.extract_tb(error.__traceback__)
+        return bool(frames) and frames[-1].name == "_cascade_future" and "unpack" in str(error)
     return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"

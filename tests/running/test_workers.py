@@ -1,11 +1,12 @@
 """What comes back from workers besides results: their warnings, and word that they are gone."""
 
+import asyncio
 import subprocess
 import sys
 import threading
 import time
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -71,6 +72,35 @@ def test_a_connection_that_breaks_while_a_result_is_fetched_gives_our_own_error(
 
     with ThreadPoolExecutor(1) as pool, pytest.raises(ea.WorkerError, match="scheduler was lost"):
         Runner({"executor": pool}).map(fetch, range(2), label="", inputs=None)
+
+
+def test_a_worker_that_goes_just_after_its_result_was_fetched_gives_our_own_error():
+    cfexecutor = pytest.importorskip("distributed.cfexecutor")
+
+    class Lost:
+        status = "lost"
+
+        async def _result(self, raiseit):
+            return np.zeros(1), []
+
+    class Executor(ThreadPoolExecutor):
+        def submit(self, *task):
+            async def hand_over():
+                await cfexecutor._cascade_future(Lost(), future)
+
+            future = Future()
+            asyncio.run(hand_over())
+            return future
+
+    with pytest.raises(ea.WorkerError, match=r"worker processes were lost.*checkpoint="):
+        Runner({"executor": Executor(1)}).map(np.array, range(2), label="", inputs=None)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="unpack"):
+        Runner({"executor": pool}).map(unpack_wrongly, range(2), label="", inputs=None)
+
+
+def unpack_wrongly(item):
+    first, second = [item]
+    return first + second
 
 
 CLUSTER = """
