@@ -32,6 +32,7 @@ from .forecasting.ideal import sweep as sweep
 from .forecasting.scaling import ScalingLaw as ScalingLaw
 from .likelihood.exact import log_likelihood as log_likelihood
 from .likelihood.posterior import SkyPosterior as SkyPosterior, sky_posterior as sky_posterior
+from .likelihood.strain_limits import StrainLimits as StrainLimits, strain_limits as strain_limits
 from .fourier.chain import Chain as Chain, read_chain as read_chain
 from .fourier.data import FourierData as FourierData
 from .noise.posterior import NoisePosterior as NoisePosterior, noise_posterior as noise_posterior
@@ -46,12 +47,14 @@ from .pairs.products import Products as Products
 from .pairs.weighting import MultipleCorrelations as MultipleCorrelations
 from .pairs.weighting import OptimalStatistic as OptimalStatistic
 from .pulsars.noise.files import read_noise as read_noise
+from .pulsars.selection import select_toas as select_toas
 from .pulsars.read import read_pulsars as read_pulsars
 from .report.write import write_report as write_report
 from .running.pool import process_pool as process_pool
 from .searches.analyse import analyse as analyse
 from .searches.analysis import Analysis as Analysis
 from .searches.batch import Batch as Batch
+from .searches.comparison import Comparison as Comparison, compare as compare
 from .searches.injections import Detection as Detection
 from .searches.injections import detection_probability as detection_probability
 from .searches.leave_one_out import leave_one_out as leave_one_out
@@ -61,6 +64,8 @@ from .searches.results.chain import ChainSearch as ChainSearch
 from .searches.results.frequencies import FrequencySearch as FrequencySearch
 from .searches.results.sky import SearchResult as SearchResult
 from .searches.results.source import SourceSearch as SourceSearch
+from .searches.results.targets import TargetSearch as TargetSearch
+from .searches.results.template import TemplateSearch as TemplateSearch
 from .searches.search import search as search, search_chain as search_chain
 from .searches.search import search_frequencies as search_frequencies
 from .searches.search import search_source as search_source
@@ -68,6 +73,8 @@ from .searches.significance import Significance as Significance, significance as
 from .searches.statistics.base import Statistic as Statistic
 from .searches.statistics.each_bin import EachBin as EachBin
 from .searches.statistics.source import PointSource as PointSource
+from .searches.statistics.targets import Targets as Targets
+from .searches.statistics.template import SkyTemplate as SkyTemplate
 from .simulation.dataset import Dataset as Dataset
 from .simulation.noise import Background as Background, true_params as true_params
 from .simulation.simulate import simulate as simulate, simulate_pulsars as simulate_pulsars

@@ -30,6 +30,10 @@ class Stream(IntEnum):
     IDENTITY = 13
     SPECTRUM = 14
     CLOCK_CHECK = 15
+    INJECTION = 16
+    ADDED_PULSARS = 17
+    CHANGED_SESSIONS = 18
+    STRAIN_LIMITS = 19
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

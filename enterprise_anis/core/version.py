@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 _LIBRARIES = (
     "numpy", "scipy", "numba", "healpy", "lmfit",

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..fourier.pair_source import PairSource
 from ..fourier.parameters import ParameterSet, Values
 from ..pairs import validation
 from ..pairs.products import Products
+from ..pairs.spectra import DAY
 from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import position_notes, refuse_duplicates
 from ..sky.geometry import checked_positions
@@ -84,7 +86,9 @@ class Correlator(PairSource):
         here, such as white, DM and ephemeris terms, is then held at its medians, and a note says
         so. A mapping may have columns of samples for some names and values for others.
         """
-        return reduce_to_fourier(self, self.cache, Held.of(params, self.parameters))
+        data = reduce_to_fourier(self, self.cache, Held.of(params, self.parameters))
+        mjd = np.concatenate([toas for toas, _ in self.observations]) / DAY
+        return replace(data, dates=(float(mjd.min()), float(mjd.max())))
 
     def with_residuals(self, residuals: Sequence[ArrayLike]) -> "Correlator":
         """Return a correlator for other residuals at the same TOAs, at almost no cost."""

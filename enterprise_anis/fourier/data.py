@@ -25,6 +25,7 @@ from ..pairs.validation import checked_names, require_three, staying
 from ..sky.binaries import Binaries
 from ..sky.geometry import checked_positions
 from ..storage import Saveable, stored
+from ..storage.archive import INFORMATIVE
 from . import validation
 from .binaries import binary_TNr
 from .pair_source import PairSource
@@ -68,6 +69,8 @@ class FourierData(Described, Saveable, Record, PairSource):
     free_spectrum: str | None = None
     #: Assumptions that a reader of any result should know.
     notes: tuple[str, ...] = ()
+    #: The MJDs of the array's first and last TOAs, if they are known.
+    dates: tuple[float, float] | None = field(default=None, metadata=INFORMATIVE)
 
     @classmethod
     def from_arrays(

@@ -22,6 +22,7 @@ from ..searches.results.sky import SearchResult
 from ..searches.results.source import SourceSearch
 from ..sky.model import SkyLike
 from ..storage import Table
+from .forecast import forecast_section
 from .page import Plot, Section
 
 _AMONG_DRAWS = "The data among draws of an isotropic background."
@@ -37,7 +38,9 @@ def section_of(result: Any, injected: SkyLike | None) -> Section:
         return _posterior(result, injected)
     if isinstance(result, FrequencySearch):
         return _frequencies(result)
-    return _forecast(result) if isinstance(result, Forecast) else _any_statistic(result, injected)
+    if isinstance(result, Forecast):
+        return forecast_section(result)
+    return _any_statistic(result, injected)
 
 
 def _any_statistic(result: Result, injected: SkyLike | None) -> Section:
@@ -123,26 +126,6 @@ def _frequencies(result: FrequencySearch) -> Section:
         Plot("bins_p_values", local, "Local p-values; the global one allows for all bins."),
     ]
     return Section("Frequency bins", result.describe(), plots, "bins_p_values")
-
-
-def _forecast(result: Forecast) -> Section:
-    captions = {
-        "c1_threshold": "The fitted dipole at which isotropy is rejected, with its sampling error.",
-        "median_sigma": "The median uncertainty of a pair's correlation.",
-        "isotropic_snr": "Isotropic S/N: the median and 95% range.",
-        "anisotropic_snr": "Anisotropic S/N: the median and 95% range.",
-    }
-    if result.injected:
-        found = "How often the injected sky passes the threshold on the anisotropic S/N."
-        captions = {"detection_probability": found} | captions
-    plots = [
-        Plot(name, partial(plot.forecast_curve, result, column=name), text)
-        for name, text in captions.items()
-    ]
-    if result.detections is not None:
-        caption = "Each search's detections, with fitted noise."
-        plots.insert(0, Plot("detections", partial(plot.detection_curve, result), caption))
-    return Section("Results", result.describe(), plots)
 
 
 def noise_section(noise: NoisePosterior) -> Section:

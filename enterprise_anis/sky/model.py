@@ -103,6 +103,27 @@ class Sky(Record):
         return patch + (1 - fraction) * cls.isotropic()
 
     @classmethod
+    def dipole(cls, ra: float, dec: float, amplitude: float) -> "Sky":
+        """Return P = 1 + amplitude cos θ, with θ the angle from (`ra`, `dec`) in degrees.
+
+        Its C₁/C₀ is amplitude²/9. Power is nowhere negative, so `amplitude` lies from 0 to 1 and
+        a pure dipole has at most C₁/C₀ = 1/9.
+        """
+        amplitude = number(amplitude, "a dipole's amplitude", unit="")
+        if not 0 <= amplitude <= 1:
+            raise InputError(
+                f"a dipole's amplitude must lie from 0 to 1, not {amplitude}: more gives negative "
+                "power, and less points the other way"
+            )
+        direction = geometry.unit_vectors(ra, dec)
+        if direction.size != 3:
+            raise InputError("a dipole has one direction, so ra and dec must be single numbers")
+        # By the addition theorem, cos θ = (4π/3) Σ_m Y_1m(direction) Y_1m.
+        clm = 4 * np.pi / 3 * amplitude * harmonics.real_harmonics(1, direction.reshape(1, 3))[0]
+        clm[0] = ISOTROPIC_C00
+        return cls(clm)
+
+    @classmethod
     def population(cls, n_sources: int, *, slope: float = 1.5, seed: int = 0) -> "Sky":
         """Return randomly placed sources of total power 1, with counts N(> p) ∝ p^−slope.
 

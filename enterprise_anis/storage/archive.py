@@ -26,6 +26,9 @@ HEADER = "header.json"
 #: The metadata of a field that came after its class was released. At its default it is left out of
 #: a `fingerprint`, so that earlier checkpoints and simulations are still recognised.
 ADDED = {"added": True}
+#: The metadata of a field that came later and that no earlier computation reads. It is always left
+#: out of a `fingerprint`.
+INFORMATIVE = {"identifies": False}
 
 
 class Saveable:
@@ -112,7 +115,7 @@ def _stored_fields(record: Any) -> list[str]:
 def _is_unused(record: Any, name: str) -> bool:
     field, value = record.__dataclass_fields__[name], getattr(record, name)
     if field.metadata != ADDED:
-        return False
+        return field.metadata == INFORMATIVE
     default = field.default_factory() if field.default is MISSING else field.default
     return isinstance(value, type(default)) and value == default
 

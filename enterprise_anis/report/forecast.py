@@ -1,0 +1,28 @@
+"""The report's section on a forecast."""
+
+from functools import partial
+
+from .. import plot
+from ..forecasting.forecast import Forecast
+from .page import Plot, Section
+
+
+def forecast_section(result: Forecast) -> Section:
+    """Return the plots and tables of a forecast, the main plot first."""
+    captions = {
+        "c1_threshold": "The fitted dipole at which isotropy is rejected, with its sampling error.",
+        "median_sigma": "The median uncertainty of a pair's correlation.",
+        "isotropic_snr": "Isotropic S/N: the median and 95% range.",
+        "anisotropic_snr": "Anisotropic S/N: the median and 95% range.",
+    }
+    if result.injected:
+        found = "How often the injected sky passes the threshold on the anisotropic S/N."
+        captions = {"detection_probability": found} | captions
+    plots = [
+        Plot(name, partial(plot.forecast_curve, result, column=name), text)
+        for name, text in captions.items()
+    ]
+    if result.detections is not None:
+        caption = "Each search's detections, with fitted noise."
+        plots.insert(0, Plot("detections", partial(plot.detection_curve, result), caption))
+    return Section("Results", result.describe(), plots)
