@@ -1,13 +1,14 @@
-"""`Dataset`: an array's observing schedule and noise, to extend, cut and simulate."""
+"""`Dataset`: an array's observing schedule and noise, to extend, edit, cut and simulate."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..core.checks import number, one_of, require_memory, whole_number
+from ..core.checks import number, one_of, require_kind, require_memory, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing, warn
 from ..core.records import Record
@@ -18,31 +19,56 @@ from ..pulsars.noise.resolve import resolve_noise
 from ..pulsars.pulsar import Pulsar
 from ..sky.geometry import random_directions
 from ..storage import PathLike, Table
+from ..storage.archive import INFORMATIVE
 from ..storage.bundled import bundled
-from . import model_2a, schedules, summary
+from . import choices, edits, model_2a, schedules, summary
+from .choices import Names
+from .dates import DateLike, as_baseline, as_mjd, calendar_year
+from .edits import Edit, Plan
 from .extension import checked_rate, extend, present_date
 from .observations import FEWEST_SESSIONS, Observations, name_from_position
 from .real import observe
-from .subbands import two_subbands
+from .telescopes import usual_name
 
 #: The longest baseline that can be made.
 MOST_YEARS = 200
 #: An ideal array's days between TOAs, unless it is given others.
 CADENCE = 14
+#: The MJD of its first TOA.
+IDEAL_START = 53000
 BUNDLED = "ng12", "ng15", "ng12-paper"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset(Described, Record):
-    """The epochs, errors and noise of an array's pulsars, without residuals."""
+    """The epochs, errors and noise of an array's pulsars, without residuals.
 
-    #: Each pulsar's observations.
+    The methods named ``with_…`` and ``without_…`` edit the array from the date `start` on, and
+    return a new dataset. A date is a calendar year such as 2027.5, an MJD, an ISO string such as
+    ``"2027-07-01"``, or an astropy ``Time``. A dataset remembers its edits, so one that begins
+    after the data end takes effect once they are `extended`, as `forecast` does by itself. Each
+    edit acts on what the earlier ones have left.
+    """
+
+    #: Each pulsar's observations, with the edits made.
     pulsars: tuple[Observations, ...]
+    #: What they were made from. A dataset that is built from pulsars starts afresh.
+    _plan: Plan | None = field(default=None, init=False, metadata=INFORMATIVE)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number(len(self.pulsars), "the number of pulsars", 1, "pulsars")
         checked_names([pulsar.name for pulsar in self.pulsars], len(self.pulsars))
+
+    @classmethod
+    def _from_plan(cls, plan: Plan) -> "Dataset":
+        dataset = cls(plan.pulsars())
+        object.__setattr__(dataset, "_plan", plan)
+        return dataset
+
+    @property
+    def _planned(self) -> Plan:
+        return self._plan or Plan.of(self.pulsars)
 
     @classmethod
     def from_pulsars(
@@ -112,7 +138,7 @@ class Dataset(Described, Record):
         if n_epochs < 2:
             raise InputError(f"a cadence of {cadence:g} days gives one TOA in {years:g} years")
         require_memory(5 * n_pulsars * n_epochs, f"a dataset of {n_pulsars * n_epochs:,} TOAs")
-        mjd = 53000 + np.linspace(0, span, n_epochs)
+        mjd = IDEAL_START + np.linspace(0, span, n_epochs)
         errors = np.full(mjd.size, number(error, "error (in seconds)", 0, 1e-2, unit="s"))
         pulsars: dict[str, Observations] = {}
         for position in random_directions(n_pulsars, generator(seed)):
@@ -139,21 +165,29 @@ class Dataset(Described, Record):
 
         `new_per_year` pulsars join each year, at random places, each observed like a random one
         of the old and with its noise.
+
+        `years` may also be the calendar year to go on to, such as 2040.
         """
-        years = number(years, "years", unit="yr")
-        end, present = self._date_after(years, MOST_YEARS), present_date(self.pulsars)
+        years, plan = as_baseline(number(years, "years", unit="yr"), self.start), self._planned
+        end, present = self._date_after(years, MOST_YEARS), present_date(plan.unedited)
         if end < present:
             raise InputError(
                 f"the data already span {(present - self.start) / YEAR_DAYS:.2f} years, more than "
                 f"the {years:g} asked for; to shorten them use cut (--cut)"
             )
-        return Dataset(extend(self.pulsars, end, checked_rate(new_per_year), seed))
+        longer = extend(plan.unedited, end, checked_rate(new_per_year), seed)
+        old = {pulsar.name for pulsar in plan.unedited}
+        newcomers = plan.newcomers + tuple(p.name for p in longer if p.name not in old)
+        return self._from_plan(replace(plan, unedited=longer, end=end, newcomers=newcomers))
 
     def cut(self, years: float) -> "Dataset":
-        """Keep the first `years`, and the pulsars that have more than 12 sessions by then."""
-        years = number(years, "years", unit="yr")
+        """Keep the first `years`, and the pulsars that have more than 12 sessions by then.
+
+        `years` may also be the calendar year to stop at, such as 2030.
+        """
+        years, plan = as_baseline(number(years, "years", unit="yr"), self.start), self._planned
         end = self._date_after(years)
-        parts = [pulsar.take(pulsar.mjd <= end) for pulsar in self.pulsars]
+        parts = [pulsar.take(pulsar.mjd <= end) for pulsar in plan.unedited]
         usable = tuple(part for part in parts if part.is_usable())
         if not usable:
             raise InputError(
@@ -161,7 +195,8 @@ class Dataset(Described, Record):
             )
         if young := [part.name for part in parts if part.mjd.size and not part.is_usable()]:
             warn(f"left out at {years:g} years, for too few sessions: {listing(young)}")
-        return Dataset(usable)
+        data_end, end = min(plan.data_end, present_date(usable)), min(plan.end, end)
+        return self._from_plan(replace(plan, unedited=usable, data_end=data_end, end=end))
 
     def _date_after(self, years: float, most: float = math.inf) -> float:
         """Return the MJD at which a baseline ends, with a margin for rounding."""
@@ -172,12 +207,205 @@ class Dataset(Described, Record):
 
         A realistic pulsar keeps two sub-bands of each observation, which measure its DM.
         """
-        return Dataset(tuple(two_subbands(p) if p.timing else p.averaged() for p in self.pulsars))
+        plan = self._planned
+        if plan.edits:
+            return self._with(edits.Averaging())
+        return self._from_plan(replace(plan, unedited=tuple(map(edits.averaged, self.pulsars))))
 
     def shifted(self, days: float) -> "Dataset":
         """Return the same schedule at another time."""
         days = number(days, "days", -MOST_YEARS * YEAR_DAYS, MOST_YEARS * YEAR_DAYS, unit="d")
-        return Dataset(tuple(replace(pulsar, mjd=pulsar.mjd + days) for pulsar in self.pulsars))
+        plan = self._planned
+        moved = tuple(replace(pulsar, mjd=pulsar.mjd + days) for pulsar in plan.unedited)
+        later = tuple(edit.shifted(days) for edit in plan.edits)
+        return self._from_plan(
+            Plan(moved, plan.data_end + days, plan.end + days, later, plan.newcomers)
+        )
+
+    def _with(self, edit: Edit) -> "Dataset":
+        plan = self._planned
+        return self._from_plan(replace(plan, edits=(*plan.edits, edit)))
+
+    def with_pulsars(
+        self,
+        n: int | None = None,
+        *,
+        start: DateLike,
+        dec_range: ArrayLike | None = None,
+        ra: ArrayLike | None = None,
+        dec: ArrayLike | None = None,
+        like: Names | None = None,
+        cadence: float | None = None,
+        error: float | None = None,
+        telescope: str | None = None,
+        seed: int = 0,
+    ) -> "Dataset":
+        """Add pulsars, each with the schedule, bands, timing terms and noise of an existing one.
+
+        That pulsar is taken without edits, as it was timed in its last year of data before `start`.
+        A new pulsar is named after its place, and counts once it has more than 12 sessions.
+
+        Parameters
+        ----------
+        n, dec_range
+            How many to place at random, evenly over the sky or between two declinations in degrees.
+        start
+            The date from which they are timed.
+        ra, dec
+            In place of `n`, their coordinates in degrees.
+        like
+            The names of the pulsars to model them on, in turn. By default these are the array's
+            own in a random order.
+        cadence
+            The mean number of days between epochs, in place of the model's.
+        error
+            The TOA error in seconds of a whole epoch, with all its bands and ECORR and before the
+            fit for DMX, in place of the model's. The red noise stays the model's.
+        telescope
+            Their telescope, for later edits to select. By default they have none.
+        seed
+            Of the places, models and dates. A larger `n` holds the pulsars of a smaller one.
+
+        Returns
+        -------
+        Dataset
+        """
+        plan, date = self._planned, as_mjd(start, "start")
+        require_kind(telescope, str | None, "for telescope, a name")
+        days = None if cadence is None else choices.checked_days(cadence, "cadence")
+        places = choices.new_places(plan, n, ra, dec, dec_range, seed)
+        models = choices.new_models(plan, places, date, like, error, seed)
+        site, count = usual_name(telescope or "") or None, choices.additions_in(plan)
+        return self._with(edits.Addition(date, None, site, models, days, seed, count))
+
+    def with_cadence(
+        self,
+        *,
+        start: DateLike,
+        factor: float | None = None,
+        days: float | None = None,
+        pulsars: Names | None = None,
+        telescope: str | None = None,
+    ) -> "Dataset":
+        """Observe more or less often, by repeating whole epochs or by leaving some out.
+
+        An epoch is a DMX window with all its sessions or, without DMX, a session. A repeat lies
+        between two epochs, with its own white noise and its own window. Where there is no room for
+        one, the sessions are repeated within their window, which is worth as much.
+
+        Parameters
+        ----------
+        start
+            The date from which this holds.
+        factor
+            2 for twice as many epochs, 0.5 for half as many.
+        days
+            In place of `factor`, the mean number of days between epochs.
+        pulsars, telescope
+            Change only these pulsars, or only the TOAs of this telescope.
+
+        Returns
+        -------
+        Dataset
+        """
+        if (factor is None) == (days is None):
+            raise InputError("give either the factor on the number of epochs, or the days between")
+        factor = 1.0 if factor is None else number(factor, "factor", 0, 100, unit="")
+        days = None if days is None else choices.checked_days(days, "days")
+        names, site = choices.selection(self._planned, pulsars, telescope)
+        return self._with(edits.Cadence(as_mjd(start, "start"), names, site, factor, days))
+
+    def with_errors(
+        self,
+        *,
+        start: DateLike,
+        factor: float,
+        pulsars: Names | None = None,
+        telescope: str | None = None,
+    ) -> "Dataset":
+        """Scale the TOA errors, as a better receiver or longer integrations would.
+
+        EQUAD and ECORR stay, and so limit the gain. In an `averaged` or bundled dataset the errors
+        hold EQUAD, and in a plain averaged one ECORR too, so there these are scaled as well.
+
+        Parameters
+        ----------
+        start
+            The date from which this holds.
+        factor
+            0.5 for errors half as large.
+        pulsars, telescope
+            Change only these pulsars, or only the TOAs of this telescope.
+
+        Returns
+        -------
+        Dataset
+        """
+        factor = number(factor, "factor (on the errors)", 1e-4, 1e4, unit="")
+        names, site = choices.selection(self._planned, pulsars, telescope)
+        return self._with(edits.Errors(as_mjd(start, "start"), names, site, factor))
+
+    def without_pulsars(self, pulsars: Names, *, start: DateLike) -> "Dataset":
+        """Stop timing some pulsars. Their earlier TOAs stay in the array.
+
+        Parameters
+        ----------
+        pulsars
+            One name, or several.
+        start
+            The date from which they have no TOAs. The dataset's own `start` removes them wholly.
+
+        Returns
+        -------
+        Dataset
+        """
+        names = choices.chosen_names(self._planned.everyone(), pulsars, "pulsars")
+        return self._with(edits.Stop(as_mjd(start, "start"), names))
+
+    def without_telescope(self, telescope: str, *, start: DateLike) -> "Dataset":
+        """Close a telescope. Pulsars that are also timed elsewhere keep those TOAs.
+
+        No pulsar moves to another telescope. Those that `new_per_year` brings after `start` are
+        taken to be timed elsewhere, so that they still join at that rate.
+
+        Parameters
+        ----------
+        telescope
+            Its name or code, such as ``"arecibo"`` or ``"ao"``.
+        start
+            The date from which it makes no TOAs.
+
+        Returns
+        -------
+        Dataset
+        """
+        require_kind(telescope, str, "for telescope, a name")
+        _, site = choices.selection(self._planned, None, telescope)
+        return self._with(edits.Stop(as_mjd(start, "start"), None, site))
+
+    def best(self, n: int) -> tuple[str, ...]:
+        """Return the names of the pulsars that are the most sensitive to a background.
+
+        A pulsar is judged by its red noise, and by its white noise after the fit for DMX, as if it
+        were timed for 20 years as in the last year of data. All edits count, so a pulsar whose
+        telescope closes is not among the best.
+
+        Parameters
+        ----------
+        n
+            How many.
+
+        Returns
+        -------
+        tuple of str
+            The best first.
+        """
+        ranking = self._planned.ranking()
+        if whole_number(n, "n", 1) > len(ranking):
+            raise InputError(
+                f"there are no best {n}: only {len(ranking)} pulsars go on being timed"
+            )
+        return tuple(ranking[:n])
 
     def noise_dictionary(self) -> dict[str, float]:
         """Return all pulsars' noise under enterprise's keys, as ``model_2a`` takes it.
@@ -192,17 +420,29 @@ class Dataset(Described, Record):
         return Table.from_rows([summary.row(pulsar) for pulsar in self.pulsars])
 
     def describe(self) -> Description:
-        """Return the size of the dataset."""
+        """Return the size of the dataset, and its edits."""
         facts = {
             "baseline": f"{self.baseline:.2f} years from MJD {self.start:.0f}",
             "TOAs": f"{sum(pulsar.mjd.size for pulsar in self.pulsars):,}",
         }
+        waiting = self._planned.waiting()
+        for place, edit in enumerate(self._planned.edits, start=1):
+            facts[f"edit {place}"] = f"{edit} (once extended)" if edit in waiting else str(edit)
         return Description(f"Dataset of {len(self.pulsars)} pulsars", facts)
 
 
 def reaching(dataset: Dataset, years: float, new_per_year: float, seed: int) -> Dataset:
     """Return a dataset that can be cut at `years`: extended if its data end before then."""
     checked_rate(new_per_year)
-    if dataset.start + years * YEAR_DAYS <= present_date(dataset.pulsars):
+    if dataset.start + years * YEAR_DAYS <= present_date(dataset._planned.unedited):
         return dataset
     return dataset.extended(years, new_per_year=new_per_year, seed=seed)
+
+
+def waiting_notes(dataset: Dataset, advice: str) -> tuple[str, ...]:
+    """Warn of the edits that have no effect, as they begin after the dataset ends."""
+    plan = dataset._planned
+    if not (waiting := plan.waiting()):
+        return ()
+    text = f"these edits begin after the last TOA, in {calendar_year(plan.end):.1f}, so {advice}"
+    return (warn(f"{text}: {'; '.join(map(str, waiting))}"),)

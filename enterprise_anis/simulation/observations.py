@@ -33,11 +33,11 @@ def is_nanograv(backend: str) -> bool:
 
 def buckets(times: Array, width: float) -> Array:
     """Number groups of sorted times that each span less than `width`, as enterprise does."""
-    following = np.searchsorted(times, times + width)
-    starts, place = np.zeros(len(times), dtype=int), 0
-    while place < len(times):
-        starts[place], place = 1, following[place]
-    return np.cumsum(starts) - 1
+    following = np.searchsorted(times, times + width).tolist()
+    starts = [0]
+    while starts[-1] < len(following):
+        starts.append(following[starts[-1]])
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
 def name_from_position(position: Array, taken: Collection[str]) -> str:

@@ -22,7 +22,7 @@ from ..storage.lock import HIDDEN, Lock, locked
 from ..storage.output import PARTIAL, PathLike, write_json
 from ..storage.written import list_files
 from .builtin import BuiltinEngine, file_stem
-from .dataset import Dataset
+from .dataset import Dataset, waiting_notes
 from .folders import RECORD, Realisation, folder_name, realisations_in
 from .model_2a import warn_of_ignored_noise
 from .noise import Background, draw_delays, draw_universe, true_params
@@ -31,6 +31,7 @@ from .tempo2 import LibstempoEngine
 #: Holds an unfinished simulation's inputs, its checkpoint, and the realisations not yet in place.
 _UNFINISHED = f"{HIDDEN}simulation.unfinished"
 _INPUTS = "inputs.npz"
+_EXTEND_FIRST = "extend the dataset (extended, --years) for them to count"
 
 
 def simulate_pulsars(
@@ -38,6 +39,7 @@ def simulate_pulsars(
 ) -> list[Pulsar]:
     """Return one realisation as enterprise pulsars, with their noise in ``noisedict``."""
     background = checked_background(dataset, background)
+    waiting_notes(dataset, _EXTEND_FIRST)
     engine, realisation = BuiltinEngine(dataset), whole_number(realisation, "realisation")
     return engine.pulsars(draw_delays(dataset, engine.toas, background, seed, realisation))
 
@@ -87,6 +89,7 @@ def simulate(
     """
     one_of(engine, "engine", ("builtin", "libstempo"))
     background = checked_background(dataset, background)
+    waiting_notes(dataset, _EXTEND_FIRST)
     out = Path(out).expanduser()
     count = whole_number(n_realisations, "n_realisations (--realisations)", 1, "draws")
     folders = [out / folder_name(number) for number in range(count)]
