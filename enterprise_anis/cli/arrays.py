@@ -1,6 +1,7 @@
 """The array and the background that the flags ask to simulate."""
 
 import math
+from collections.abc import Callable
 
 from ..core.checks import number
 from ..core.errors import InputError
@@ -8,7 +9,9 @@ from ..files.sky_file import read_sky
 from ..pairs.holodeck_files import is_library
 from ..pairs.populations import HolodeckPopulation, SimplePopulation
 from ..pairs.spectra import YEAR_DAYS
-from ..simulation.dataset import BUNDLED, CADENCE, MOST_YEARS, Dataset, reaching
+from ..simulation.dataset import BUNDLED, CADENCE, IDEAL_START, MOST_YEARS, Dataset, reaching
+from ..simulation.dates import as_baseline
+from ..simulation.edit_files import read_edits, read_scenarios
 from ..simulation.noise import Background
 from ..sky.binaries import Binaries
 from ..sky.model import Sky
@@ -20,28 +23,47 @@ def to_simulate(run: Run) -> Dataset:
     """Return the array extended to ``--years``, or as it is at ``--cut``."""
     options = run.options
     if options.cut is None:
-        array = _dataset(run, options.years)
+        array = _edited(run, lambda: as_baseline(options.years, IDEAL_START))
         return array.extended(options.years, **run.given("new_per_year", "seed"))
-    array = _dataset(run, number(options.cut, "--cut", 0, MOST_YEARS))
-    if options.cut > options.years and (options.array == "ideal" or options.cut > array.baseline):
+    array = _edited(run, lambda: _baseline(options.cut, "--cut", IDEAL_START))
+    cut, years = (
+        _baseline(options.cut, "--cut", array.start),
+        as_baseline(options.years, array.start),
+    )
+    if cut > years and (options.array == "ideal" or cut > array.baseline):
         raise InputError(f"--cut {options.cut:g} is longer than --years {options.years:g}")
-    return reaching(array, options.cut, options.new_per_year, options.seed).cut(options.cut)
+    return reaching(array, cut, options.new_per_year, options.seed).cut(cut)
 
 
-def to_forecast(run: Run) -> Dataset:
-    """Return the array to forecast.
+def to_forecast(run: Run) -> Dataset | dict[str, Dataset]:
+    """Return the array to forecast, or its scenarios.
 
     An ideal one spans a whole number of steps of its cadence, so that its dates are the same
     whichever baseline is the longest.
     """
     options = run.options
-    cadence = CADENCE if options.cadence is None else number(options.cadence, "--cadence", 0.5)
-    longest = max(number(years, "--years", 0, MOST_YEARS) for years in options.years)
-    return _dataset(run, math.ceil(longest * YEAR_DAYS / cadence) * cadence / YEAR_DAYS)
+
+    def whole_steps() -> float:
+        cadence = CADENCE if options.cadence is None else number(options.cadence, "--cadence", 0.5)
+        longest = max(_baseline(years, "--years", IDEAL_START) for years in options.years)
+        return math.ceil(longest * YEAR_DAYS / cadence) * cadence / YEAR_DAYS
+
+    array = _edited(run, whole_steps)
+    return array if options.scenarios is None else read_scenarios(options.scenarios, array)
 
 
-def _dataset(run: Run, years: float) -> Dataset:
-    """Return the array that the flags name; an ideal one is made `years` long."""
+def _baseline(years: float, flag: str, start: float) -> float:
+    return number(as_baseline(years, start), flag, 0, MOST_YEARS)
+
+
+def _edited(run: Run, ideal_years: Callable[[], float]) -> Dataset:
+    """Return the array that the flags name, with its ``--edits``."""
+    array = _dataset(run, ideal_years)
+    return array if run.options.edits is None else read_edits(run.options.edits, array)
+
+
+def _dataset(run: Run, ideal_years: Callable[[], float]) -> Dataset:
+    """Return the array that the flags name; `ideal_years` gives the length of an ideal one."""
     options = run.options
     if bool(options.inputs) == (options.array is not None):
         raise InputError("give pulsar files or --array, and not both")
@@ -55,7 +77,7 @@ def _dataset(run: Run, years: float) -> Dataset:
         if options.new_per_year:
             raise InputError("--new-per-year has no effect with --array ideal")
         given = {"n_pulsars": 50} | run.given("n_pulsars", "cadence", "error")
-        return Dataset.uniform(years=years, seed=options.seed, **given)
+        return Dataset.uniform(years=ideal_years(), seed=options.seed, **given)
     if options.array in BUNDLED and not options.plain:
         return Dataset.bundled(options.array)
     if options.array in ("ng15", "ng12-paper"):
@@ -83,9 +105,12 @@ def background(run: Run) -> Background:
     if library or options.binaries == "population":
         return _of_population(run, library)
     if options.hotspot is not None:
-        run.refuse(["sky"], "with --hotspot")
+        run.refuse(["sky", "dipole"], "with --hotspot")
         ra, dec, fraction = options.hotspot
         sky = Sky.hotspot(ra, dec, fraction=fraction)
+    elif options.dipole is not None:
+        run.refuse(["sky"], "with --dipole")
+        sky = Sky.dipole(*options.dipole)
     elif options.sky is not None:
         sky = read_sky(options.sky)
     given = run.given("amplitude", "alpha", "oversample")
@@ -103,7 +128,7 @@ def background(run: Run) -> Background:
 
 def _of_population(run: Run, library: bool) -> Background:
     options = run.options
-    run.refuse(["hotspot", "sky", "alpha", *["amplitude"] * library], "with a population")
+    run.refuse(["hotspot", "dipole", "sky", "alpha", *["amplitude"] * library], "with a population")
     population = (
         HolodeckPopulation.read(options.binaries, sample=options.sample)
         if library

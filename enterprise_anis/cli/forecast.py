@@ -15,8 +15,11 @@ def main(run: Run) -> None:
     count = options.realisations or default_realisations(background)
     if not count:
         run.refuse(["refit"], "without --realisations")
-    staging = run.claim([outputs.SUMMARY, outputs.REPORT, "forecast.csv"])
+    staging = run.claim([outputs.SUMMARY, outputs.REPORT, "forecast.csv", "detections.csv"])
     dataset = arrays.to_forecast(run)
+    for name, array in dataset.items() if isinstance(dataset, dict) else [("the array", dataset)]:
+        if edits := array._planned.edits:
+            run.note(f"{name}: {'; '.join(map(str, edits))}")
     if count:
         noise = "refitted" if options.refit else "known"
         run.note(f"{count} realisations a baseline are searched, with {noise} noise")
@@ -42,4 +45,7 @@ def main(run: Run) -> None:
     summary = {"verdict": result.verdict, "rows": result.table.rows()}
     if result.detections is not None:
         summary["detections"] = result.detections.rows()
+        result.detections.to_csv(staging / "detections.csv")
+    if (half := result.half_detection) is not None:
+        summary["half_detection"] = half.rows()
     outputs.conclude(run, result, summary)

@@ -1,6 +1,6 @@
 """The figures that a sweep or a forecast keeps of its draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..fitting.snr import ANISOTROPIC, FIRST_CL, SNR_NAMES
 from ..pairs import Pairs
 from ..running import Released, Runner
 from ..searches import released
-from ..searches.prepared import Method
+from ..searches.prepared import Method, Search
 from ..searches.ranks import threshold
 from ..searches.run import Trials
 from ..searches.statistics.base import Statistic
@@ -44,26 +44,25 @@ class Calibration:
         self, pairs: Pairs, null: str, sky: SkyLike | None, amplitude2: float, runner: Runner
     ) -> dict[str, float]:
         """Return the figures of an array from draws of its noise model, with `sky` and without."""
-        search = self.method().on(Subject(pairs, null))
+        draw = self.sampler(self.method().on(Subject(pairs, null)), amplitude2, runner)
+        isotropic = draw(None, 0, self.n_null)
+        skies = isotropic if sky is None else draw(sky, 1, self.n_null)
+        return figures(skies, isotropic, self.level, self.basis.highest_l)
 
-        def run(injected: SkyLike | None, stream: int) -> Array:
-            trials = Trials(
-                search.draws(injected, amplitude2), self.seed, (Stream.FORECAST, stream)
-            )
-            inputs = pairs, null, search.identity, injected, amplitude2
-            earlier = (*released.identity(search), injected, amplitude2), self.seed
-            return trials.run(
-                self.n_null,
-                runner.part(str(stream)),
-                f"{null} draws",
-                inputs,
-                Released(earlier, released.side_by_side),
-            )
+    def sampler(
+        self, search: Search, amplitude2: float, runner: Runner
+    ) -> Callable[[SkyLike | None, int, int], Array]:
+        """Return a function that draws a search's values, given a sky, a stream and a count."""
+        pairs, null = search.subject.pairs, search.subject.null
 
-        isotropic = run(None, 0)
-        return figures(
-            isotropic if sky is None else run(sky, 1), isotropic, self.level, self.basis.highest_l
-        )
+        def draw(sky: SkyLike | None, stream: int, n: int) -> Array:
+            trials = Trials(search.draws(sky, amplitude2), self.seed, (Stream.FORECAST, stream))
+            inputs, earlier = (pairs, null, search.identity, sky, amplitude2), None
+            if (identity := released.identity(search)) is not None:
+                earlier = Released(((*identity, sky, amplitude2), self.seed), released.side_by_side)
+            return trials.run(n, runner.part(str(stream)), f"{null} draws", inputs, earlier)
+
+        return draw
 
 
 def figures(snr: Array, null: Array, level: float, highest_l: int) -> dict[str, float]:

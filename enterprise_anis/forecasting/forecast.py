@@ -1,131 +1,53 @@
-"""`forecast`: σ, S/N and thresholds of a dataset against its baseline."""
+"""`forecast`: σ, S/N, thresholds and detections of one dataset or several, against the baseline."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..core.checks import number, one_of, require_memory, whole_number
-from ..core.display import Described, Description
-from ..core.errors import InputError
-from ..core.records import Array, Record
+from ..core.checks import number, one_of, require_kind, require_memory, whole_number
+from ..core.errors import InputError, listing
 from ..core.units import in_unit
 from ..fitting.fit import Basis
-from ..fitting.snr import FIRST_CL
 from ..fitting.sqrt import SqrtHarmonics
+from ..pairs.spectra import YEAR_DAYS
 from ..running import Runner, RunOptions, Unpack, long_run
-from ..searches.ranks import LEVEL, ceiling_notes, near_ceiling, sampling_notes
+from ..searches.ranks import LEVEL, ceiling_notes, sampling_notes
 from ..searches.run import checked_draws
 from ..searches.statistics.base import Statistic
 from ..searches.statistics.sky_fit import FITTED_CAVEAT
-from ..searches.subject import GAUSSIAN_CAVEAT, NULL_NAMES, SPECTRA
-from ..simulation.dataset import MOST_YEARS, Dataset, reaching
+from ..searches.statistics.source import PointSource
+from ..searches.subject import GAUSSIAN_CAVEAT, SPECTRA
+from ..simulation.dataset import MOST_YEARS, Dataset, reaching, waiting_notes
+from ..simulation.dates import as_baseline, calendar_year, is_calendar_year
 from ..simulation.noise import Background
 from ..simulation.observations import Observations
 from ..simulation.simulate import checked_background
-from ..storage import Table
-from .calibration import SNR_COLUMNS, Calibration, figures, headline
+from ..sky.geometry import pixel_directions
+from ..sky.harmonics import evaluate
+from ..storage import Table, fingerprint
+from .baseline import Findings, Study
+from .calibration import SNR_COLUMNS, Calibration
 from .pipeline import Pipeline
-from .realisations import NULLS, at_fixed_noise, refitted_figures
-from .scaling import ScalingLaw, scaling_law
+from .realisations import REALISATIONS
+from .result import Forecast as Forecast
 
-#: How many realisations are taken when they are needed and no number is given.
-REALISATIONS = 100
-_OF_EACH = "years", *SNR_COLUMNS
 _OPTIMISM = (
     "some pulsars have no DM variations, and fitting DMX would make σ larger; "
     "the bundled ng12 and ng15 arrays keep it, as does realistic=True (without --plain)"
 )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Described, Record):
-    """An array's prospects against its baseline."""
-
-    #: A row for each baseline and null: ``years``, ``null``, ``n_pulsars``, ``median_sigma`` in
-    #: units of A², ``figure_of_merit``, ``expected_snr`` of the isotropic background, the median
-    #: and 95% range of each S/N, ``detection_probability``, and ``c1_threshold``, … as C_l/C_0.
-    table: Table
-    #: For each baseline, the σ/A² of all pairs at the true noise.
-    sigma: tuple[Array, ...]
-    #: The three S/N of each simulated realisation, if there were any.
-    realisations: Table | None
-    #: Assumptions and warnings.
-    notes: tuple[str, ...]
-    #: The highest C_1/C_0 that the basis can fit.
-    dipole_ceiling: float = math.inf
-    #: Whether the background has a sky or binaries, to which ``detection_probability`` refers.
-    injected: bool = False
-    #: Under the refit null, a row for each baseline and search: ``years``, ``search``, and the
-    #: ``probability`` that a realisation is found anisotropic, with its binomial ``error``.
-    detections: Table | None = None
-    #: The basis of the sky fit.
-    basis: Basis | None = None
-
-    @property
-    def _named_detections(self) -> Table | None:
-        """The `detections`, with the basis named as in a paper and not as in Python."""
-        if self.detections is None or self.basis is None:
-            return self.detections
-        names = self.detections["search"]
-        names = np.where(names == repr(self.basis), self.basis.in_words, names)
-        return Table({**self.detections.columns, "search": names})
-
-    def scaling(self, column: str = "median_sigma", null: str = "gaussian") -> ScalingLaw:
-        """Fit a column as a power of the baseline."""
-        return scaling_law(self.table.where(null=null), column, ["years"])
-
-    @property
-    def verdict(self) -> str:
-        """When an injected sky is detected, or else the last thresholds, in a sentence."""
-        if self.injected:
-            return self._when_detected()
-        last = self.table.where(years=self.table["years"].max())
-        limits = (f"{r['c1_threshold']:.2g} under the {NULL_NAMES[r['null']]}" for r in last.rows())
-        sentence = (
-            f"At {last['years'][0]:g} years, a fitted dipole is in tension with isotropy when "
-            f"C₁/C₀ exceeds {', or '.join(limits)}"
-        )
-        if near_ceiling(last["c1_threshold"], self.dipole_ceiling):
-            return f"{sentence}; but this basis can fit none above {self.dipole_ceiling:.2g}."
-        return f"{sentence}."
-
-    def _when_detected(self) -> str:
-        rows, column, how = (
-            self.table.where(null="ensemble"),
-            "detection_probability",
-            "under the ensemble null",
-        )
-        if (detections := self._named_detections) is not None:
-            last = detections.where(years=detections["years"].max())
-            best = last["search"][np.argmax(last["probability"])]
-            rows, column, how = (
-                detections.where(search=best),
-                "probability",
-                f"with fitted noise ({best})",
-            )
-        sentence = (
-            f"At {rows['years'][-1]:g} years, the injected sky is found anisotropic "
-            f"{rows[column][-1]:.0%} of the time {how}"
-        )
-        likely = rows["years"][:-1][rows[column][:-1] >= 0.5].tolist()
-        return f"{sentence}, and half the time by {likely[0]:g}." if likely else f"{sentence}."
-
-    def main_columns(self) -> Table:
-        """Return the columns of `table` that are printed."""
-        first = "years", "null", "n_pulsars", "median_sigma"
-        return headline(self.table, first, ["detection_probability"] if self.injected else [])
-
-    def describe(self) -> Description:
-        """Return the verdict and the main columns."""
-        tables = self.main_columns(), *filter(None, [self._named_detections])
-        return Description(self.verdict, {}, tables, self.notes)
+_KNOWN_NOISE = (
+    "the source search is given each pulsar's red noise, so it finds more than a real analysis "
+    'would, which null="refit" (--null refit) forecasts'
+)
+#: A sky has a hotspot if, up to l = 6, it is somewhere this many times as bright as its mean. A
+#: dipole reaches 2.
+_HOTSPOT_CONTRAST = 3
 
 
 @long_run
 def forecast(
-    dataset: Dataset,
+    dataset: Dataset | Mapping[str, Dataset],
     years: Sequence[float],
     background: Background | None = None,
     *,
@@ -142,12 +64,17 @@ def forecast(
     pair_covariance: bool = False,
     **run: Unpack[RunOptions],
 ) -> Forecast:
-    """Extend a dataset, cut it at each baseline, and find what it could tell, under both nulls.
+    """Extend a dataset, cut it at each baseline, and find what it could tell.
 
     Parameters
     ----------
-    dataset, years, background, new_per_year
-        The array, the baselines, the signal, and the rate at which pulsars join.
+    dataset
+        The array, or a mapping of names to arrays, which are then compared as scenarios. All get
+        the same random numbers, and none's figures depend on the others.
+    years
+        Baselines since the array's first TOA, or calendar years such as 2035.
+    background, new_per_year
+        The signal, and the rate at which pulsars join.
     basis
         By default ``SqrtHarmonics(6)``. A statistic that is no basis joins the `sources`.
     n_realisations
@@ -160,104 +87,151 @@ def forecast(
     null
         ``"refit"`` adds a third row to each baseline, for realisations whose noise is fitted and
         which have the refit null: the figures that a real analysis would get. Without
-        `n_realisations` it takes 100 of them.
+        `n_realisations` it takes 100 of them. ``"ensemble"`` keeps to the nulls at fixed noise,
+        also for the `sources`, which is far quicker and more hopeful.
     spectrum
         That null's common spectrum. ``"model"`` is the power law that is injected. ``"any"`` takes
         it as unknown, as a search of real data does, and implies the refit null.
     sources
-        Further statistics, such as a `PointSource`, to rank among the same draws of those
-        realisations. This implies the refit null.
+        Further statistics, such as a `PointSource`, to rank among the same draws. This implies
+        the refit null, unless `null` names the other.
     n_null, level, seed, pair_covariance
         As for `search`. The Gaussian null has the injected amplitude.
+
+    Returns
+    -------
+    Forecast
+        Its false-alarm rates are measured on isotropic skies that did not set the threshold: up to
+        1,000 further draws from the noise model, or each realisation again without its sky.
     """
     sources = list(sources) if isinstance(sources, Sequence) else [sources]
     if isinstance(basis, Statistic):
         sources, basis = [basis, *sources], None
-    background = checked_background(dataset, background)
+    scenarios = _checked_scenarios(dataset)
+    background = checked_background(next(iter(scenarios.values())), background)
     basis = SqrtHarmonics() if basis is None else basis
     spectrum = "any" if one_of(spectrum, "spectrum", SPECTRA) == "any" else "model"
     calibration = Calibration(basis, n_null, level, seed, pair_covariance, spectrum)
     calibration.method(sources)  # refuses what is no statistic
-    years = in_unit(years, "yr", "years")
-    baselines = sorted({number(y, "years", 0, MOST_YEARS) for y in np.atleast_1d(years).tolist()})
+    dates = {name: baselines(years, array.start) for name, array in scenarios.items()}
     n_null = checked_draws(n_null, "n_null (--n-null)", seed, basis.l_max + 1)
     n_realisations = whole_number(n_realisations, "n_realisations (--realisations)", 0, "draws")
     refit = one_of(noise, "noise", ("known", "refit")) == "refit"
-    if not baselines or basis.l_max < 1:
+    if not all(dates.values()) or basis.l_max < 1:
         raise InputError("a forecast needs at least one baseline, and an l_max (--l-max) above 0")
     n_realisations = n_realisations or default_realisations(background)
     if refit and not n_realisations:
         raise InputError(
             "noise can be refitted only on realisations; set n_realisations (--realisations)"
         )
-    with_refit = bool(sources) or spectrum == "any"
-    if null is not None:
-        with_refit = bool(one_of(null, "null", ["refit"]))
-    notes: tuple[str, ...] = (_OPTIMISM,) if any(map(_fits_no_dm, dataset.pulsars)) else ()
+    study = Study(calibration, sources, n_realisations, _has_refit_null(null, spectrum, sources))
+    has_source = any(isinstance(source, PointSource) for source in sources)
+
+    pulsars = [pulsar for array in scenarios.values() for pulsar in array.pulsars]
+    notes: tuple[str, ...] = (_OPTIMISM,) if any(map(_fits_no_dm, pulsars)) else ()
     notes += (GAUSSIAN_CAVEAT, *basis._notes, *sampling_notes(n_null, level))
     if refit:
         notes += (FITTED_CAVEAT,)
+    elif has_source and not study.with_refit:
+        notes += (_KNOWN_NOISE,)
     notes += (_spectrum_note(background.gamma, spectrum),)
-    dataset = reaching(dataset, baselines[-1], new_per_year, seed)
+    for name, array in scenarios.items():
+        scenarios[name] = reaching(array, max(dates[name]), new_per_year, seed)
+        _require_room(scenarios[name], background)
+
+    cases: list[tuple[dict[str, Any], Findings]] = []
+    done: dict[str, Findings] = {}  # scenarios are alike until their edits begin
+    for name, array in scenarios.items():
+        runner = Runner(run).part(f"scenario-{fingerprint(name)[:12]}") if name else Runner(run)
+        for baseline, year in dates[name].items():
+            cut = array.cut(baseline)
+            if baseline == max(dates[name]):
+                notes += waiting_notes(cut, "they change no figure")
+            pipeline = Pipeline.of(cut, background, seed, refit)
+            if pipeline.key not in done:
+                done[pipeline.key] = study.of(pipeline, runner.part(f"{baseline!r}-years"))
+            case: dict[str, Any] = {"scenario": name} if name else {}
+            cases.append((case | {"years": baseline, "calendar_year": year}, done[pipeline.key]))
+
+    table = Table.from_rows([case | row for case, found in cases for row in found.rows])
+    detections = Table.from_rows([case | row for case, found in cases for row in found.detections])
+    each_one = [
+        case | dict(zip(SNR_COLUMNS, snr, strict=True))
+        for case, found in cases
+        for snr in found.snr
+    ]
+    injected = background.sky is not None or background.binaries is not None
+    return Forecast(
+        table,
+        tuple(found.sigma for _, found in cases),
+        Table.from_rows(each_one) if each_one else None,
+        tuple(dict.fromkeys(notes + ceiling_notes(table["c1_threshold"], basis.dipole_ceiling))),
+        basis.dipole_ceiling,
+        injected,
+        detections if injected or sources or study.with_refit else None,
+        basis,
+        level,
+        "" if has_source else _source_advice(background),
+    )
+
+
+def _checked_scenarios(dataset: Dataset | Mapping[str, Dataset]) -> dict[str, Dataset]:
+    """Return the datasets by name; a single one has the empty name."""
+    if not isinstance(dataset, Mapping):
+        require_kind(dataset, Dataset, "for dataset, a Dataset or a mapping of names to datasets")
+        return {"": dataset}
+    if not dataset or not all(isinstance(name, str) and name.strip() for name in dataset):
+        given = listing(map(repr, dataset)) or "none"
+        raise InputError(f"a forecast needs scenarios whose names are text, and was given {given}")
+    for name, array in dataset.items():
+        require_kind(array, Dataset, f"for the scenario {name!r}, a Dataset")
+    return dict(dataset)
+
+
+def baselines(years: Sequence[float], start: float) -> dict[float, float]:
+    """Return each baseline from the MJD `start`, the shortest first, with its calendar year."""
+    found = {}
+    for given in np.atleast_1d(in_unit(years, "yr", "years")).tolist():
+        value = number(given, "years (--years)")
+        baseline = number(as_baseline(value, start), "years (--years)", 0, MOST_YEARS)
+        end = start + baseline * YEAR_DAYS
+        found[baseline] = value if is_calendar_year(value) else calendar_year(end)
+    return dict(sorted(found.items()))
+
+
+def _has_refit_null(null: str | None, spectrum: str, sources: Sequence[Basis | Statistic]) -> bool:
+    if null is None:
+        return bool(sources) or spectrum == "any"
+    if one_of(null, "null", ("refit", "ensemble")) == "ensemble" and spectrum == "any":
+        raise InputError('spectrum="any" (--spectrum any) needs the refit null, not the ensemble')
+    return null == "refit"
+
+
+def _require_room(dataset: Dataset, background: Background) -> None:
     columns = 2 * background.n_frequencies
     require_memory(
         columns * sum(pulsar.mjd.size + columns for pulsar in dataset.pulsars),
         f"a forecast with n_frequencies (--gw-freqs) of {background.n_frequencies:,}",
     )
 
-    sky = background.sky and background.sky * (1 / background.sky.mean)
-    rows, sigmas, realisations, detections = [], [], [], []
-    for baseline in baselines:
-        runner = Runner(run).part(f"{baseline!r}-years")
-        pipeline = Pipeline.of(dataset.cut(baseline), background, seed, refit)
-        pairs, amplitude2 = pipeline.expected(), pipeline.amplitude2
-        sigmas.append(pairs.sigma / amplitude2)
-        if n_realisations:
-            records = at_fixed_noise(pipeline, calibration, n_realisations, runner)
-            snr = records["observed"][:, :FIRST_CL]
-            realisations += [dict(zip(_OF_EACH, (baseline, *own), strict=True)) for own in snr]
-            median = np.median(records["median_sigma"])
-            found = [
-                figures(snr, np.concatenate(records[null]), level, basis.highest_l)
-                for null in NULLS
-            ]
-        else:
-            median = np.median(sigmas[-1])
-            found = [
-                calibration.expected_figures(pairs, null, sky, amplitude2, runner.part(null))
-                for null in NULLS
-            ]
-        error = pairs.optimal_statistic(pair_covariance=pair_covariance).error
-        array = {
-            "n_pulsars": len(pairs.names),
-            "median_sigma": median,
-            "figure_of_merit": len(pairs.names) / median,
-            "expected_snr": amplitude2 / error,
-        }
-        for name, own in zip(NULLS, found, strict=True):
-            rows.append({"years": baseline, "null": name, **array, **own})
-        if with_refit:
-            count = n_realisations or REALISATIONS
-            own, shares = refitted_figures(
-                pipeline, calibration, sources, count, runner.part("refit")
-            )
-            own["figure_of_merit"] = len(pairs.names) / own["median_sigma"]
-            rows.append({"years": baseline, "null": "refit", **array, **own})
-            detections += [{"years": baseline, **share} for share in shares]
 
-    each_one = Table.from_rows(realisations) if realisations else None
-    table, ceiling = Table.from_rows(rows), basis.dipole_ceiling
-    notes += ceiling_notes(table["c1_threshold"], ceiling)
-    return Forecast(
-        table,
-        tuple(sigmas),
-        each_one,
-        notes,
-        ceiling,
-        background.sky is not None or background.binaries is not None,
-        Table.from_rows(detections) if detections else None,
-        basis,
-    )
+def _source_advice(background: Background) -> str:
+    """Point to the source search, for the skies to which it is more sensitive than a sky fit."""
+    sky = background.sky
+    if background.binaries is not None:
+        return (
+            "A search for one source is usually more sensitive to a loud binary: add "
+            'sources=[ea.PointSource(frequency_bin="any")] (--source any-bin).'
+        )
+    if (
+        sky is not None
+        and evaluate(sky.clm(6), pixel_directions(8)).max() > _HOTSPOT_CONTRAST * sky.mean
+    ):
+        return (
+            "A search for one source is usually more sensitive to a hotspot: add "
+            "sources=[ea.PointSource()] (--source broadband)."
+        )
+    return ""
 
 
 def _spectrum_note(gamma: float, spectrum: str) -> str:

@@ -11,8 +11,9 @@ from ..running.memo import once_per_process
 from ..simulation.builtin import BuiltinEngine
 from ..simulation.dataset import Dataset
 from ..simulation.noise import Background, draw_delays, true_params
-from ..sky.model import as_sky
+from ..sky.model import Sky, as_sky
 from ..storage import fingerprint
+from .direct import direct_fourier_data
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,19 @@ class Pipeline:
         """The injected A², with the sky's mean power in it."""
         return self.background.amplitude**2 * as_sky(self.background.sky).mean
 
+    @property
+    def sky(self) -> Sky | None:
+        """The injected sky, scaled to a mean power of 1."""
+        sky = self.background.sky
+        return sky and sky * (1 / sky.mean)
+
+    def isotropic(self) -> "Pipeline | None":
+        """Return the pipeline of a Gaussian, isotropic background as loud; None if this is one."""
+        if self.background.sky is None and self.background.binaries is None:
+            return None
+        even = replace(self.background, amplitude=self.amplitude2**0.5, sky=None, binaries=None)
+        return replace(self, background=even)  # with the same key, as the model is the same
+
     def _correlator(self) -> Correlator:
         def build() -> Correlator:
             psrs = BuiltinEngine(self.dataset).pulsars([0 * p.mjd for p in self.dataset.pulsars])
@@ -48,7 +62,8 @@ class Pipeline:
 
     def expected(self) -> Pairs:
         """Return the pairs of the true noise model, with ρ = 0."""
-        return self._correlator().pairs(true_params(self.dataset, self.background))
+        direct = direct_fourier_data(self.dataset, self.background.n_frequencies)
+        return (direct or self._correlator()).pairs(true_params(self.dataset, self.background))
 
     def _simulated(self, realisation: int) -> Correlator:
         toas = BuiltinEngine(self.dataset).toas

@@ -16,13 +16,17 @@ def forecast_section(result: Forecast) -> Section:
         "anisotropic_snr": "Anisotropic S/N: the median and 95% range.",
     }
     if result.injected:
-        found = "How often the injected sky passes the threshold on the anisotropic S/N."
-        captions = {"detection_probability": found} | captions
+        captions["detection_probability"] = (
+            "How often the sky fit's anisotropic S/N passes its threshold, with the error."
+        )
     plots = [
         Plot(name, partial(plot.forecast_curve, result, column=name), text)
         for name, text in captions.items()
     ]
     if result.detections is not None:
-        caption = "Each search's detections, with fitted noise."
+        caption = (
+            "How often the sky is found anisotropic, with the error, and how often an isotropic "
+            "one is. The legend gives the year in which it is found half of the time."
+        )
         plots.insert(0, Plot("detections", partial(plot.detection_curve, result), caption))
     return Section("Results", result.describe(), plots)

@@ -99,8 +99,10 @@ def test_the_verdict_tells_when_an_injected_sky_is_found():
     found = ea.forecast(dataset, [3, 15, 20], background, **options)
     early, middle, late = found.table.where(null="ensemble")["detection_probability"]
     assert early < 0.5 < middle
-    assert f"anisotropic {late:.0%} of the time" in found.verdict
-    assert found.verdict.endswith("half the time by 15.")
+    assert f"anisotropic {late:.0%} ± " in found.verdict
+    (half,) = found.half_detection.rows()
+    assert half["years"] == pytest.approx(3 + 12 * (0.5 - early) / (middle - early))
+    assert f"Half of the time: in {half['calendar_year']:.1f} (" in found.verdict
     assert "detection_probability" in str(found)
 
 
