@@ -18,12 +18,14 @@ import skies
 from scipy.ndimage import gaussian_filter
 
 import enterprise_anis as ea
+from enterprise_anis.likelihood.earth import EarthTerms
 from enterprise_anis.likelihood.fitted import FittedBroadband
 from enterprise_anis.likelihood.scans import Broadband
 from enterprise_anis.likelihood.strengths import log_mean_exp
 from enterprise_anis.noise.lattice import log_prior
 from enterprise_anis.searches.prepared import Method
 from enterprise_anis.searches.subject import Subject
+from enterprise_anis.sky.geometry import pixel_directions
 
 FRACTIONS = {"15yr": 0.8, "20yr": 0.5}
 VARIANTS = (
@@ -43,8 +45,12 @@ def p_values(data, number, **options):
 def known_noise(data, truth, fraction):
     """Return the likelihood ratio of a source of the true strength: no search can do better."""
     products = data.pairs(truth).products
-    scan = Broadband(data.positions, products, 4).closely(products, CLOSE_PIXELS)
+    scan = Broadband(pixels(data, 4), products).closely(products, CLOSE_PIXELS)
     return log_mean_exp(scan.log_ratio(True)[np.searchsorted(scan.strengths.edges, fraction) - 1])
+
+
+def pixels(data, nside):
+    return EarthTerms.build(data.positions, pixel_directions(nside))
 
 
 class IsotropicNoise(FittedBroadband):
@@ -77,7 +83,7 @@ def variants(data, fraction):
     products = noise.pairs().products
 
     def quick(kind=FittedBroadband, noise=noise, nside=4):
-        return kind(noise, products, nside).refitted(data.whitened, noise.fit)[0]
+        return kind(pixels(data, nside), products, noise).refitted(data.whitened, noise.fit)[0]
 
     scan = quick()
     near = np.abs(scan.strengths.middles - fraction) < 0.1
@@ -85,7 +91,9 @@ def variants(data, fraction):
         scan.log_ratio(True),
         scan.strengths.log_ratio(scan.own),
         quick(IsotropicNoise).log_ratio(True),
-        FittedBroadband(noise, products, 4).closely(products, CLOSE_PIXELS).log_ratio(True),
+        FittedBroadband(pixels(data, 4), products, noise)
+        .closely(products, CLOSE_PIXELS)
+        .log_ratio(True),
         quick(nside=8).log_ratio(True),
         scan.log_ratio(True)[near],
         quick(noise=with_learnt_prior(noise)).log_ratio(True),

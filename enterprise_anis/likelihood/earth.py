@@ -16,7 +16,6 @@ import scipy.linalg
 
 from ..core.numerics import compiled
 from ..core.records import Array
-from ..sky.geometry import pixel_directions
 from ..sky.model import Sky
 from ..sky.response import antenna_patterns
 
@@ -47,13 +46,12 @@ class EarthTerms:
     source_power: Array
 
     @classmethod
-    def build(cls, positions: Array, weights: Array, nside: int) -> "EarthTerms":
-        """Factor the correlations, most closely among the pulsars of most weight."""
+    def build(cls, positions: Array, directions: Array) -> "EarthTerms":
+        """Factor the correlations of sources in some directions, shape (n, 3)."""
         earth = Sky.isotropic().correlations(positions) - np.eye(len(positions)) / 2
         values, vectors = np.linalg.eigh(earth)
         root = (vectors * np.sqrt(values.clip(min=0)))[:, -_ROOT_RANK:]
-        sources = _sources(positions, pixel_directions(nside))
-        return cls(positions, earth, root, root, *sources).weighted(weights)
+        return cls(positions, earth, root, root, *_sources(positions, directions))
 
     def towards(self, directions: Array) -> "EarthTerms":
         """Return the terms with sources in some directions, shape (n, 3), not in the pixels."""

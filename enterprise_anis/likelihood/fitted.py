@@ -8,6 +8,7 @@ from ..core.records import Array
 from ..noise.posterior import NoisePosterior
 from ..noise.refit import NoiseFits
 from ..pairs import Products
+from .earth import EarthTerms
 from .own_power import OwnPower
 from .scans import SHOWS_A_SOURCE, Broadband, Scan
 from .strengths import Strengths
@@ -18,16 +19,10 @@ _SMALL_ARRAY, _MOST_INFLUENTIAL = 100, 8
 class FittedBroadband(Broadband):
     """Takes the correlations at the amplitude and the mean red noise that the own power implies."""
 
-    def __init__(self, noise: NoisePosterior, products: Products, nside: int) -> None:
-        super().__init__(noise.data.positions, products, nside)
+    def __init__(self, earth: EarthTerms, products: Products, noise: NoisePosterior) -> None:
+        super().__init__(earth, products)
         self.noise, self._power = noise, float(noise.fit.median_power()[0])
         self._own_power = self._own_power_at(self.quick)
-
-    def towards(self, directions: Array) -> "FittedBroadband":
-        """Return the scanner of some directions, shape (n, 3), in place of the pixels."""
-        twin = super().towards(directions)
-        twin._own_power = twin._own_power_at(self.quick)
-        return twin
 
     def _own_power_at(self, strengths: Strengths) -> OwnPower:
         return OwnPower(self.noise.best.ladder, strengths.knots, self.earth.source_power)

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.records import Array
 from ..noise.bin_power import LADDER, BinPowers
 from ..pairs import Products
+from .earth import EarthTerms
 from .own_power import OwnPower
 from .scans import Broadband, Scan
 from .strengths import Strengths
@@ -33,25 +34,20 @@ class FreeBin(Broadband):
     )
 
     def __init__(
-        self, positions: Array, products: Products, nside: int, place: int, sums: OwnPower | None
+        self, earth: EarthTerms, powers: BinPowers, place: int, sums: OwnPower | None
     ) -> None:
         """`sums` may be those of another bin's scanner, as they depend on no bin."""
-        super().__init__(positions, BinPowers(products).alone(place), nside)
+        super().__init__(earth, powers.alone(place))
         self.place, self._own_power = place, sums or self._own_power_at(self.quick)
 
     @classmethod
     def of_each(
-        cls, positions: Array, products: Products, nside: int, places: Sequence[int]
+        cls, earth: EarthTerms, products: Products, places: Sequence[int]
     ) -> list["FreeBin"]:
         """Return the scanners of some bins."""
-        first = cls(positions, products, nside, places[0], None)
-        return [first, *(cls(positions, products, nside, k, first._own_power) for k in places[1:])]
-
-    def towards(self, directions: Array) -> "FreeBin":
-        """Return the scanner of some directions, shape (n, 3), in place of the pixels."""
-        twin = super().towards(directions)
-        twin._own_power = twin._own_power_at(self.quick)
-        return twin
+        powers = BinPowers(products)
+        first = cls(earth, powers, places[0], None)
+        return [first, *(cls(earth, powers, k, first._own_power) for k in places[1:])]
 
     def _own_power_at(self, strengths: Strengths) -> OwnPower:
         return OwnPower(LADDER, strengths.knots, self.earth.source_power)

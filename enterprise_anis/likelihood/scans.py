@@ -54,6 +54,11 @@ class Scan:
         """Return the log Bayes factor with the own power, and that without."""
         return self._log_bayes_factors.copy()
 
+    def log_bayes_factors_by_direction(self) -> Array:
+        """Return the same for a source in each direction on its own, shape (2, n_directions)."""
+        ratios = np.array([self.log_ratio(True), self.log_ratio(False)], dtype=float)
+        return np.logaddexp.reduce(ratios, axis=1) - np.log(ratios.shape[1])
+
     @cached_property
     def _log_bayes_factors(self) -> Array:
         return np.array([log_mean_exp(self.log_ratio(own)) for own in (True, False)])
@@ -67,10 +72,10 @@ class Scanner:
     #: The prior of the strength, in words.
     prior: str
 
-    def __init__(self, positions: Array, products: Products, nside: int, bins: slice) -> None:
+    def __init__(self, earth: EarthTerms, products: Products, bins: slice) -> None:
         self._bins, self._columns = bins, slice(2 * bins.start, 2 * bins.stop)
         self._take_noise(products)
-        self.earth = EarthTerms.build(positions, self.weights, nside)
+        self.earth = earth.weighted(self.weights)
 
     def with_modes_of(self: AnyScanner, products: Products) -> AnyScanner:
         """Return the scanner with another dataset's unit and modes, but the same Earth terms."""
@@ -82,12 +87,6 @@ class Scanner:
         """Return the scanner that another dataset of this array would get as data."""
         twin = self.with_modes_of(products)
         twin.earth = self.earth.weighted(twin.weights)
-        return twin
-
-    def towards(self: AnyScanner, directions: Array) -> AnyScanner:
-        """Return the scanner of some directions, shape (n, 3), in place of the pixels."""
-        twin = copy.copy(self)
-        twin.earth = self.earth.towards(directions)
         return twin
 
     def _unit(self, products: Products) -> Array:
@@ -222,8 +221,8 @@ class OneBin(Scanner):
     quick, close = Strengths.ratios(7), Strengths.ratios(10)
     prior = "power log-uniform from 0.1 to 1000 times the noise of the third best pulsar in its bin"
 
-    def __init__(self, positions: Array, products: Products, nside: int, place: int) -> None:
-        super().__init__(positions, products, nside, slice(place, place + 1))
+    def __init__(self, earth: EarthTerms, products: Products, place: int) -> None:
+        super().__init__(earth, products, slice(place, place + 1))
         self.place = place
 
     def _unit(self, products: Products) -> Array:
@@ -252,8 +251,8 @@ class Broadband(Scanner):
     quick, close = Strengths.fractions(_QUICK_KNOTS), Strengths.fractions(_CLOSE_KNOTS)
     prior = "fraction of the power uniform from 0 to 1"
 
-    def __init__(self, positions: Array, products: Products, nside: int) -> None:
-        super().__init__(positions, products, nside, slice(0, products.spectrum.size))
+    def __init__(self, earth: EarthTerms, products: Products) -> None:
+        super().__init__(earth, products, slice(0, products.spectrum.size))
 
     def _powers(self, knots: Array) -> tuple[Array, Array]:
         return 1 - knots, knots

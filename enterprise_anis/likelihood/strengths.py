@@ -71,6 +71,14 @@ def normalised(log_p: Array) -> Array:
     return p / p.sum()
 
 
+def fraction_quantile(log_ratio: Array, fractions: Array, level: float) -> float:
+    """Return a posterior quantile of a source's share of the power.
+
+    `log_ratio` is its log-likelihood in equally probable cells, and `fractions` are their edges.
+    """
+    return float(np.interp(level, np.r_[0, np.cumsum(normalised(log_ratio))], fractions))
+
+
 def credible_levels(p: Array) -> Array:
     """Return for each pixel of a posterior the probability of the more probable ones."""
     order = np.argsort(-p, kind="stable")

@@ -25,6 +25,7 @@ from .ranks import LEVEL
 from .run import Trials, checked_draws
 from .statistics.base import Statistic
 from .statistics.each_bin import EachBin
+from .statistics.targets import Targets
 from .subject import Searchable, Subject
 
 _MOST_HOSTS = 50
@@ -142,7 +143,9 @@ def detection_probability(
         isotropic = draw(None, n_null, 1)
     (found,), (isotropic,) = search.ranked(found), search.ranked(isotropic)
     scores, threshold = ranks.scores_and_threshold(found, isotropic, level)
-    quantity = statistic._quantity if found.shape[1] == 1 else "−log10 p over all bins"
+    quantity = statistic._quantity
+    if found.shape[1] > 1:
+        quantity = f"−log10 p over all {'targets' if isinstance(basis, Targets) else 'bins'}"
     by_bin = isinstance(basis, EachBin) or getattr(basis, "frequency_bin", None) is not None
     gamma = None if by_bin else subject.gamma
     return Detection(threshold, scores, level, notes, quantity, subject.spectrum, gamma)

@@ -24,7 +24,6 @@ from .results.base import Result
 from .results.chain import ChainSearch
 from .results.frequencies import FrequencySearch
 from .results.sky import SearchResult  # noqa: F401, as pickles of release 0.3 name it here
-from .results.source import SourceSearch
 from .run import OneOfMany, Trials, checked_draws
 from .statistics.base import Ranked, Statistic
 from .statistics.each_bin import EachBin
@@ -57,8 +56,8 @@ def search(
         common slope; `Pairs`, at the noise values that they were made with; or the noise draws of
         `Correlator.over_chain`. For `EachBin`, also the bins of `Correlator.per_frequency`.
     basis
-        The statistic: a basis such as `SqrtHarmonics`, a `PointSource`, `EachBin`, or a
-        `Statistic` of your own.
+        The statistic: a basis such as `SqrtHarmonics`, a `PointSource`, `Targets`, a
+        `SkyTemplate`, `EachBin`, or a `Statistic` of your own.
     null
         ``"refit"`` draws the noise from its posterior, and fits each draw's noise anew.
         ``"ensemble"`` draws at fixed noise, cosmic variance included. ``"gaussian"`` is the paper's
@@ -81,7 +80,8 @@ def search(
     -------
     Result
         A `SearchResult` for a basis, or a `ChainSearch` over a chain; a `SourceSearch`; a
-        `FrequencySearch`; or for your own statistic a plain `Result`.
+        `TargetSearch` for given directions; a `TemplateSearch`; a `FrequencySearch`; or for your
+        own statistic a plain `Result`.
     """
     method = Method.of([basis], pair_covariance, extra)
     checked_draws(n_null, N_NULL, seed), checked_level(level)
@@ -195,12 +195,13 @@ def search_source(
     nside: int = 4,
     frequency_bin: int | str | None = None,
     own_power: bool = True,
+    at: tuple[float, float] | None = None,
     spectrum: str = "auto",
     n_null: int = 1000,
     seed: int = 0,
     level: float = LEVEL,
     **run: Unpack[RunOptions],
-) -> SourceSearch:
+) -> Any:
     """Return ``search(data, PointSource(nside, ...))``, by default with fewer null draws."""
-    source = PointSource(nside, frequency_bin=frequency_bin, own_power=own_power)
+    source = PointSource(nside, frequency_bin=frequency_bin, own_power=own_power, at=at)
     return search(data, source, spectrum=spectrum, n_null=n_null, seed=seed, level=level, **run)

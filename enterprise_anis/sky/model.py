@@ -1,6 +1,7 @@
-"""Skies to inject."""
+"""`Sky`: a distribution of gravitational-wave power, to inject or to search for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,15 @@ from ..core.errors import InputError
 from ..core.records import Array, Record
 from ..core.seeds import Stream, generator
 from ..core.units import in_unit
-from ..storage import stored
+from ..storage import PathLike, stored
+from ..storage.archive import INFORMATIVE
 from . import geometry, harmonics
+from .catalogue import read_catalogue
 from .correlations import hellings_downs
+from .frames import FRAMES, checked_frame, to_equatorial
 from .harmonics import ISOTROPIC_C00, resized
+from .map_file import read_map
+from .pixels import equatorial_map
 from .response import antenna_patterns, harmonic_response
 
 
@@ -34,6 +40,9 @@ class Sky(Record):
     directions: Array = field(default_factory=lambda: np.zeros((0, 3)))
     #: Power of each point source, as a fraction of the whole isotropic sky's.
     powers: Array = field(default_factory=lambda: np.zeros(0))
+    #: For sources that stand for the pixels of a map: its nside and the number of its frame, shape
+    #: (n_sources, 2). A true point has nside 0. Only `skymap` uses it.
+    pixel_grids: Array | None = field(default=None, metadata=INFORMATIVE)
 
     def __post_init__(self) -> None:
         for name in "smooth", "directions", "powers":
@@ -57,21 +66,83 @@ class Sky(Record):
         return cls(clm)
 
     @classmethod
-    def from_map(cls, power: ArrayLike) -> "Sky":
-        """Return a HEALPix map in ring order, with each pixel's power at its centre.
+    def from_map(cls, power: ArrayLike, *, frame: str = "equatorial") -> "Sky":
+        """Return the sky of a HEALPix map, with each pixel's power at its centre.
 
-        The level of the faintest pixel is taken as an exactly isotropic part.
+        Parameters
+        ----------
+        power
+            The map in ring order, in units of the isotropic P = 1. The level of its faintest
+            pixel is taken as an exactly isotropic part.
+        frame
+            That of the map: ``"equatorial"``, ``"galactic"`` or ``"ecliptic"``. The centres are
+            rotated exactly, with no interpolation.
         """
-        power = finite_array(power, "the map")
+        power, frame = finite_array(power, "the map"), checked_frame(frame)
         nside = geometry.nside_of(power.size)
         if power.ndim != 1 or nside is None:
             raise InputError(f"a HEALPix map has 12 nside² pixels, not shape {power.shape}")
         centres = geometry.pixel_directions(nside)
+        if frame != "equatorial":
+            centres = centres @ to_equatorial(frame).T
         _require_positive(power, centres)
         floor = max(power.min(), 0.0)
         bright = power > floor
         excess = (power[bright] - floor) / power.size
-        return cls(np.array([floor * ISOTROPIC_C00]), centres[bright], excess)
+        grids = np.tile([nside, FRAMES.index(frame)], (excess.size, 1))
+        return cls(np.array([floor * ISOTROPIC_C00]), centres[bright], excess, grids)
+
+    @classmethod
+    def from_fits(cls, path: PathLike) -> "Sky":
+        """Return the sky in a HEALPix FITS file, scaled to a mean power of 1.
+
+        Parameters
+        ----------
+        path
+            A map of the whole sky, in ring or nested order. A Galactic or ecliptic one is rotated
+            as its header says, and one finer than nside 128 is averaged down to that.
+        """
+        power, frame = read_map(path)
+        try:
+            sky = cls.from_map(power, frame=frame)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if not sky.mean > 0:
+            raise InputError(f"{path} has no power")
+        return sky * (1 / sky.mean)
+
+    @classmethod
+    def from_table(cls, table: Any, *, weights: str | ArrayLike | None = None) -> "Sky":
+        """Return a sky of mean power 1, with a point source at each galaxy of a table.
+
+        Parameters
+        ----------
+        table
+            The path of a text or FITS table; columns in memory, as a dictionary, an astropy table
+            or a pandas frame; or a ``SkyCoord``. It has ``ra`` and ``dec``, in degrees or
+            sexagesimal, or Galactic ``l`` and ``b``. A header may name a unit, as in ``ra (h)``.
+        weights
+            Each galaxy's power, in any unit: the name of a column, or an array. By default the
+            column ``weight`` or ``log10_weight``, and without one all galaxies are equal.
+        """
+        column = weights if isinstance(weights, str) else "weight"
+        wanted = {column: ()} if weights is None or isinstance(weights, str) else {}
+        units = {column: ""} if weights is None else {}
+        catalogue = read_catalogue(table, wanted, units, what="the table of galaxies")
+        source, n = catalogue.table.path, len(catalogue.directions)
+        if column in catalogue.table.cells:
+            powers = catalogue.table.numbers(column, 0, advice="a weight is a power, 0 or more")
+        elif isinstance(weights, str):
+            raise InputError(f"{source} has no column {weights!r} to take the weights from")
+        elif weights is None:
+            powers = np.ones(n)
+        else:  # only their ratios matter, so any unit will do
+            powers = finite_array(getattr(weights, "value", weights), "weights")
+            if powers.shape != (n,) or powers.min() < 0:
+                raise InputError(f"weights must be {n} numbers, one for each galaxy, none negative")
+        if not powers.any():
+            raise InputError(f"{source}: all weights are 0")
+        return cls(directions=catalogue.directions, powers=powers / powers.sum())
 
     @classmethod
     def point(cls, ra: ArrayLike, dec: ArrayLike, power: ArrayLike = 1.0) -> "Sky":
@@ -137,18 +208,19 @@ class Sky(Record):
     def __add__(self, other: "Sky") -> "Sky":
         if not isinstance(other, Sky):
             return NotImplemented
-        size = max(self.smooth.size, other.smooth.size)
+        size, grids = max(self.smooth.size, other.smooth.size), np.r_[self._grids, other._grids]
         return Sky(
             resized(self.smooth, size) + resized(other.smooth, size),
             np.vstack([self.directions, other.directions]),
             np.concatenate([self.powers, other.powers]),
+            grids if grids.any() else None,
         )
 
     def __mul__(self, factor: float) -> "Sky":
         factor = number(factor, "a sky's factor", unit="")
         if factor < 0:
             raise InputError(f"a factor of {factor} would give the sky negative power")
-        return Sky(self.smooth * factor, self.directions, self.powers * factor)
+        return replace(self, smooth=self.smooth * factor, powers=self.powers * factor)
 
     __rmul__ = __mul__
 
@@ -171,10 +243,25 @@ class Sky(Record):
         return harmonics.angular_power(self.clm(l_max))
 
     def skymap(self, nside: int) -> Array:
-        """Return the HEALPix map in ring order, each point source spread over its pixel."""
+        """Return the equatorial HEALPix map of P in ring order, shape (12 nside²,).
+
+        A point source fills the pixel that holds it. A pixel of a given map keeps its own area.
+        """
         power = harmonics.evaluate(self.smooth, geometry.pixel_directions(nside))
-        np.add.at(power, geometry.pixel_of(self.directions, nside), self.powers * power.size)
+        for grid in np.unique(self._grids, axis=0):
+            chosen = (self._grids == grid).all(axis=1)
+            given, frame = int(grid[0]) or nside, FRAMES[grid[1]]
+            pixels = geometry.pixel_of(self.directions[chosen] @ to_equatorial(frame), given)
+            part = np.bincount(pixels, self.powers[chosen], 12 * given**2) * 12 * given**2
+            power += equatorial_map(part, frame, nside)
         return power
+
+    @property
+    def _grids(self) -> Array:
+        """`pixel_grids`, also for a sky that has only true points."""
+        if self.pixel_grids is None or len(self.pixel_grids) != len(self.powers):
+            return np.zeros((len(self.powers), 2), dtype=int)
+        return self.pixel_grids
 
     def correlations(self, positions: Array) -> Array:
         """Return the matrix Γ_ab, with the pulsar term on its diagonal (1 if isotropic)."""

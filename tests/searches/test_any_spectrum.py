@@ -19,6 +19,7 @@ from helpers import (
 )
 
 import enterprise_anis as ea
+from enterprise_anis.likelihood.earth import EarthTerms
 from enterprise_anis.likelihood.free_bin import FreeBin
 from enterprise_anis.noise.bin_power import BinPowers
 from enterprise_anis.searches.clock_errors import preferred_pattern
@@ -98,7 +99,9 @@ def test_the_bayes_factor_of_one_bin_is_the_dense_one():
     fractions = np.arange(0.025, 1, 0.05)
     each = [log_evidence(source_matrix(data.positions, p, f)) for p in pixels for f in fractions]
     exact = np.logaddexp.reduce(each) - np.log(len(each)) - log_evidence(hd_matrix(data.positions))
-    (scanner,) = FreeBin.of_each(data.positions, products, 1, [0])
+    (scanner,) = FreeBin.of_each(
+        EarthTerms.build(data.positions, pixel_directions(1)), products, [0]
+    )
     assert exact > 1
     assert scanner.closely(products).log_bayes_factors()[0] == pytest.approx(exact, abs=0.3)
 

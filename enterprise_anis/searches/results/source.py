@@ -10,7 +10,7 @@ from ...core.display import Description
 from ...core.records import Array
 from ...fitting.fit import brightest
 from ...likelihood.refined import RefinedMap
-from ...likelihood.strengths import credible_levels, normalised
+from ...likelihood.strengths import credible_levels, fraction_quantile, normalised
 from ...sky.geometry import in_words
 from ...storage import Table, stored
 from ...storage.archive import ADDED
@@ -20,7 +20,13 @@ from .base import BuiltinResult
 
 SKY_AREA = 129_600 / np.pi  # in square degrees
 #: Below this Bayes factor, the posterior of a source's strength is mostly its prior.
-_MEASURED = 20
+MEASURED = 20
+
+
+def driving_pulsar(names: tuple[str, ...], influence: Array, statistic: float) -> str | None:
+    """Return the pulsar whose `influence` is over half of a log Bayes factor that exceeds 1."""
+    a = int(np.argmax(influence))
+    return names[a] if statistic > 1 and influence[a] > statistic / 2 else None
 
 
 @stored("source_search")
@@ -129,7 +135,7 @@ class SourceSearch(BuiltinResult):
     @property
     def fraction_measured(self) -> bool:
         """Whether the data show a source. If not, `fraction` mostly restates its prior."""
-        return bool(self.log_bayes_factor > np.log(_MEASURED))
+        return bool(self.log_bayes_factor > np.log(MEASURED))
 
     @property
     def fraction(self) -> float:
@@ -145,15 +151,14 @@ class SourceSearch(BuiltinResult):
     def upper_limits(self, level: float = 0.95) -> Array:
         """Return a map of the highest share that a source in each pixel can credibly have."""
         level = number(level, "level", 0, 1)
-        return np.array([self._quantile(normalised(pixel), level) for pixel in self.log_ratio.T])
+        return np.array(
+            [fraction_quantile(pixel, self.fractions, level) for pixel in self.log_ratio.T]
+        )
 
     @property
     def driver(self) -> str | None:
         """The pulsar without which over half of the evidence is gone, if there is evidence."""
-        a = int(np.argmax(self.influence))
-        return (
-            self.names[a] if self.statistic > 1 and self.influence[a] > self.statistic / 2 else None
-        )
+        return driving_pulsar(self.names, self.influence, self.statistic)
 
     @property
     def place(self) -> str:

@@ -1,40 +1,39 @@
 """`PointSource`: the Bayes factor of one source on top of the isotropic background."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ...core.checks import one_of, whole_number
-from ...core.errors import InputError
 from ...core.records import Array
 from ...likelihood.strengths import log_mean_exp
-from ...pairs import Pairs
-from ...pairs.validation import checked_bin
+from ...sky.angles import one_direction
 from ...sky.geometry import checked_nside
 from ...storage import Table, stored
+from ...storage.archive import ADDED
 from .. import ranks
 from ..batch import Batch, DataBatch
 from ..results.source import SourceSearch
+from ..results.targets import TargetSearch
 from ..subject import Subject
 from .base import Ranked, Statistic
-from .source_scans import SourceScans, over_bins
-
-_LEANS = (
-    "red noise can mimic a source's share of a pulsar's own power, so the full result leans on the "
-    "red-noise prior and its power law; the correlations alone do not"
+from .source_scans import (
+    SourceScans,
+    checked_frequency_bin,
+    likelihood_notes,
+    model_slope,
+    over_bins,
+    searched_bins,
+    slope_notes,
 )
-_PATTERN_ONLY = (
-    "the correlations alone test for a source and place it, but their fraction and limits are "
-    "rough, as a real source changes the pulsars' own power too"
-)
+from .targets import Targets, TargetScans
 
 
 @stored("point_source")
 @dataclass(frozen=True)
 class PointSource(Statistic):
-    """An unpolarised point source on top of the isotropic background, anywhere on the sky.
+    """An unpolarised point source on top of the isotropic background, anywhere or in one direction.
 
     It needs Fourier data, or pairs with X and Z, whose noise is then taken as known.
 
@@ -51,25 +50,30 @@ class PointSource(Statistic):
     own_power
         Use the power that a source adds to the pulsars which face it, as well as the correlations.
         The result without it is then in ``correlations_only``.
+    at
+        Look in exactly this direction, and not over the whole sky: (ra, dec) in degrees, as angles
+        or as sexagesimal text, or a ``SkyCoord``. `nside` then plays no part, and the result is a
+        `TargetSearch` of one row. For several directions use `Targets`.
     """
 
     nside: int = 4
     _: KW_ONLY
     frequency_bin: int | str | None = None
     own_power: bool = True
+    at: tuple[float, float] | None = field(default=None, metadata=ADDED)
 
     _quantity = "log Bayes factor"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nside", checked_nside(self.nside, "nside (--source-nside)"))
         object.__setattr__(self, "own_power", bool(self.own_power))
-        if isinstance(self.frequency_bin, str):
-            one_of(self.frequency_bin, "frequency_bin, if not a number,", ["any"])
-        elif self.frequency_bin is not None:
-            number = whole_number(self.frequency_bin, "frequency_bin (--source-bin)")
-            object.__setattr__(self, "frequency_bin", number)
+        object.__setattr__(self, "frequency_bin", checked_frequency_bin(self.frequency_bin))
+        if self.at is not None:
+            object.__setattr__(self, "at", one_direction(self.at, "at"))
 
     def __str__(self) -> str:
+        if self.at is not None:
+            return self._as_target.name
         names: dict[object, str] = {None: "broadband", "any": "in any bin"}
         where = names.get(self.frequency_bin, f"in bin {self.frequency_bin}")
         return f"point source, {where}" + ("" if self.own_power else ", correlations only")
@@ -83,46 +87,40 @@ class PointSource(Statistic):
     def _ranked(self) -> slice:  # type: ignore[override]
         return slice(0, 1) if self.own_power else slice(1, 2)
 
-    def prepare(self, data: Batch) -> SourceScans:
-        """Set up the scans of the sky."""
-        return SourceScans(data._subject, self.nside, self._bins(data))
+    @property
+    def _as_target(self) -> Targets:
+        """The list of one target, which does the work if the direction is fixed."""
+        assert self.at is not None
+        columns = {"ra_deg": [self.at[0]], "dec_deg": [self.at[1]]}
+        return Targets(columns, frequency_bin=self.frequency_bin, own_power=self.own_power)
 
-    def _bins(self, data: Batch) -> Sequence[int] | None:
-        """Return the numbers of the bins to scan, or None for a broadband source."""
-        n_bins, given = data.products[0].frequencies.size, data.pairs[0].frequency_bin
-        if given is not None:
-            if self.frequency_bin not in (None, given):
-                raise InputError(
-                    f"these pairs are those of frequency bin {given}, so they cannot be searched "
-                    f"for a {self}; search the broadband pairs"
-                )
-            return [given]
-        if isinstance(self.frequency_bin, str):
-            return range(n_bins)
-        return None if self.frequency_bin is None else [checked_bin(self.frequency_bin, n_bins)]
+    def prepare(self, data: Batch) -> SourceScans | TargetScans:
+        """Set up the scans of the sky, or of the one direction."""
+        if self.at is not None:
+            return self._as_target.prepare(data)
+        return SourceScans(data._subject, self.nside, searched_bins(data, self.frequency_bin))
 
     def _caveats(self, subject: Subject) -> tuple[str, ...]:
-        pairs, notes = subject.pairs, super()._caveats(subject)
-        slope = _model_slope(pairs)
-        if pairs.frequency is None and slope is not None and slope != pairs.settings.get("gamma"):
-            notes += (f"a source search takes the model's slope, {slope:.3g}, not the template's",)
-        return notes
+        return super()._caveats(subject) + slope_notes(subject.pairs)
 
     def _identity(self, some_values: Callable[[], Array]) -> Any:
+        if self.at is not None:
+            return self._as_target._identity(some_values)
         return self.nside, self.frequency_bin
 
-    def _result(self, prepared: SourceScans, ranked: Ranked) -> SourceSearch:
+    def _result(self, prepared: Any, ranked: Ranked) -> SourceSearch | TargetSearch:
+        if self.at is not None:
+            return self._as_target._result(prepared, ranked)
         subject = ranked.subject
         if subject.chain is not None:
             typical = Subject(ranked.typical(self._ranked.start), subject.null)
             prepared = self.prepare(DataBatch(typical))
-        alone = replace(self, own_power=False)._found(prepared, ranked, (_PATTERN_ONLY,))
+        alone = replace(self, own_power=False)._found(prepared, ranked)
         if not self.own_power:
             return alone
-        full = self._found(prepared, ranked, (_LEANS,) if subject.null == "refit" else ())
-        return replace(full, correlations_only=alone)
+        return replace(self._found(prepared, ranked), correlations_only=alone)
 
-    def _found(self, scans: SourceScans, ranked: Ranked, notes: tuple[str, ...]) -> SourceSearch:
+    def _found(self, scans: SourceScans, ranked: Ranked) -> SourceSearch:
         """Return the result with the own power or without, and the maps of its best bin."""
         part, pairs = self._ranked.start, scans.subject.pairs
         quick = np.array([scan.log_bayes_factors()[part] for scan in scans.observed])
@@ -165,11 +163,6 @@ class PointSource(Statistic):
             level=ranked.level,
             seed=ranked.seed,
             spectrum=ranked.subject.spectrum,
-            gamma=_model_slope(pairs) if one_slope else None,
-            notes=ranked.notes + notes,
+            gamma=model_slope(pairs) if one_slope else None,
+            notes=ranked.notes + likelihood_notes(ranked.subject, self.own_power),
         )
-
-
-def _model_slope(pairs: Pairs) -> float | None:
-    """Return the γ of the common process in the noise model, if it is known."""
-    return pairs.settings.get("params", {}).get(f"{pairs.settings.get('signal')}_gamma")

@@ -6,21 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from ...core.checks import require_memory
+from ...core.checks import one_of, require_memory, whole_number
+from ...core.errors import InputError
 from ...core.numerics import one_blas_thread
 from ...core.records import Array
+from ...likelihood.earth import EarthTerms
 from ...likelihood.fitted import FittedBroadband
 from ...likelihood.free_bin import FreeBin
 from ...likelihood.refined import RefinedMap
 from ...likelihood.scans import Broadband, OneBin, Scan, Scanner
-from ...pairs import Products
+from ...pairs import Pairs, Products
+from ...pairs.validation import checked_bin
 from ...running.memo import once_per_process
+from ...sky.geometry import pixel_directions
 from ...storage import fingerprint
 from ..batch import Batch, DataBatch
 from ..subject import Subject
 
 #: In a refined map, so many of the most probable cells get the close form of the likelihood.
 _CLOSE_CELLS = 48
+_LEANS = (
+    "red noise can mimic a source's share of a pulsar's own power, so the full result leans on the "
+    "red-noise prior and its power law; the correlations alone do not"
+)
+_PATTERN_ONLY = (
+    "the correlations alone test for a source and place it, but their fraction and limits are "
+    "rough, as a real source changes the pulsars' own power too"
+)
 
 
 def over_bins(log_bayes_factors: Array, axis: int) -> Array:
@@ -57,29 +69,23 @@ class SourceScans:
         return self.subject.pairs.products
 
     def _scanners(self) -> Sequence[Scanner]:
-        positions, noise = self.subject.pairs.positions, self.subject.noise
         with one_blas_thread():
-            if self.bins is not None and self.subject.spectrum == "any":
-                return FreeBin.of_each(positions, self._products, self.nside, self.bins)
-            if self.bins is not None:
-                return [OneBin(positions, self._products, self.nside, k) for k in self.bins]
-            if noise is not None and self.subject.null == "refit":
-                return [FittedBroadband(noise, self._products, self.nside)]
-            return [Broadband(positions, self._products, self.nside)]
+            earth = EarthTerms.build(self.subject.pairs.positions, pixel_directions(self.nside))
+            return scanners_for(self.subject, earth, self.bins)
 
     def values(self, batch: Batch) -> Array:
         """Return quick log Bayes factors in twos, with the own power and without.
 
         The first two allow for all scanners, and each scanner's own follow.
         """
-        each = [[scan.log_bayes_factors() for scan in _scans(s, batch)] for s in self.scanners]
+        each = [[scan.log_bayes_factors() for scan in scans_of(s, batch)] for s in self.scanners]
         return np.hstack([over_bins(np.array(each), axis=0), *each])
 
     @cached_property
     def observed(self) -> list[Scan]:
         """The data's quick scan by each scanner."""
         with one_blas_thread():
-            return [_scans(scanner, DataBatch(self.subject))[0] for scanner in self.scanners]
+            return [scans_of(scanner, DataBatch(self.subject))[0] for scanner in self.scanners]
 
     def scan_of_data(self, k: int, own_power: bool) -> Scan:
         """Return scanner k's scan for maps: the close form, or for correlations alone the quick."""
@@ -90,10 +96,11 @@ class SourceScans:
         """Return scanner k's map with smaller pixels where its posterior is narrow, if it is."""
 
         def towards(directions: Array) -> Array:
-            scanner = self.scanners[k].towards(directions)
+            earth = self.scanners[k].earth.towards(directions)
+            (scanner,) = scanners_for(self.subject, earth, self.bins and [self.bins[k]])
             if own_power:
                 return scanner.closely(self._products, _CLOSE_CELLS).log_ratio(True)
-            return _scans(scanner, DataBatch(self.subject))[0].log_ratio(False)
+            return scans_of(scanner, DataBatch(self.subject))[0].log_ratio(False)
 
         with one_blas_thread():
             return RefinedMap.of(log_ratio, towards)
@@ -106,7 +113,45 @@ class SourceScans:
         return self._left_out[k]
 
 
-def _scans(scanner: Scanner, batch: Batch) -> list[Scan]:
+def searched_bins(data: Batch, frequency_bin: int | str | None) -> Sequence[int] | None:
+    """Return the numbers of the bins that a `frequency_bin` stands for; None if broadband."""
+    n_bins, given = data.products[0].frequencies.size, data.pairs[0].frequency_bin
+    if given is not None:
+        if frequency_bin not in (None, given):
+            where = "any bin" if frequency_bin == "any" else f"bin {frequency_bin}"
+            raise InputError(
+                f"these pairs are those of frequency bin {given}, so they cannot be searched "
+                f"for a point source, in {where}; search the broadband pairs"
+            )
+        return [given]
+    if isinstance(frequency_bin, str):
+        return range(n_bins)
+    return None if frequency_bin is None else [checked_bin(frequency_bin, n_bins)]
+
+
+def checked_frequency_bin(frequency_bin: int | str | None) -> int | str | None:
+    """Return None, the number of a bin, or ``"any"``."""
+    if isinstance(frequency_bin, str):
+        return one_of(frequency_bin, "frequency_bin, if not a number,", ["any"])
+    if frequency_bin is None:
+        return None
+    return whole_number(frequency_bin, "frequency_bin (--source-bin)")
+
+
+def scanners_for(subject: Subject, earth: Any, bins: Sequence[int] | None) -> Sequence[Scanner]:
+    """Return the scanner that suits a subject's null: one for each bin, or one for all bins."""
+    products = subject.pairs.products
+    assert products is not None
+    if bins is not None and subject.spectrum == "any":
+        return FreeBin.of_each(earth, products, bins)
+    if bins is not None:
+        return [OneBin(earth, products, k) for k in bins]
+    if subject.noise is not None and subject.null == "refit":
+        return [FittedBroadband(earth, products, subject.noise)]
+    return [Broadband(earth, products)]
+
+
+def scans_of(scanner: Scanner, batch: Batch) -> list[Scan]:
     """Return the quick scan of each dataset."""
     if isinstance(scanner, FittedBroadband):
         assert batch.fits is not None
@@ -118,3 +163,23 @@ def _scans(scanner: Scanner, batch: Batch) -> list[Scan]:
         return scanner.at_known_noise(np.array([one.X for one in products]), products[0].Z)
     assert isinstance(scanner, OneBin)
     return [scanner.refitted(one) for one in products]
+
+
+def model_slope(pairs: Pairs) -> float | None:
+    """Return the γ of the common process in the noise model, if it is known."""
+    return pairs.settings.get("params", {}).get(f"{pairs.settings.get('signal')}_gamma")
+
+
+def slope_notes(pairs: Pairs) -> tuple[str, ...]:
+    """Say so if the pairs were made with another slope than the model's, which a scan takes."""
+    slope = model_slope(pairs)
+    if pairs.frequency is None and slope is not None and slope != pairs.settings.get("gamma"):
+        return (f"a source search takes the model's slope, {slope:.3g}, not the template's",)
+    return ()
+
+
+def likelihood_notes(subject: Subject, own_power: bool) -> tuple[str, ...]:
+    """Return what to bear in mind of a result with the pulsars' auto-power, or without it."""
+    if not own_power:
+        return (_PATTERN_ONLY,)
+    return (_LEANS,) if subject.null == "refit" else ()
