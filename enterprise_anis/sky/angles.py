@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..storage.table import unguard
 from ..storage.text import is_number, parse_number
 
-_LOOKALIKES = str.maketrans("−–—‐ºʰᵈᵐˢ′’″”\xa0,", "----°hdms''\"\" .")
+_LOOKALIKES = str.maketrans("−–—‐ºʰᵈᵐˢ′’″”\xa0", "----°hdms''\"\" ")
 _FIELD = r"\d+(?:\.\d*)?"
 _SEXAGESIMAL = re.compile(
     rf"""(?P<sign>[+-]?)\s*
@@ -26,7 +26,7 @@ _UNIT_BEFORE_POINT = re.compile(r"(\d)([hdms°]|''|['\"])(\.\d+)$")
 
 
 def plain_text(text: str) -> str:
-    """Return a typed angle with ASCII signs and units, and a decimal point."""
+    """Return a typed angle with ASCII signs and units."""
     return unguard(text.strip()).translate(_LOOKALIKES)
 
 
@@ -48,7 +48,7 @@ def sexagesimal_degrees(text: str, where: str, *, hours: bool | None) -> float |
     float or None
         The angle in degrees, or None if the text is a bare number, whose unit the caller knows.
     """
-    typed = _UNIT_BEFORE_POINT.sub(r"\1\3\2", plain_text(text))
+    typed = _UNIT_BEFORE_POINT.sub(r"\1\3\2", plain_text(text).replace(",", "."))
     found = _SEXAGESIMAL.fullmatch(typed)
     fields = (
         [field for field in found.group("whole", "minutes", "seconds") if field] if found else []

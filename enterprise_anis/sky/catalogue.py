@@ -268,7 +268,7 @@ def _doubts_of_unit(table: TextTable, longitude: str, latitude: str) -> list[str
     """Name the bare numbers that no header gives a unit, if they could be hours or radians."""
 
     def largest_bare(column: str) -> float | None:
-        cells = map(plain_text, table.cells[column])
+        cells = (plain_text(cell).replace(",", ".") for cell in table.cells[column])
         sizes = [abs(float(cell)) for cell in cells if is_number(cell) and "d" not in cell.lower()]
         return None if _names_its_unit(table, column) else max(sizes, default=None)
 

@@ -30,6 +30,7 @@ def written(tmp_path, text):
         "Object;RA (J2000);Dec (J2000)\nM87;12h30m49,4s;12°23′28″\nM31;0h 42m 44s.3;–00d30",
         "name,RA (hms),Dec (dms)\nM87,12ʰ30ᵐ49.4ˢ,12d23m28s\nM31,10d41m04.5s,'-00 30.0",
         f"name\tra (h)\tdec (rad)\nM87\t{RA[0] / 15}\t{np.radians(DEC[0])}\nM31\t0:42:44.3\t-0.5°",
+        f"name;ra;dec\nM87;{RA[0]};{DEC[0]}\nM31;{RA[1]};{DEC[1]}".replace(".", ","),
         f"name,GLON,GLAT\nM87,{L[0]},{B[0]}\nM31,{L[1]},{B[1]}",
         'name;RAJ2000;DEJ2000\n;"h:m:s";"d:m:s"\n---;---;---\n'
         "M87;12 30 49.4;+12 23 28\nM31;00 42 44.3;-00 30 00",
