@@ -5,6 +5,8 @@ Scripts and pickles name classes by the module that a release had them in, such 
 of those that took its place. New code uses the top-level names, which never move.
 """
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -14,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 _STORAGE = "archive", "arrays", "bundled", "delimited", "output", "table", "text"
+#: Each module of an earlier release, and the modules that now hold its contents.
 _MOVED = {
     **{f"core.{name}": [f"storage.{name}"] for name in _STORAGE},
     **{f"core.{name}": [f"running.{name}"] for name in ("checkpoint", "pool", "runs")},
@@ -36,7 +39,15 @@ _HOMES = {f"{__package__}.{old}": new for old, new in _MOVED.items()}
 
 
 def attributes(package: str, others: Callable[[str], Any] | None = None) -> Callable[[str], Any]:
-    """Return a ``__getattr__`` that finds a package's former modules, and then asks `others`."""
+    """Return a module's ``__getattr__``, by which its former submodules stay its attributes.
+
+    Parameters
+    ----------
+    package
+        The module's dotted name.
+    others
+        The ``__getattr__`` to ask for any other name. Without it, such a name is an error.
+    """
 
     def get(name: str) -> Any:
         if f"{package}.{name}" in _HOMES:
@@ -49,6 +60,8 @@ def attributes(package: str, others: Callable[[str], Any] | None = None) -> Call
 
 
 class _Finder(MetaPathFinder, Loader):
+    """The import system's last resort: it builds a former module when that is imported."""
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=not _HOMES[name]) if name in _HOMES else None
 

@@ -1,5 +1,7 @@
 """`check_noise`: does the noise that was given describe the residuals?"""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -32,25 +34,30 @@ def check_noise(
     """Compare a noise model with the residuals, and name what does not fit.
 
     It finds the whitened χ² of each pulsar, of each backend and of their epoch means, and how far
-    each power law's amplitude is from where the likelihood puts it. A mismatch is beyond 5σ, and
-    also more than 15% of a pulsar's χ², 30% of another χ², or a factor 2 in an amplitude.
+    each power law's amplitude is from its most likely value. A mismatch must be beyond 5σ, and also
+    more than 15% of a pulsar's χ², 30% of another χ², or a factor 2 in an amplitude.
 
     Parameters
     ----------
     correlator
         Holds the data and the model.
     params
-        A value for each varying parameter: given ones, a chain's sample, or the
-        ``medians()`` of a noise posterior.
+        A value for each varying parameter: given ones, a chain's sample, or the ``medians()`` of a
+        noise posterior.
     fitted
         Whether the red noise and the common process were fitted to these data. The verdict then
         does not blame them.
+
+    Returns
+    -------
+    NoiseCheck
+        Its ``verdict`` names each mismatch with its likely cause, and is empty if there is none.
     """
     require_kind(correlator, Correlator, "a Correlator, which still has the TOAs,")
     params, _ = renamed(checked_params(params), correlator.parameters.known)
     values = correlator.parameters.complete(params)
     phis, _ = correlator.cache.priors(values)
-    rng = generator(0)  # the draws only stand in for traces, so every check takes the same
+    rng = generator(0)  # the draws only estimate expected values of χ², so the seed is fixed
     figures, shared, mjds, whitened = [], [], {}, {}
     with one_blas_thread():
         for pulsar, phi, (toas, labels) in zip(
@@ -62,21 +69,25 @@ def check_noise(
                 shared.append(amplitudes.pop(correlator.signal))
             figures.append(_figures(pulsar, scatter, toas, labels, amplitudes))
             mjds[name], whitened[name] = toas / DAY, _unit_variance(scatter, labels)
+    # The common amplitude is shifted in all pulsars at once, so their changes of ln L add up.
     common = replace(shared[0], curve=np.sum([a.curve for a in shared], 0)) if shared else None
     found = findings(figures, None if fitted else common, ["red_noise"] if fitted else [])
 
     laws = [("all", correlator.signal, common)] if common else []
-    laws += [(own.name, *item) for own in figures for item in own.amplitudes.items()]
-    rows = [(*at, a.frequencies, a.gamma, a.given, a.given + a.shift, a.sigmas) for *at, a in laws]
+    laws += [(f.name, process, law) for f in figures for process, law in f.amplitudes.items()]
+    rows = [
+        (name, process, law.frequencies, law.gamma, law.given, law.given + law.shift, law.sigmas)
+        for name, process, law in laws
+    ]
     return NoiseCheck(
         verdict=sentence(found),
         suspects=tuple(dict.fromkeys(name for name, _, _ in found if name)),
         pulsars=Table.from_rows([{"pulsar": f.name} | _row(f.total, f.epochs) for f in figures]),
         backends=Table.from_rows(
             [
-                {"pulsar": own.name, "backend": backend} | _row(*both)
-                for own in figures
-                for backend, both in own.backends.items()
+                {"pulsar": f.name, "backend": backend} | _row(*both)
+                for f in figures
+                for backend, both in f.backends.items()
             ]
         ),
         amplitudes=Table(
@@ -97,6 +108,7 @@ def _amplitude(block: Block, curve: Array, values: Values) -> Amplitude:
 def _figures(
     pulsar: PulsarCache, scatter: Scatter, toas: Array, labels: Array, laws: dict[str, Amplitude]
 ) -> Figures:
+    """Return all that is measured of one pulsar; `labels` is each TOA's backend."""
     backends = {}
     for backend in np.unique(labels).tolist():
         mask = labels == backend
@@ -110,7 +122,11 @@ def _figures(
 
 
 def _unit_variance(scatter: Scatter, labels: Array) -> Array:
-    """Return the whitened residuals, enlarged by what the fit takes from each backend."""
+    """Return the whitened residuals, scaled to an expected variance of 1 in each backend.
+
+    Subtracting the fitted processes takes up some of the noise, so that unscaled they would scatter
+    by less.
+    """
     backend = np.unique(labels, return_inverse=True)[1]
     expected = np.mean(scatter.whitened[:, 1:] ** 2, axis=1)
     variances = np.bincount(backend, expected) / np.bincount(backend)
@@ -128,7 +144,7 @@ def _row(toas: Chi2, epochs: Chi2) -> dict[str, float]:
 
 
 def _model(pulsar: PulsarCache) -> dict[str, Any]:
-    """Describe a pulsar's model by the signals that it really has."""
+    """Return a pulsar's row of `NoiseCheck.model`, from the signals that the PTA really has."""
     model = pulsar.model
     names = [*model.white_parameters, *(n for p in model.processes for n in p.parameters)]
     kinds = Counter(name.rpartition("_")[2].upper() for name in names)

@@ -1,5 +1,7 @@
 """`NoiseCheck`: how well a noise model describes the residuals."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,32 +17,45 @@ from ..storage import Saveable, Table, stored
 @stored("noise_check")
 @dataclass(frozen=True, eq=False, repr=False)
 class NoiseCheck(Described, Saveable, Record):
-    """The result of `check_noise`. In its tables ``sigmas`` is a distance from the model."""
+    """How well a noise model describes the residuals: the result of `check_noise`.
+
+    In its tables, ``sigmas`` is the distance from the model in standard deviations.
+    """
 
     #: One sentence with each mismatch, its likely cause and its cure; empty if there is none.
     verdict: str
     #: The pulsars that the verdict is about.
     suspects: tuple[str, ...]
-    #: Each pulsar's ``chi2_per_dof``, and that of its epoch means, which an ECORR governs.
+    #: A row for each pulsar: its ``dof``, ``chi2_per_dof`` and ``sigmas``, and the last two again
+    #: for the means of its epochs (``epoch_…``), which test its ECORR.
     pulsars: Table
     #: The same for each backend.
     backends: Table
-    #: Each power law's ``log10_A``, and the ``best_log10_A`` with all else held.
+    #: A row for each power law: the model's ``log10_A``, and the ``best_log10_A`` with all else
+    #: held.
     amplitudes: Table
-    #: What was built for each pulsar, with the numbers of frequencies, and what was left out.
+    #: A row for each pulsar: its white noise, processes and delays, and what was left out.
     model: Table
-    #: By pulsar: the MJD and the whitened residual of each TOA.
+    #: The MJD of each TOA, shape (n_toas,), by the pulsar's name.
     mjds: Mapping[str, Array]
+    #: The whitened residuals, likewise. Under the model their variance is 1.
     whitened: Mapping[str, Array]
 
     @property
     def chi2_per_dof(self) -> float:
-        """That of all pulsars together."""
+        """χ² per degree of freedom of all pulsars together."""
         dof = self.pulsars["dof"]
         return float(np.nansum(self.pulsars["chi2_per_dof"] * dof) / dof.sum())
 
     def summary(self) -> dict[str, Any]:
-        """Return the verdict and the tables as plain values, with None for NaN."""
+        """Return the check as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            ``verdict``, ``suspects``, ``chi2_per_dof``, and each of the four tables as a list of
+            rows. NaN becomes None.
+        """
         tables = {
             name: [{k: _plain(v) for k, v in row.items()} for row in getattr(self, name).rows()]
             for name in ("pulsars", "backends", "amplitudes", "model")

@@ -1,5 +1,7 @@
 """Checks of arguments, and the package's limits."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -12,11 +14,17 @@ from .memory import free_memory
 from .records import Array
 from .units import has_unit, in_unit
 
+#: The largest request of each kind that is accepted.
 LIMITS = {"pulsars": 2000, "l_max": 64, "nside": 128, "draws": 100_000_000}
+#: Below this many bytes the free memory is not looked up, which would cost more than the work.
+_ALWAYS_FITS = 1e8
 
 
 def whole_number(value: object, name: str, least: int = 0, limit: str | None = None) -> int:
-    """Return `value` as an int of at least `least`, and within ``LIMITS[limit]`` if named."""
+    """Return an argument as an int, or raise an `InputError` that calls it `name`.
+
+    It must be at least `least`, and at most ``LIMITS[limit]`` if a limit is named.
+    """
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if limit is not None and int(value) > LIMITS[limit]:
@@ -32,10 +40,11 @@ def number(
     *,
     unit: str | None = None,
 ) -> float:
-    """Return `value` as a finite float strictly between the bounds.
+    """Return an argument as a finite float, or raise an `InputError` that calls it `name`.
 
-    A quantity is converted to `unit`, as by `in_unit`. Without `unit` every quantity is refused,
-    so that a caller who only checks a value can go on with it as it is.
+    It must lie strictly between `above` and `below`. An astropy quantity is converted to `unit`, as
+    by `in_unit`. Without `unit` every quantity is refused, so a caller who only checks a value can
+    go on with it as it is.
     """
     if unit is not None:
         value = in_unit(value, unit, name)
@@ -49,20 +58,23 @@ def number(
 
 
 def one_of(value: str, name: str, choices: Collection[str]) -> str:
-    """Return `value` if it is among the choices."""
+    """Return an argument if it is among `choices`, or raise an `InputError` that lists them."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
 
 
 def require_kind(value: object, kind: type | UnionType, wanted: str) -> None:
-    """Refuse a value of another type; `wanted` names the right one in words."""
+    """Raise an `InputError` unless `value` is of the type `kind`, which `wanted` puts in words."""
     if not isinstance(value, kind):
         raise InputError(f"{wanted} is needed, not a {type(value).__name__}")
 
 
 def real_array(values: object, name: str, *, unit: str = "") -> Array:
-    """Return a float copy of `values`; quantities are converted to `unit`, as by `in_unit`."""
+    """Return `values` as a new array of floats, with NaN for masked entries.
+
+    Quantities are converted to `unit`, as by `in_unit`. `name` is for the error message.
+    """
     values = in_unit(values, unit, name)
     try:
         if np.iscomplexobj(np.asarray(values)):
@@ -73,7 +85,7 @@ def real_array(values: object, name: str, *, unit: str = "") -> Array:
 
 
 def finite_array(values: object, name: str, *, unit: str = "") -> Array:
-    """Return a float copy of `values` in `unit`, all of them finite."""
+    """Return `real_array` of `values`, refusing NaN and infinity."""
     array = real_array(values, name, unit=unit)
     bad = np.flatnonzero(~np.isfinite(array))
     if bad.size:
@@ -81,14 +93,14 @@ def finite_array(values: object, name: str, *, unit: str = "") -> Array:
     return array
 
 
-def require_memory(n_floats: float, what: str) -> None:
-    """Refuse work that would hold more doubles than the free memory takes."""
+def require_memory(n_floats: float, what: str, error: type[LimitError] = LimitError) -> None:
+    """Raise `error` if `n_floats` doubles do not fit in the free memory; `what` names the work."""
     needed = 8.0 * n_floats
-    if needed < 1e8:
+    if needed < _ALWAYS_FITS:
         return
     free, where = free_memory()
     if needed > free:
-        raise LimitError(
+        raise error(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
             f"free {where}"
         )

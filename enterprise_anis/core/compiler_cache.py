@@ -1,4 +1,6 @@
-"""numba's cache on disk, made so that a full disk or a damaged file costs only time."""
+"""numba's cache of compiled code, made safe against a full disk and damaged files."""
+
+from __future__ import annotations
 
 import hashlib
 import pickle
@@ -10,7 +12,7 @@ from numba.core.serialize import dumps
 
 
 class ForgivingCache(FunctionCache):
-    """A cache in which any failure is a miss, so that the function is compiled afresh."""
+    """A cache that treats any failure as a missing entry, so that the function is compiled anew."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
@@ -30,10 +32,10 @@ class ForgivingCache(FunctionCache):
 
 
 class _SealedFiles:
-    """Adds a checksum to each entry, of its machine code and of what that was compiled for.
+    """numba's cache files, with a checksum of each entry's machine code, signature and source.
 
-    numba would run damaged code. It also writes its index first, so that on a full disk the index
-    can come to name the code of an earlier version, or of another processor.
+    Without it numba would run damaged code. It also writes its index before the code, so on a full
+    disk the index can point to code for an earlier version of the source, or for another processor.
     """
 
     def __init__(self, files: Any, source_stamp: Any) -> None:

@@ -1,5 +1,7 @@
 """The way results print in a terminal and in Jupyter."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
@@ -7,20 +9,22 @@ from typing import Protocol
 
 
 class Shown(Protocol):
-    """What prints itself as text and as HTML, such as a `Table`."""
+    """Anything that prints as text and as HTML, such as a `Table`."""
 
     def _repr_html_(self) -> str: ...
 
 
 def facts_html(facts: Mapping[str, str]) -> str:
-    """Return labelled facts as an HTML table, or nothing if there are none."""
+    """Return labels and their values as an HTML table, or an empty string if there are none."""
+    if not facts:
+        return ""
     rows = "".join(f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in facts.items())
-    return rows and f'<table class="facts">{rows}</table>'
+    return f'<table class="facts">{rows}</table>'
 
 
 @dataclass(frozen=True, repr=False)
 class Description:
-    """What a result shows of itself: a title, labelled facts, tables and notes."""
+    """The printed form of a result: a title, labelled values, tables and notes."""
 
     title: str
     facts: Mapping[str, str]
@@ -49,10 +53,10 @@ class Description:
 
 
 class Described:
-    """Mixin for results that print through `describe`."""
+    """Mixin that prints a result, in a terminal and in Jupyter, from its `describe` method."""
 
     def describe(self) -> Description:
-        """Return what the result shows of itself."""
+        """Return the title, labelled values, tables and notes that printing the result shows."""
         raise NotImplementedError
 
     def __repr__(self) -> str:

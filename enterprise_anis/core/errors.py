@@ -1,5 +1,7 @@
 """The package's own errors and its warning."""
 
+from __future__ import annotations
+
 import sys
 import warnings
 from collections import Counter
@@ -15,11 +17,23 @@ class InputError(AnisError, ValueError):
 
 
 class UnsupportedModelError(InputError):
-    """The PTA holds a signal that the pair statistic cannot treat."""
+    """The PTA holds a signal that the package cannot treat; the message names it."""
 
 
 class LimitError(InputError):
     """A request is past a stated limit, or needs more memory than is free."""
+
+
+class UnavailableError(InputError, AttributeError):
+    """A result does not have the attribute that was asked for; the message says what it needs.
+
+    A property raises this in place of an `InputError`. As it is an `AttributeError` too, `hasattr`
+    answers False, and `inspect.getmembers` passes over the attribute.
+    """
+
+
+class TooLargeError(LimitError, UnavailableError):
+    """A result's attribute is unavailable because it would not fit in the free memory."""
 
 
 class OutputError(AnisError, OSError):
@@ -35,11 +49,14 @@ class WorkerError(AnisError, RuntimeError):
 
 
 class AnisWarning(UserWarning):
-    """Something that a reader of the result should know."""
+    """An assumption, substitution or doubt that a reader of the result should know of."""
 
 
 def warn(message: str) -> str:
-    """Issue an `AnisWarning` at the user's own line, and return its text for a result to keep."""
+    """Issue an `AnisWarning`, and return its text so that a result can keep it among its notes.
+
+    The warning points to the first calling line outside the package, which is the user's.
+    """
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("enterprise_anis."):
         frame, level = frame.f_back, level + 1
@@ -48,12 +65,12 @@ def warn(message: str) -> str:
 
 
 def warn_grouped(affected: Iterable[tuple[str, str]]) -> None:
-    """Issue each distinct message once, with the names of all that it is about."""
-    names: dict[str, list[str]] = {}
+    """From pairs (message, name), warn once of each message, listing the names it applies to."""
+    names_by_message: dict[str, list[str]] = {}
     for message, name in affected:
-        names.setdefault(message, []).append(name)
-    for message, own in names.items():
-        warn(f"{message}: {listing(own, 8)}")
+        names_by_message.setdefault(message, []).append(name)
+    for message, names in names_by_message.items():
+        warn(f"{message}: {listing(names, 8)}")
 
 
 def repeated(names: Iterable[str]) -> list[str]:
@@ -62,7 +79,7 @@ def repeated(names: Iterable[str]) -> list[str]:
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
-    """Join names for a message, cutting a long list short."""
+    """Join items with commas for a message; after the first `most`, say only how many follow."""
     names = [str(item) for item in items]
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -1,4 +1,6 @@
-"""The memory that this process can still take: the host's, or less within a job's limits."""
+"""How much memory this process can still take, given the machine and the limits of its job."""
+
+from __future__ import annotations
 
 import resource
 from collections.abc import Iterator
@@ -16,7 +18,20 @@ _CGROUP_FILES = {
 
 
 def free_memory(proc: Path = Path("/proc/self")) -> tuple[float, str]:
-    """Return the free bytes, and words for the limit that sets them."""
+    """Return the free memory under the tightest of the machine, control groups and ``ulimit``.
+
+    Parameters
+    ----------
+    proc
+        The folder in which Linux describes this process.
+
+    Returns
+    -------
+    free : float
+        In bytes.
+    where : str
+        Which limit that is, in words that follow "is free", such as "on this machine".
+    """
     room = [(float(psutil.virtual_memory().available), "on this machine")]
     room += [(free, "within this job's memory limit") for free in _room_in_cgroups(proc)]
     used = psutil.Process().memory_info()
@@ -31,7 +46,10 @@ def free_memory(proc: Path = Path("/proc/self")) -> tuple[float, str]:
 
 
 def _room_in_cgroups(proc: Path) -> Iterator[float]:
-    """Yield the bytes left in each control group with a limit; cached files can be given back."""
+    """Yield the bytes left in each control group that has a limit.
+
+    The kernel's cache of files counts as free, since it is given up on demand.
+    """
     for folder, version in _cgroups(proc):
         limit, use, prefix = _CGROUP_FILES[version]
         with suppress(OSError, ValueError):  # no limit here: no file, or "max"
@@ -43,7 +61,10 @@ def _room_in_cgroups(proc: Path) -> Iterator[float]:
 
 
 def _cgroups(proc: Path) -> Iterator[tuple[Path, str]]:
-    """Yield this process's memory groups and all above them: SLURM limits the job, not the task."""
+    """Yield the folder and version of this process's control groups, and of all their parents.
+
+    The parents matter because SLURM sets its limit on the job, and not on each task.
+    """
     with suppress(OSError, ValueError):
         groups = {}
         for line in (proc / "cgroup").read_text().splitlines():

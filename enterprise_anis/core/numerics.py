@@ -1,4 +1,6 @@
-"""What the numerical code stands on: the compiler's options, BLAS, and a matrix root."""
+"""Tools of the numerical code: compiling with numba, a matrix square root, and BLAS threads."""
+
+from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
@@ -30,7 +32,11 @@ def compiled(function: Function) -> Function:
 
 
 def symmetric_root(matrices: Array) -> Array:
-    """Return the symmetric square roots of positive semidefinite matrices, singular or not."""
+    """Return S = V √Λ Vᵀ, with S S = M, for positive semidefinite M = V Λ Vᵀ of shape (..., n, n).
+
+    Unlike a Cholesky factor it exists for a singular M. Eigenvalues that rounding has made negative
+    count as 0.
+    """
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * np.sqrt(values.clip(min=0))[..., None, :]) @ vectors.swapaxes(-1, -2)
 
@@ -38,14 +44,16 @@ def symmetric_root(matrices: Array) -> Array:
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()
 _limit = ExitStack()
+#: How many `one_blas_thread` blocks are open, in all threads together.
 _holders = 0
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread: quicker on small matrices, and the same rounding everywhere.
+    """Limit BLAS to one thread within a ``with`` block.
 
-    The setting is global to the process, so the last of several threads to leave restores it.
+    That is quicker for small matrices, and makes the rounding independent of the number of cores.
+    The setting is global to the process, so it is restored only when the last open block ends.
     """
     global _holders
     with _lock:

@@ -1,7 +1,10 @@
-"""Immutable results."""
+"""`Record`, the base class of immutable results."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -24,7 +27,11 @@ class FrozenDict(dict[str, Any]):
 
 
 def freeze(value: Any) -> Any:
-    """Return `value` in a form that cannot be changed, without copying array data."""
+    """Return a read-only form of `value`, without copying array data.
+
+    An array becomes a read-only view, a list a tuple, a mapping a `FrozenDict`, and a NumPy scalar
+    a Python one.
+    """
     if isinstance(value, np.ndarray):
         if value.flags.writeable:
             value = value.view()
@@ -39,8 +46,24 @@ def freeze(value: Any) -> Any:
     return value
 
 
+class Inspectable:
+    """Mixin that leaves an object's private properties out of ``dir``.
+
+    `inspect.getmembers`, debuggers and notebooks evaluate every attribute that ``dir`` lists.
+    Private properties hold set-up, such as the factored covariance of all pairs, that can take
+    minutes and gigabytes.
+    """
+
+    def __dir__(self) -> list[str]:
+        def is_private_property(name: str) -> bool:
+            attribute = getattr(type(self), name, None)
+            return name.startswith("_") and isinstance(attribute, property | cached_property)
+
+        return [name for name in super().__dir__() if not is_private_property(name)]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Record:
+class Record(Inspectable):
     """A frozen dataclass whose arrays, lists and mappings are read-only too."""
 
     def __post_init__(self) -> None:
@@ -48,7 +71,7 @@ class Record:
             object.__setattr__(self, field.name, freeze(getattr(self, field.name)))
 
     def __getstate__(self) -> dict[str, Any]:
-        # Cached properties stay behind: they are large, and cheap to make again.
+        # Cached properties are not pickled: they are large, and can be computed again.
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

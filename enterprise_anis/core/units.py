@@ -1,4 +1,6 @@
-"""astropy's quantities as plain numbers in the unit that a function works in."""
+"""Converting astropy quantities to plain numbers in the unit that a function works in."""
+
+from __future__ import annotations
 
 import sys
 from typing import Any
@@ -9,7 +11,7 @@ from .errors import InputError
 
 
 def has_unit(value: object) -> bool:
-    """Tell an astropy ``Quantity``, ``Angle``, ``TimeDelta`` or table column with a unit."""
+    """Tell whether a value is an astropy ``Quantity``, ``TimeDelta``, or column with a unit."""
     units = sys.modules.get("astropy.units")  # nothing has a unit before this is imported
     if units is None:
         return False
@@ -18,10 +20,16 @@ def has_unit(value: object) -> bool:
 
 
 def in_unit(value: Any, unit: str, name: str) -> Any:
-    """Return a quantity, or a list with some, as numbers in `unit`; and all else as it is.
+    """Convert a quantity, or a list that holds some, to plain numbers.
 
-    `unit` is spelled as in astropy, and is empty for a pure number. A quantity of another kind
-    is refused.
+    Parameters
+    ----------
+    value
+        Anything. What has no unit is returned as it is.
+    unit
+        The wanted unit in astropy's spelling; empty for a pure number.
+    name
+        What to call the value in the `InputError` for a unit that does not convert.
     """
     if isinstance(value, list | tuple):
         items = [item if type(item) is float else in_unit(item, unit, name) for item in value]

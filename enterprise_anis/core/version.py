@@ -1,5 +1,7 @@
 """The package's version, and those of the libraries that shape its numbers."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from functools import cache
 from importlib import metadata

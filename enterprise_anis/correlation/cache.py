@@ -1,4 +1,6 @@
-"""What is kept between noise draws, and redone when the parameters behind it change."""
+"""The set-up that is kept between noise draws, and redone only when its parameters change."""
+
+from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
@@ -18,11 +20,26 @@ from .reduction import IMPROPER, Reduction
 
 
 class PulsarCache:
-    """One pulsar's reduction, which follows its white noise, bases and deterministic signals."""
+    """One pulsar's `Reduction` and reduced data, kept up to date with the parameters.
+
+    Its Gaussian processes are of two kinds. The *settled* ones, such as the timing model and ECORR,
+    are marginalised in the reduction. The *live* ones, the common process first, keep their
+    columns, so a change of their spectra costs only a small factorisation.
+
+    Parameters
+    ----------
+    model
+        The pulsar's signals.
+    background
+        The process among them that is searched.
+    """
 
     reduction: Reduction
+    #: The live processes and their columns, the common process first.
     blocks: list[Block]
+    #: The common process's frequencies in Hz.
     frequencies: Array
+    #: The reduced residuals, as `reduction` defines them; shape (n_columns,).
     y: Array
 
     def __init__(self, model: PulsarModel, background: Process) -> None:
@@ -30,6 +47,7 @@ class PulsarCache:
         others = [process for process in model.processes if process is not background]
         self._settled = [process for process in others if process.settled]
         self._live = [background, *(process for process in others if not process.settled)]
+        # A change in any of these parameters needs a new reduction.
         self._structural = [
             *model.white_parameters,
             *(name for process in self._settled for name in process.parameters),
@@ -38,14 +56,14 @@ class PulsarCache:
         self._structure_key: list[object] | None = None
         self._delay_key: list[object] | None = None
 
-    def with_residuals(self, residuals: Array) -> "PulsarCache":
-        """Return a cache of other residuals that shares the reduction."""
+    def with_residuals(self, residuals: Array) -> PulsarCache:
+        """Return a cache for other residuals at the same TOAs, sharing this one's reduction."""
         twin = copy.copy(self)
         twin.residuals, twin._delay_key = residuals, None
         return twin
 
     def update(self, values: Values) -> None:
-        """Bring the reduction and y up to date."""
+        """Redo the reduction, and y, if the parameters that they depend on have changed."""
         key = key_of(values, self._structural)
         if key != self._structure_key:
             self._structure_key = self._delay_key = None  # stays so if the reduction fails
@@ -61,7 +79,10 @@ class PulsarCache:
             self.y, self._delay_key = y, key
 
     def solve(self, phi: Array, n_columns: int) -> tuple[Array, Array, float]:
-        """Return X and Z of the first columns, and the log-likelihood, under the prior `phi`."""
+        """Return X and Z (`eq-products`) of the first `n_columns`, and ln L up to a constant.
+
+        `phi` is the prior of all live columns in s²: their variances, or their covariance.
+        """
         return solve(self.reduction.R, phi, self.y, n_columns)
 
     def forget(self) -> None:
@@ -69,7 +90,12 @@ class PulsarCache:
         self._structure_key = None
 
     def nuisance(self, values: Values) -> tuple[Array, Array]:
-        """Return the columns that the reduction marginalises, and their prior variances."""
+        """Return the columns that the reduction marginalises, and their prior variances.
+
+        The shapes are (n_toas, n_fixed) and (n_fixed,). A variance of `IMPROPER` or more is
+        unbounded. A process with a dense prior is rotated to its principal axes, so that all the
+        columns are independent.
+        """
         fixed = [np.empty((len(self.residuals), 0)), *self.model.marginalised_columns(values)]
         fixed += [b.process.basis(values)[:, list(b.unbounded)] for b in self.blocks if b.unbounded]
         variances = [np.full(columns.shape[1], IMPROPER) for columns in fixed]
@@ -83,9 +109,12 @@ class PulsarCache:
                 columns = columns[:, bounded] @ directions
             fixed.append(columns)
             variances.append(variance.clip(min=0))
-        return fixed[1] if len(fixed) == 2 else np.hstack(fixed), np.concatenate(variances)
+        # The first entry is empty. A design matrix that stands alone is large, and is not copied.
+        joined = fixed[1] if len(fixed) == 2 else np.hstack(fixed)
+        return joined, np.concatenate(variances)
 
     def _reduce(self, values: Values) -> None:
+        """Build the blocks and the reduction at these parameter values."""
         name = self.model.name
         # Processes on one frequency grid share columns, as they do in enterprise.
         places: dict[int, int] = {}
@@ -95,12 +124,12 @@ class PulsarCache:
             basis = np.ascontiguousarray(process.basis(values).T)
             if process is self._live[0]:
                 self.frequencies = common.frequencies_of(process, basis.T, values)
-            own = []
+            indices = []
             for column in basis:
-                own.append(places.setdefault(hash(column.tobytes()), len(places)))
-                if own[-1] == len(live):
+                indices.append(places.setdefault(hash(column.tobytes()), len(places)))
+                if indices[-1] == len(live):
                     live.append(column)
-            self.blocks.append(Block.build(name, process, np.array(own), values))
+            self.blocks.append(Block.build(name, process, np.array(indices), values))
 
         nuisance, variances = self.nuisance(values)
         if not np.isfinite(nuisance.sum() + sum(column.sum() for column in live)):
@@ -122,11 +151,19 @@ class ArrayCache:
         self._blocks: list[list[Block]] = [[] for _ in pulsars]
 
     def priors(self, values: Values) -> tuple[list[Array], Array]:
-        """Update the caches; return each pulsar's prior φ and the common process's spectrum."""
+        """Update all caches to these values, and return the priors of the live processes.
+
+        Returns
+        -------
+        phis : list of numpy.ndarray
+            For each pulsar, the variances or the covariance of its live columns, in s².
+        spectrum : numpy.ndarray
+            The common process's variance in s² at each frequency, shape (n_frequencies,).
+        """
         while True:
             try:
                 return self._priors(values)
-            except StaleBlockError as stale:
+            except StaleBlockError as stale:  # that pulsar must be reduced again
                 next(p for p in self.pulsars if p.model.name in stale.args).forget()
 
     def _priors(self, values: Values) -> tuple[list[Array], Array]:
@@ -155,7 +192,7 @@ class ArrayCache:
         return phis, spectrum
 
     def products(self, values: Values) -> Products:
-        """Return X and Z of all pulsars."""
+        """Return X and Z (`eq-products`) of all pulsars at these parameter values."""
         phis, spectrum = self.priors(values)
         n, k = len(phis), 2 * spectrum.size
         X, Z = np.empty((n, k)), np.empty((n, k, k))

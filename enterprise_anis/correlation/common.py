@@ -1,5 +1,7 @@
 """Finding the common process among a PTA's signals, and checking that it can be searched."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +13,7 @@ from .internals import Process, PulsarModel
 
 
 def _instances(models: Sequence[PulsarModel], name: str) -> list[list[Process]]:
+    """Return, for each pulsar, its processes of this name."""
     return [[process for process in model.processes if process.name == name] for model in models]
 
 
@@ -18,7 +21,7 @@ def common_names(models: Sequence[PulsarModel]) -> list[str]:
     """Return the processes that are correlated between pulsars or share a parameter among them."""
     names = []
     for name in dict.fromkeys(process.name for model in models for process in model.processes):
-        found = [process for own in _instances(models, name) for process in own]
+        found = [process for instances in _instances(models, name) for process in instances]
         shared = set.intersection(*(set(process.parameters) for process in found))
         if len(found) > 1 and (found[0].correlated or shared - set(found[0].basis_parameters)):
             names.append(name)
@@ -43,19 +46,24 @@ def choose(models: Sequence[PulsarModel], signal: str | None) -> list[Process]:
         raise InputError(
             f"the PTA has no process {signal!r}; common ones: {listing(names) or 'none'}"
         )
-    if odd := [model.name for model, own in zip(models, found, strict=True) if len(own) != 1]:
+    counts = [len(instances) for instances in found]
+    if odd := [model.name for model, count in zip(models, counts, strict=True) if count != 1]:
         raise UnsupportedModelError(f"{listing(odd)} must have the process {signal!r} exactly once")
-    return [own[0] for own in found]
+    return [instances[0] for instances in found]
 
 
 def _is_usable(models: Sequence[PulsarModel], name: str) -> bool:
-    """Tell a background from common processes of other kinds, such as the solar wind."""
-    process = next(own[0] for own in _instances(models, name) if own)
+    """Tell whether a common process could be a background; the solar wind, say, could not."""
+    process = next(instances[0] for instances in _instances(models, name) if instances)
     return not process.basis_parameters and is_fourier(process.basis({}), process.labels)
 
 
 def is_fourier(basis: Array, labels: Array) -> bool:
-    """Tell whether columns are the sines and cosines of ascending frequencies, at every TOA."""
+    """Tell whether columns are the sines and cosines of ascending frequencies, at every TOA.
+
+    `basis` has shape (n_toas, n_columns), and `labels` is each column's frequency. The test that
+    sin² + cos² = 1 rejects a chromatic process, and one that acts on only some TOAs.
+    """
     return (
         labels.shape == basis.shape[1:]
         and np.array_equal(labels[::2], labels[1::2])
@@ -65,7 +73,7 @@ def is_fourier(basis: Array, labels: Array) -> bool:
 
 
 def frequencies_of(process: Process, basis: Array, values: Values) -> Array:
-    """Return the frequencies of a common process, refusing one that is no background."""
+    """Return a common process's frequencies in Hz, refusing one that cannot be a background."""
     if not is_fourier(basis, process.labels):
         raise UnsupportedModelError(
             f"the common process {process.name!r} must have an achromatic Fourier basis of "

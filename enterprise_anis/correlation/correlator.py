@@ -1,5 +1,7 @@
 """`Correlator`: from a PTA and noise parameters to pair correlations."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,19 +31,32 @@ from .self_check import require_working_enterprise
 
 
 class Correlator(PairSource):
-    """Computes pair correlations for an enterprise PTA, at any noise parameters.
+    """Computes the pair correlations of an enterprise PTA at any noise parameters.
 
-    The timing model and the white noise are eliminated once, and again only for a pulsar whose
-    white noise or basis changes. No result depends on what was evaluated before.
+    Use `pairs` for one set of parameters, `over_chain` for the samples of a noise chain, and
+    `fourier_data` to have the noise fitted. The timing model and the white noise are eliminated
+    once, and again only for a pulsar whose white noise or basis changes. No result depends on what
+    was evaluated before, and the PTA is left as it was.
 
     Parameters
     ----------
     psrs
-        The enterprise pulsars that the PTA was built from, in its order.
+        The enterprise pulsars that the PTA was built from, in its order; at least three.
     pta
-        A PTA with a common process, correlated or not.
+        An enterprise PTA with a common process, correlated or not, such as `standard_pta` builds.
     signal
         The name of that process, needed if there are several. The others count as noise.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The pulsars' names.
+    positions : numpy.ndarray
+        Their equatorial unit vectors, shape (n_pulsars, 3).
+    signal : str
+        The name of the common process that is searched.
+    notes : tuple of str
+        Assumptions that every result from this correlator carries.
     """
 
     def __init__(self, psrs: Sequence[Pulsar], pta: Any, *, signal: str | None = None) -> None:
@@ -54,7 +69,7 @@ class Correlator(PairSource):
         self._background = backgrounds[0]
         self.names = tuple(str(psr.name) for psr in psrs)
         self.positions = checked_positions([psr.pos for psr in psrs])
-        #: Each pulsar's arrival times and backends.
+        #: Each pulsar's TOAs in seconds, and the backend of each.
         self.observations = tuple((np.asarray(psr.toas), backends_of(psr)) for psr in psrs)
         self.signal = self._background.name
         self.cache = ArrayCache(list(map(PulsarCache, models, backgrounds)))
@@ -76,22 +91,41 @@ class Correlator(PairSource):
         return f"Correlator of {len(self.names)} pulsars for the process {self.signal!r}"
 
     def fourier_data(self, params: Any = None) -> FourierData:
-        """Return the data reduced to Fourier space, for a noise posterior and the refit null.
+        """Reduce the data to Fourier space, so that a search can fit the noise itself.
 
         The amplitudes and slopes of the common process and of each pulsar's achromatic red noise
-        stay free, under the PTA's priors, and values for them in `params` are not used. Every
-        other varying parameter needs a value in `params`, at which it is held.
+        stay free, under the PTA's priors. All other noise is held fixed (`eq-fourier-data`).
 
-        `params` may be a chain, in any form that `read_chain` takes or returns. What is not fitted
-        here, such as white, DM and ephemeris terms, is then held at its medians, and a note says
-        so. A mapping may have columns of samples for some names and values for others.
+        Parameters
+        ----------
+        params
+            A value for every other varying parameter, such as white, DM and ephemeris terms; values
+            for the free ones are not used. It may be a chain, in any form that `read_chain` takes
+            or returns, whose medians are then used, with a note. A mapping may have columns of
+            samples for some names and single values for others.
+
+        Returns
+        -------
+        FourierData
+            For `search`, `analyse` and `noise_posterior`. It can be saved, and needs no enterprise.
         """
         data = reduce_to_fourier(self, self.cache, Held.of(params, self.parameters))
         mjd = np.concatenate([toas for toas, _ in self.observations]) / DAY
         return replace(data, dates=(float(mjd.min()), float(mjd.max())))
 
-    def with_residuals(self, residuals: Sequence[ArrayLike]) -> "Correlator":
-        """Return a correlator for other residuals at the same TOAs, at almost no cost."""
+    def with_residuals(self, residuals: Sequence[ArrayLike]) -> Correlator:
+        """Return a correlator for other residuals at the same TOAs, at almost no cost.
+
+        Parameters
+        ----------
+        residuals
+            For each pulsar, in order, its residuals in seconds, shape (n_toas,).
+
+        Returns
+        -------
+        Correlator
+            It shares this one's model and set-up.
+        """
         arrays = [finite_array(values, "residuals", unit="s") for values in residuals]
         if [a.shape for a in arrays] != [p.residuals.shape for p in self.cache.pulsars]:
             raise InputError("residuals must hold, for each pulsar, a value for each TOA")

@@ -1,4 +1,6 @@
-"""From a PTA to Fourier data: which processes stay free, and the rest folded into the noise."""
+"""From a PTA to Fourier data (`eq-fourier-data`), by marginalising all but the free processes."""
+
+from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection
@@ -21,14 +23,15 @@ from .common import is_fourier
 from .internals import Process
 from .priors import Block, total_variance
 
-_STAND_IN = -1.0  # for the free parameters, on which no result depends
+#: The value given to the free parameters while the model is evaluated. No result depends on it.
+_STAND_IN = -1.0
 
 
 def reduce_to_fourier(source: PairSource, cache: ArrayCache, held: Held) -> FourierData:
-    """Return the Fourier data of a correlator, with all but its power laws held at some values."""
+    """Return a correlator's Fourier data, with all but the free power laws at `held` values."""
     varying, background = source.parameters.varying, cache.pulsars[0].background
     uses = Counter(
-        name for p in cache.pulsars for own in p.model.processes for name in own.parameters
+        name for p in cache.pulsars for process in p.model.processes for name in process.parameters
     )
     private = {name for name in varying if uses[name] == 1}
     reds = [_red_noise(pulsar, private) for pulsar in cache.pulsars]
@@ -50,7 +53,11 @@ def reduce_to_fourier(source: PairSource, cache: ArrayCache, held: Held) -> Four
 
 
 def _red_noise(pulsar: PulsarCache, private: Collection[str]) -> Process | None:
-    """Return the achromatic power law that is the pulsar's own; of several, its ``red_noise``."""
+    """Return a pulsar's intrinsic achromatic power law that has a free parameter, or None.
+
+    `private` are the varying parameters that only one process has. Of several such power laws, the
+    one named ``red_noise`` is taken.
+    """
     found = [
         process
         for process in pulsar.model.processes
@@ -74,11 +81,30 @@ def fourier_data_at(
     free: Collection[str],
     given: Collection[str] = (),
 ) -> FourierData:
-    """Return Fourier data in which `reds` are the red noise, from a cache that is at `values`."""
+    """Return Fourier data from a cache that has been updated to `values`.
+
+    Parameters
+    ----------
+    source
+        The correlator, for its pulsars' names and positions.
+    cache, values
+        Its cache, and a value for every parameter.
+    reds
+        For each pulsar, the process that is kept as its red noise, or None.
+    free
+        The parameters that keep their priors. All others are held at `values`.
+    given
+        The names that the user gave values for, which the data record.
+
+    Returns
+    -------
+    FourierData
+        A pulsar with fewer columns than the others is padded with zeros.
+    """
     common, free_spectrum = _common(cache.pulsars[0], values, free)
     with one_blas_thread():
         parts = [_reduce(p, red, values, free) for p, red in zip(cache.pulsars, reds, strict=True)]
-    width = max(len(own) for own, _, _ in parts)
+    width = max(len(vector) for vector, _, _ in parts)
     TNT, TNr = np.zeros((len(parts), width, width)), np.zeros((len(parts), width))
     for a, (vector, matrix, _) in enumerate(parts):
         TNr[a, : len(vector)], TNT[a, : len(vector), : len(vector)] = vector, matrix
@@ -106,6 +132,7 @@ def fourier_data_at(
 
 
 def _prior(process: Process, keyword: str, values: Values, free: Collection[str]) -> Prior:
+    """Return the prior of a spectrum's ``log10_A`` or ``gamma``, or refuse one that has none."""
     prior = process.prior(keyword, values, free)
     if prior is None:
         raise UnsupportedModelError(
@@ -133,7 +160,11 @@ def _common(
 
 
 def _bend(block: Block, law: PowerLaw, values: Values) -> Array:
-    """Return a spectrum over the plain power law, which must be the same at every amplitude."""
+    """Return the ratio of the common spectrum to a plain power law, at each frequency.
+
+    Fourier data can hold a turnover, say, as this ratio. That is right only if the ratio is the
+    same at every amplitude, which is checked at the two ends of the prior.
+    """
 
     def ratio(at: Values) -> Array:
         plain = power_law(law.frequencies, law.slope.value(at), 10 ** law.amplitude.value(at))
@@ -154,20 +185,29 @@ def _bend(block: Block, law: PowerLaw, values: Values) -> Array:
 def _reduce(
     pulsar: PulsarCache, red: Process | None, values: Values, free: Collection[str]
 ) -> tuple[Array, Array, PowerLaw | None]:
-    """Return TNr, TNT and the red noise of a pulsar, with its other processes marginalised."""
+    """Return a pulsar's TNr, TNT and red noise, with its other processes marginalised.
+
+    TNr and TNT are X and Z of the kept columns, under a prior that has only the other processes.
+    """
     background, *others = pulsar.blocks
-    own: Block | None = next((block for block in others if block.process is red), None)
-    kept = background.columns if own is None else np.union1d(background.columns, own.columns)
+    red_block: Block | None = next((block for block in others if block.process is red), None)
+    kept = background.columns
+    if red_block is not None:
+        kept = np.union1d(kept, red_block.columns)
+
+    # `solve` wants the kept columns first, and a triangular R, which a QR factorisation restores.
     R = pulsar.reduction.R
     order = np.r_[kept, np.setdiff1d(np.arange(len(R)), kept)]
-    phi = total_variance([block for block in others if block is not own], len(R), values)
+    phi = total_variance([block for block in others if block is not red_block], len(R), values)
     phi = phi[order] if phi.ndim == 1 else phi[np.ix_(order, order)]
-    turn, R = np.linalg.qr(R[:, order])
-    TNr, TNT, _ = solve(np.ascontiguousarray(R), phi, pulsar.y @ turn, kept.size)
-    if own is None:
+    Q, R = np.linalg.qr(R[:, order])
+    TNr, TNT, _ = solve(np.ascontiguousarray(R), phi, pulsar.y @ Q, kept.size)
+    if red_block is None:
         return TNr, TNT, None
-    if own.arguments is None:
-        raise UnsupportedModelError(f"{own.process.name!r} of {own.pulsar} is no plain power law")
-    amplitude, slope = (_prior(own.process, key, values, free) for key in ("log10_A", "gamma"))
-    bins = np.searchsorted(kept, own.columns[::2]) // 2
-    return TNr, TNT, PowerLaw(amplitude, slope, own.process.labels[::2].copy(), bins)
+
+    process = red_block.process
+    if red_block.arguments is None:
+        raise UnsupportedModelError(f"{process.name!r} of {red_block.pulsar} is no plain power law")
+    amplitude, slope = (_prior(process, key, values, free) for key in ("log10_A", "gamma"))
+    bins = np.searchsorted(kept, red_block.columns[::2]) // 2
+    return TNr, TNT, PowerLaw(amplitude, slope, process.labels[::2].copy(), bins)

@@ -5,6 +5,8 @@ A again can answer with B's prior. Whatever depends on parameters is therefore e
 private copy of the signal with its caches emptied, and the user's PTA is left as it was.
 """
 
+from __future__ import annotations
+
 import copy
 import inspect
 from collections.abc import Collection, Iterable
@@ -23,16 +25,22 @@ from ..pulsars.noise.model import PulsarNoise
 from .reduction import IMPROPER
 from .whitening import Whitener, block_whitener, epoch_whitener
 
+#: The number of points at which a prior that is not uniform is tabulated.
 _PRIOR_POINTS = 500
 
 
 def _described(source: Any) -> Parameter:
+    """Return the size of one of enterprise's parameters, and the parameter if it is constant."""
     constant = isinstance(source, ConstantParameter)
     return Parameter(getattr(source, "size", None), source if constant else None)
 
 
 def _prior_of(source: Any) -> Prior | None:
-    """Return a varying scalar's prior, unless that depends on other varying parameters."""
+    """Return the prior of one of enterprise's scalar parameters, tabulated unless it is uniform.
+
+    It is None for a vector, or if the prior depends on other varying parameters. A prior without
+    bounds is cut to where its density is within e⁻²⁰ of its peak.
+    """
     if getattr(source, "size", None) or len(source.params) > 1:
         return None
 
@@ -45,14 +53,16 @@ def _prior_of(source: Any) -> Prior | None:
     low, high = (float(limits.get(*end)) for end in (("pmin", -30), ("pmax", 30)))
     if type(source).__name__ == "Uniform":
         return Prior(source.name, low, high)
-    for _ in range(0 if {"pmin", "pmax"} <= limits.keys() else 3):  # close in on its mass
-        points, table = tabulate(low, high)
-        inside = points[table >= table.max() - 20]
-        low, high = inside[[0, -1]] + np.array([-1, 1]) * (points[1] - points[0])
+    if not {"pmin", "pmax"} <= limits.keys():
+        for _ in range(3):  # each round narrows the range, and so refines the table
+            points, table = tabulate(low, high)
+            inside = points[table >= table.max() - 20]
+            low, high = inside[[0, -1]] + np.array([-1, 1]) * (points[1] - points[0])
     return Prior(source.name, low, high, tabulate(low, high)[1].clip(min=-1e4))
 
 
 def _private(signal: Any) -> Any:
+    """Return a shallow copy of a signal with empty caches, which is safe to evaluate."""
     twin = copy.copy(signal)
     twin.__dict__ = {k: v for k, v in vars(signal).items() if not k.startswith("_cache_")}
     if hasattr(twin, "_Ns"):  # sparse ECORR is filled in place
@@ -62,14 +72,18 @@ def _private(signal: Any) -> Any:
 
 def _functions(holder: Any) -> list[Any]:
     """Return a signal's basis or prior functions: one, or one for each selection."""
-    return list(holder.values()) if isinstance(holder, dict) else [holder] if holder else []
+    if isinstance(holder, dict):
+        return list(holder.values())
+    return [holder] if holder else []
 
 
 def _names(holders: Iterable[Any]) -> list[str]:
+    """Return the sorted names of all parameters of some signals or functions."""
     return sorted({par.name for holder in holders for par in holder._params.values()})
 
 
 def _wraps(function: Any, known: Any) -> bool:
+    """Tell whether one of enterprise's ``Function`` objects is made from the function `known`."""
     return inspect.unwrap(function._func) is inspect.unwrap(known)
 
 
@@ -92,11 +106,12 @@ class Process:
         self.basis_parameters = _names(_functions(getattr(signal, "_bases", None)))
         self.parameters = _names([signal])
         self.is_timing_model = "timing model" in signal.signal_name
-        #: Whether to marginalise it once: its prior never changes, or it is wide and rarely does.
+        #: Whether the reduction marginalises it. That suits a process whose prior never changes,
+        #: and one with many columns whose prior rarely does.
         self.settled = self.is_timing_model or "ecorr" in signal.signal_name or not self.parameters
 
     def basis(self, values: Values) -> Array:
-        """Return the basis, and remember it for `labels` and `variance`."""
+        """Return the basis, shape (n_toas, n_columns). Call this before `labels` or `variance`."""
         if self.basis_parameters:
             self._built = _private(self._signal)
         else:  # this one cannot be stale, and may hold random phase shifts that must be kept
@@ -112,7 +127,7 @@ class Process:
         return labels if isinstance(labels, np.ndarray) and labels.dtype == float else np.empty(0)
 
     def variance(self, values: Values) -> Array:
-        """Return the prior variances of the coefficients, or their covariance."""
+        """Return the coefficients' prior variances, shape (n_columns,), or their covariance."""
         twin = _private(self._built)
         if hasattr(twin, "_basis"):
             twin._construct_basis = lambda *args, **kwargs: None
@@ -127,7 +142,10 @@ class Process:
         return self.basis(values), self.variance(values)
 
     def argument(self, keyword: str) -> str | float | None:
-        """Return the parameter's name, or the number, that the spectrum takes as `keyword`."""
+        """Return what the spectrum takes as `keyword`, such as ``"gamma"``.
+
+        That is the name of a parameter, or a fixed number, or None if it has no such argument.
+        """
         if len(self._priors) != 1:
             return None
         prior = self._priors[0]
@@ -162,13 +180,16 @@ class Process:
         )
 
     def autocorrelation(self, values: Values) -> float:
-        """Return the overlap of a correlated process with itself."""
+        """Return Γ_aa, a correlated process's overlap reduction function of the pulsar itself."""
         position = self._signal._psrpos
         return float(np.mean(type(self._signal)._orf(position, position, params=values)))
 
 
 class PulsarModel:
-    """The signals of one pulsar, sorted by the part that they play."""
+    """One pulsar's signals, sorted into white noise, Gaussian processes and delays.
+
+    `collection` is an entry of a PTA's ``pulsarmodels``.
+    """
 
     def __init__(self, collection: Any) -> None:
         self.name: str = collection.psrname
@@ -210,7 +231,11 @@ class PulsarModel:
         return [_design_matrix(signal.Mmat, values) for signal in self._marginalised]
 
     def whitener(self, values: Values) -> Whitener:
-        """Return the whitening of the TOAs by the white noise."""
+        """Return the function that applies W, where Wᵀ W is the inverse of the white noise.
+
+        enterprise gives white noise as variances, as a sparse matrix, or as ECORR epochs with a
+        variance or a block each. Disjoint epochs have a closed form; the rest is done by blocks.
+        """
         n = len(self.residuals)
         variances, sparse = np.zeros(n), []
         epochs: list[Array] = []

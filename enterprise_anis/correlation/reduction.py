@@ -1,8 +1,16 @@
-"""One pulsar's TOAs, reduced to what its remaining Gaussian processes can see.
+"""Reducing one pulsar's TOAs to one number for each column of its Gaussian processes.
 
-With N̄ the white noise plus everything whose prior is fixed (above all the timing model) and T
-the remaining basis, Tᵀ N̄⁻¹ T = Rᵀ R and Tᵀ N̄⁻¹ r = Rᵀ y. R is upper triangular.
+Let N̄ be the white noise plus every process whose prior is fixed, above all the timing model, and T
+the columns of the remaining processes. The reduction is an upper triangular R and a vector y with
+
+    Tᵀ N̄⁻¹ T = Rᵀ R,   Tᵀ N̄⁻¹ r = Rᵀ y.
+
+It is found by whitening T, projecting the fixed columns out of it, and factoring what is left as Q
+R. Then y is Qᵀ times the whitened residuals. Tᵀ N̄⁻¹ T itself is never formed, since that would
+square the condition number.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 
@@ -15,6 +23,7 @@ from .whitening import Whitener
 
 #: A prior variance above this stands for an unbounded one; enterprise uses 1e40.
 IMPROPER = 1e30
+#: `project_out` works through the TOAs in runs of this many.
 _RUN = 512
 
 
@@ -22,14 +31,27 @@ _RUN = 512
 class Reduction:
     """R, and the map from residuals to y."""
 
+    #: Upper triangular, in 1/s, shape (n_columns, n_columns).
     R: Array
-    #: The orthogonal factor, as LAPACK's reflectors and their block factors.
+    #: Q, as LAPACK's Householder reflectors and their block factors.
     reflectors: tuple[Array, Array]
     whiten: Whitener
 
     @classmethod
-    def build(cls, whiten: Whitener, fixed: Array, variances: Array, live: Array) -> "Reduction":
-        """Marginalise the columns `fixed`, of prior `variances`, and factor the columns `live`."""
+    def build(cls, whiten: Whitener, fixed: Array, variances: Array, live: Array) -> Reduction:
+        """Return the reduction of one pulsar.
+
+        Parameters
+        ----------
+        whiten
+            Applies the inverse square root of the white noise.
+        fixed
+            The columns to marginalise, shape (n_toas, n_fixed).
+        variances
+            Their prior variances, shape (n_fixed,); `IMPROPER` or more for an unbounded one.
+        live
+            T, the columns to keep, shape (n_toas, n_columns).
+        """
         nuisance, basis = with_priors(whiten(fixed), variances), whiten(live)
         if extra := len(nuisance) - len(basis):
             basis = np.vstack([basis, np.zeros((extra, basis.shape[1]))])
@@ -43,18 +65,26 @@ class Reduction:
         return cls(R, (reflectors, blocks), whiten)
 
     def data(self, residuals: Array) -> Array:
-        """Return y for residuals in seconds."""
+        """Return y, shape (n_columns,), for residuals in seconds, shape (n_toas,)."""
         white = np.zeros((len(self.reflectors[0]), 1))
         white[: len(residuals)] = self.whiten(residuals[:, None])
         return self.turn(white)[: len(self.R), 0].copy()
 
     def turn(self, columns: Array, back: bool = False) -> Array:
-        """Turn whitened columns so that their first rows are those of R and y, or back."""
+        """Return Qᵀ times some whitened columns, or with `back` Q times them.
+
+        Q is square. After Qᵀ, the first n_columns rows are the part that lies in the span of T.
+        """
         return np.asarray(lapack.dgemqrt(*self.reflectors, columns, trans="N" if back else "T")[0])
 
 
 def with_priors(nuisance: Array, variances: Array) -> Array:
-    """Add a row for each proper prior, which is one more measurement, of zero, for its column."""
+    """Return whitened nuisance columns with a further row for each that has a proper prior.
+
+    A Gaussian prior is equivalent to one more measurement, of zero, of the column's coefficient.
+    With the column scaled to a prior variance of 1, that row is a row of the identity. Projecting
+    out the longer columns then marginalises them under their priors. `nuisance` is scaled in place.
+    """
     proper = np.flatnonzero(variances < IMPROPER)
     if not proper.size:
         return nuisance
@@ -63,7 +93,25 @@ def with_priors(nuisance: Array, variances: Array) -> Array:
 
 
 def project_out(nuisance: Array, basis: Array) -> tuple[Array, int]:
-    """Return the part of `basis` that is orthogonal to `nuisance`, and the rank of that."""
+    """Remove from the columns of `basis` their least-squares fit by those of `nuisance`.
+
+    That is B − M (Mᵀ M)⁻¹ Mᵀ B, for M = `nuisance` and B = `basis`. It uses the normal equations,
+    repeated until their rounding error is gone, or an SVD if M is too near to singular for those.
+
+    Parameters
+    ----------
+    nuisance
+        Shape (n_rows, n_fixed).
+    basis
+        Shape (n_rows, n_columns). It may be overwritten.
+
+    Returns
+    -------
+    remainder : numpy.ndarray
+        The part of `basis` that is orthogonal to `nuisance`.
+    rank : int
+        The rank of `nuisance`.
+    """
     if not nuisance.shape[1]:
         return basis, 0
     # Most columns (DMX, jumps, ECORR) are zero outside a short time, so each run of TOAs keeps
@@ -76,6 +124,8 @@ def project_out(nuisance: Array, basis: Array) -> tuple[Array, int]:
         block = nuisance[rows].take(used, axis=1)
         gram[np.ix_(used, used)] += block.T @ block
         runs.append((rows, used, block))
+
+    # Mᵀ M is scaled to a unit diagonal. Past a condition number of 1e13, too few digits are left.
     lengths = np.sqrt(gram.diagonal())
     scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)[:, None]
     gram = gram * scale * scale.T + np.diag(lengths == 0)
@@ -85,13 +135,15 @@ def project_out(nuisance: Array, basis: Array) -> tuple[Array, int]:
         return basis - span @ (span.T @ basis), span.shape[1]
 
     def fitted(columns: Array) -> Array:
+        """Return M (Mᵀ M)⁻¹ Mᵀ times some columns."""
         overlap = np.zeros((len(gram), columns.shape[1]))
         for rows, used, block in runs:
             overlap[used] += block.T @ columns[rows]
         weights = scale * scipy.linalg.cho_solve((upper, False), scale * overlap)
         return np.vstack([block @ weights[used] for _, used, block in runs])
 
-    for _ in range(4):  # normal equations are quick; one probe tells if their error is still there
+    # The sum of the normalised columns serves as a probe of whether any fit is left to remove.
+    for _ in range(4):
         basis -= fitted(basis)
         probe = basis @ np.einsum("ij,ij->j", basis, basis).clip(min=1e-200)[:, None] ** -0.5
         if np.linalg.norm(fitted(probe)) < 1e-10:

@@ -1,4 +1,6 @@
-"""A test of `internals` against enterprise's own matrices, for releases newer than we know."""
+"""A check that `internals` reads enterprise rightly, for releases newer than those tested."""
+
+from __future__ import annotations
 
 import re
 from functools import cache
@@ -26,12 +28,14 @@ from .internals import pulsar_models
 
 #: The newest release of enterprise that the tests have passed with.
 NEWEST_KNOWN = (3, 5)
+#: The largest difference in X and Z that passes, in the units of `largest_error`.
 _TOLERANCE = 1e-5
+#: The value of each of the test model's parameters, by the end of its name.
 _VALUES = {"efac": 1.3, "equad": -6.8, "ecorr": -6.6, "log10_A": -14.0, "gamma": 3.0, "size": 1e-6}
 
 
 def require_working_enterprise() -> None:
-    """Refuse a newer enterprise if we misread its signals."""
+    """Raise an error if enterprise is newer than `NEWEST_KNOWN`, and fails the check."""
     version = str(getattr(enterprise, "__version__", "of an unknown version"))
     release = re.match(r"(\d+)\.(\d+)", version)
     known = release is not None and (0, 0) < tuple(map(int, release.groups())) <= NEWEST_KNOWN
@@ -46,7 +50,7 @@ def require_working_enterprise() -> None:
 
 @cache
 def _fault(version: str) -> str:
-    """Return what goes wrong, once for each version."""
+    """Return how the check fails, or "" if it passes. It runs once for each version."""
     try:
         error = largest_error()
     except Exception as failure:  # a changed inside can break in any way
@@ -55,7 +59,10 @@ def _fault(version: str) -> str:
 
 
 def largest_error() -> float:
-    """Return how far our X and Z of a small model are from enterprise's, in their own errors."""
+    """Return the largest difference between our X and Z of a small model and enterprise's.
+
+    A difference in X_i is in units of √Z_ii, and one in Z_ij in units of √(Z_ii Z_jj).
+    """
     psr, errors = _pulsar(), []
     (model,) = pulsar_models(pta := _pta(psr))
     background = next(process for process in model.processes if process.name == "gw")
@@ -65,14 +72,18 @@ def largest_error() -> float:
             name: factor * next(value for end, value in _VALUES.items() if name.endswith(end))
             for name in pta.param_names
         }
-        found, (X, Z) = ours.products(values), _own_products(_pta(psr), values)
+        found, (X, Z) = ours.products(values), _from_enterprise(_pta(psr), values)
         scale = np.sqrt(Z.diagonal())
         errors += [(found.X[0] - X) / scale, (found.Z[0] - Z) / np.outer(scale, scale)]
     return float(np.max([np.abs(error).max() for error in errors]))
 
 
-def _own_products(pta: Any, values: dict[str, float]) -> tuple[Array, Array]:
-    """Return X and Z from the matrices of enterprise's likelihood, whose first columns are gw's."""
+def _from_enterprise(pta: Any, values: dict[str, float]) -> tuple[Array, Array]:
+    """Return X and Z from the matrices of enterprise's likelihood.
+
+    By the Woodbury identity, with Σ = TNT + φ⁻¹, they are the first rows and columns, which are the
+    common process's, of TNr − TNT Σ⁻¹ TNr and TNT − TNT Σ⁻¹ TNT.
+    """
     TNT, TNr = pta.get_TNT(values)[0], pta.get_TNr(values)[0]
     size = pta.pulsarmodels[0]["gw"].get_basis(values).shape[1]
     sigma = TNT + np.diag(pta.get_phiinv(values)[0])
@@ -81,6 +92,7 @@ def _own_products(pta: Any, values: dict[str, float]) -> tuple[Array, Array]:
 
 
 def _pulsar() -> Pulsar:
+    """Return a made-up pulsar with 48 uneven epochs of two TOAs, and two backends."""
     steps = np.arange(96.0)
     toas = 53000 * DAY + 10 * YEAR * (steps // 2 / 47) ** 1.2
     columns = {
@@ -95,6 +107,7 @@ def _pulsar() -> Pulsar:
 
 
 def _pta(psr: Pulsar) -> Any:
+    """Return a fresh PTA with one signal of each kind that `internals` reads."""
     free, by_backend = parameter.Uniform(-20, 20), selections.Selection(selections.by_backend)
     spectrum = gp_priors.powerlaw(log10_A=free, gamma=free)
     wave = parameter.Function(lambda toas, size=0.0: size * np.cos(toas / YEAR), size=free)

@@ -1,5 +1,7 @@
 """A pulsar's fixed noise, as enterprise's signals."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -34,10 +36,11 @@ from ..pulsars.pulsar import Pulsar, backends_of
 
 
 def fixed_signals(psr: Pulsar, noise: PulsarNoise, temponest: bool) -> tuple[list[Any], Parts]:
-    """Return the signals of all but the red noise, and the values of their constants.
+    """Return enterprise's signals for a pulsar's noise, except its red noise, and their values.
 
-    With `temponest` the DM amplitude is in TempoNest's units, so that a value in a chain or among
-    the parameters means what it does in the noise file.
+    The values are those of the signals' constant parameters, by name. With `temponest` the DM
+    amplitude is in TempoNest's units, so that a value in a chain or among the parameters means what
+    it does in the noise file.
     """
     masks, white = _classes(psr, noise)
     values = noise.dictionary(psr.name) | PulsarNoise(white).dictionary(psr.name)
@@ -51,7 +54,10 @@ def fixed_signals(psr: Pulsar, noise: PulsarNoise, temponest: bool) -> tuple[lis
 
 
 def timing_signal(psr: Pulsar, levels: Levels | None) -> tuple[Any, Parts]:
-    """Return the timing model, with a prior from any DM measurements, and its constants."""
+    """Return the timing model's signal, and the values of its constant parameters.
+
+    With `levels`, the `PulsarNoise.wideband`, the DM measurements are a prior on DMX.
+    """
     if levels is None:
         return gp_signals.TimingModel(use_svd=True), {}
     masks, values = {}, {}
@@ -60,10 +66,10 @@ def timing_signal(psr: Pulsar, levels: Levels | None) -> tuple[Any, Parts]:
         values[f"{start}_dmefac"] = efac
         values[f"{start}_log10_dmequad"] = math.log10(equad or NEGLIGIBLE)
     jumps: dict[str, Array] = {}
-    for label, own in levels.items():
-        if "dmjump" in own:
+    for label, parts in levels.items():
+        if "dmjump" in parts:
             name = label.removeprefix("-fe=") or "all"  # enterprise_extensions' name
-            jumps[name], values[f"{psr.name}_{name}_dmjump"] = selected(psr, label), own["dmjump"]
+            jumps[name], values[f"{psr.name}_{name}_dmjump"] = selected(psr, label), parts["dmjump"]
     fixed = parameter.Constant()
     base = gp_signals.WidebandTimingModel(
         dmefac=fixed,
@@ -81,19 +87,23 @@ def timing_signal(psr: Pulsar, levels: Levels | None) -> tuple[Any, Parts]:
 
 
 def _classes(psr: Pulsar, noise: PulsarNoise) -> tuple[dict[str, Array], dict[str, WhiteNoise]]:
-    """Return the TOAs, and the white noise, of each set that has one EFAC and EQUAD."""
+    """Return the mask, and the white noise, of each set of TOAs that has one EFAC and EQUAD."""
     parts = _parts(psr, toa_levels(psr, noise))
     masks = {name: mask for name, (mask, _) in parts.items()}
     return masks, {name: WhiteNoise(*levels) for name, (_, levels) in parts.items()}
 
 
 def _parts(psr: Pulsar, levels: Array) -> dict[str, tuple[Array, list[float]]]:
-    """Return each backend's TOAs and their row of `levels`, in parts if their rows differ."""
+    """Group the TOAs by backend and by their row of `levels`, shape (n_toas, n_levels).
+
+    Each group's name maps to its mask and its row. A backend whose TOAs differ in their rows is
+    split into ``BACKEND_part1``, ``BACKEND_part2`` and so on.
+    """
     labels, parts = backends_of(psr), {}
     for backend in np.unique(labels).tolist():
         inside = labels == backend
-        own = levels[inside]
-        kinds = own[:1] if (own == own[0]).all() else np.unique(own, axis=0)
+        rows = levels[inside]
+        kinds = rows[:1] if (rows == rows[0]).all() else np.unique(rows, axis=0)
         for i, kind in enumerate(kinds, start=1):
             name = backend if len(kinds) == 1 else f"{backend}_part{i}".lstrip("_")
             parts[name] = inside & (levels == kind).all(axis=1), kind.tolist()
@@ -101,10 +111,13 @@ def _parts(psr: Pulsar, levels: Array) -> dict[str, tuple[Array, list[float]]]:
 
 
 def _selection(masks: Mapping[str, Array]) -> Any:
+    """Return an enterprise selection that gives these masks."""
     return selections.Selection(lambda masks=masks: masks)
 
 
 def _measurement_noise(masks: Mapping[str, Array], white: Mapping[str, WhiteNoise]) -> list[Any]:
+    """Return the EFAC and EQUAD signals, giving an EQUAD only to the TOAs that have one."""
+
     def having(kind: str, wanted: bool = True) -> dict[str, Array]:
         return {name: masks[name] for name, w in white.items() if (getattr(w, kind) > 0) == wanted}
 
@@ -115,9 +128,9 @@ def _measurement_noise(masks: Mapping[str, Array], white: Mapping[str, WhiteNois
         (white_signals.TNEquadNoise, ["log10_tnequad"], having("tnequad")),
     ]
     signals = [
-        factory(selection=_selection(own), **dict.fromkeys(keywords, fixed))
-        for factory, keywords, own in factories
-        if own
+        factory(selection=_selection(chosen), **dict.fromkeys(keywords, fixed))
+        for factory, keywords, chosen in factories
+        if chosen
     ]
     if having("t2equad", False) and having("t2equad"):  # enterprise wants a name for each
         signals[1].signal_id += "_t2equad"
@@ -125,8 +138,9 @@ def _measurement_noise(masks: Mapping[str, Array], white: Mapping[str, WhiteNois
 
 
 def _ecorr(psr: Pulsar, noise: PulsarNoise) -> list[Any]:
+    """Return a list with the pulsar's ECORR signal, or an empty one if it has no ECORR."""
     masks = {key: mask for key, (mask, _) in ecorr_terms(psr, noise).items()}
-    if any(own.ecorr for own in noise.selected.values()):
+    if any(white.ecorr for white in noise.selected.values()):
         return [_overlapping_ecorr(masks)]
     if not masks:
         return []
@@ -158,7 +172,8 @@ def _overlapping_ecorr(masks: Mapping[str, Array]) -> Any:
             return []
 
         def get_ndiag(self, params: Mapping[str, Any]) -> Any:
-            scaled = [10 ** self.get(key, params) * own for key, own in self._members.items()]
+            # The covariance is Σ ECORR² U Uᵀ, where each U has a column for each epoch.
+            scaled = [10 ** self.get(key, params) * U for key, U in self._members.items()]
             root = scipy.sparse.hstack(scaled)
             return signal_base.csc_matrix_alt(root @ root.T)
 
@@ -166,6 +181,8 @@ def _overlapping_ecorr(masks: Mapping[str, Array]) -> Any:
 
 
 def _process(name: str, parts: Parts, scale: float) -> Any:
+    """Return the signal of a power-law process, whose amplitude is multiplied by `scale`."""
+
     def basis(psr: Pulsar = None, **index: float) -> tuple[Array, Array]:
         frequencies = process_frequencies(psr, name, parts)
         columns = fourier_basis(psr.toas, frequencies)
@@ -178,6 +195,8 @@ def _process(name: str, parts: Parts, scale: float) -> Any:
 
 
 def _delay(name: str, parts: Parts) -> Any:
+    """Return the signal of a deterministic delay, with a constant parameter for each part."""
+
     def waveform(psr: Pulsar = None, **values: float) -> Array:
         return delay(psr, name, values)
 

@@ -1,5 +1,7 @@
 """The standard common-process model, built with enterprise_extensions."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -63,6 +65,11 @@ def standard_pta(
     free_spectrum
         Give the common process the parameter ``gw_log10_rho`` in place of its power law, to use a
         chain that has it. A search of Fourier data allows for any spectrum without this.
+
+    Returns
+    -------
+    enterprise.signals.signal_base.PTA
+        For a `Correlator`, or for any of enterprise's samplers.
     """
     require_three(len(psrs))
     span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
@@ -80,20 +87,27 @@ def standard_pta(
         psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect, wideband=wideband
     )
     models = []
-    for psr, own in zip(psrs, resolved, strict=True):
-        fixed, values = fixed_signals(psr, own, dm_units == "temponest")
-        red = _red_noise(psr, own.processes.get("red_noise", {}), span, red_freqs)
-        timing, dm_values = timing_signal(psr, own.wideband)
+    for psr, pulsar_noise in zip(psrs, resolved, strict=True):
+        fixed, values = fixed_signals(psr, pulsar_noise, dm_units == "temponest")
+        red = _red_noise(psr, pulsar_noise.processes.get("red_noise", {}), span, red_freqs)
+        timing, dm_values = timing_signal(psr, pulsar_noise.wideband)
         signals = timing + common
         for signal in red + fixed:
             signals += signal
         models.append(signals(psr))
         models[-1].set_default_params({**values, **dm_values})
-        models[-1].resolved_noise = own  # for the noise check to say what was assumed or left out
+        models[
+            -1
+        ].resolved_noise = pulsar_noise  # for the noise check to say what was assumed or left out
     return signal_base.PTA(models)
 
 
 def _red_noise(psr: Pulsar, parts: Parts, span: float, wanted: int | None) -> list[Any]:
+    """Return a list with a pulsar's red-noise signal, or an empty one if it has no frequencies.
+
+    Their number is the noise file's, or else the `wanted` one, or else the default. `span` is the
+    array's, in seconds. With PPTA's cadence the pulsar's span is used instead.
+    """
     count = int(parts.get("components", RED_FREQUENCIES if wanted is None else wanted))
     if "cadence" in parts and "components" not in parts and wanted is None:
         count = max(process_frequencies(psr, "red_noise", parts).size, 1)
@@ -102,7 +116,10 @@ def _red_noise(psr: Pulsar, parts: Parts, span: float, wanted: int | None) -> li
 
 
 def frequency_counts(pta: Any) -> str:
-    """Say how many frequencies each kind of process of a standard model has, and in how many."""
+    """Return words that give each kind of process's number of frequencies in a standard model.
+
+    An example is "the common process 14, red noise 30, dm_gp 30 to 100 (in 5 of 25 pulsars)".
+    """
     counts: dict[str, list[int]] = {}
     owners: dict[str, set[str]] = {}
     for model in pta.pulsarmodels:
@@ -114,8 +131,9 @@ def frequency_counts(pta: Any) -> str:
                 counts.setdefault(kind, []).append(signal.get_basis({}).shape[1] // 2)
                 owners.setdefault(kind, set()).add(model.psrname)
     phrases = []
-    for kind, own in counts.items():
-        size = f"{min(own)} to {max(own)}" if len(set(own)) > 1 else str(own[0])
+    for kind, sizes in counts.items():
+        size = f"{min(sizes)} to {max(sizes)}" if len(set(sizes)) > 1 else str(sizes[0])
         n, total = len(owners[kind]), len(pta.pulsarmodels)
-        phrases.append(f"{kind} {size}" + f" (in {n} of {total} pulsars)" * (n < total))
+        where = f" (in {n} of {total} pulsars)" if n < total else ""
+        phrases.append(f"{kind} {size}{where}")
     return ", ".join(phrases)

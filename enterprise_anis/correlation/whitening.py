@@ -1,5 +1,7 @@
 """Whitening of TOAs: a matrix W with Wᵀ W = N⁻¹, for each form of white noise."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,16 +10,27 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.records import Array
 
-#: Applies W to the rows of a matrix. Each row of the result still belongs to its TOA.
+#: Multiplies a matrix of shape (n_toas, n) by W. Each row of the result still belongs to its TOA.
 Whitener = Callable[[Array], Array]
 
 
 def epoch_whitener(
     variances: Array, epochs: Sequence[Array] = (), ecorr2: Sequence[float] = ()
 ) -> Whitener:
-    """Whiten diagonal noise plus a variance shared within each of some disjoint epochs.
+    """Return the whitener of diagonal noise plus an ECORR in each of some disjoint epochs.
 
-    In an epoch N is D + j 1 1ᵀ, whose inverse root is a rank-one change of D^−½.
+    Within an epoch N = D + j 1 1ᵀ, with D diagonal and j the ECORR's variance. For u = D^−½ 1::
+
+        W = (1 − c u uᵀ) D^−½,   c = j / (q (q + 1)),   q = √(1 + j uᵀ u).
+
+    Parameters
+    ----------
+    variances
+        The diagonal of D in s², shape (n_toas,).
+    epochs
+        The indices of each epoch's TOAs.
+    ecorr2
+        Each epoch's j in s².
     """
     scale = 1 / np.sqrt(variances)[:, None]
     if not len(epochs):
@@ -38,7 +51,11 @@ def epoch_whitener(
 
 
 def block_whitener(covariance: scipy.sparse.csr_array) -> Whitener:
-    """Whiten any sparse covariance, by the symmetric root of each connected block of TOAs."""
+    """Return the whitener of any sparse covariance N in s², shape (n_toas, n_toas).
+
+    N falls into blocks of TOAs that are correlated with each other. For each, W = (S N S)^−½ S,
+    where the diagonal S scales N to a unit diagonal. Blocks of one size are treated together.
+    """
     _, labels = connected_components(covariance, directed=False)
     order = np.argsort(labels, kind="stable")
     sizes = np.bincount(labels)[labels[order]]

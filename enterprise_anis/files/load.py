@@ -1,4 +1,6 @@
-"""`load`: any saved file or pair table."""
+"""Loading saved results, pair tables and the example data."""
+
+from __future__ import annotations
 
 from typing import Any
 
@@ -15,9 +17,22 @@ EXAMPLE_DATA = "ng15_fourier.npz"
 
 
 def load(path: PathLike) -> Any:
-    """Return what a ``save`` method wrote, or the `Pairs` of a pair table. Nothing is unpickled."""
-    kind, hint = formats.format_of(path), "for bare xi, rho and sigma use read_pair_arrays"
-    hint += ", or --positions"
+    """Read a saved result, or a table of pairs. Nothing is unpickled.
+
+    Parameters
+    ----------
+    path
+        A file that any ``save`` method wrote, in this release or an earlier one. Or a text table
+        with a row for each pair, and the columns ``psr_a``, ``psr_b``, ``ra_a_deg``, ``dec_a_deg``,
+        ``ra_b_deg``, ``dec_b_deg``, ``rho`` and ``sigma``. The content decides, and not the name.
+
+    Returns
+    -------
+    object
+        What was saved, of the same class; or `Pairs` for a table.
+    """
+    kind = formats.format_of(path)
+    hint = "for bare xi, rho and sigma use read_pair_arrays, or --positions"
     if kind == formats.PICKLE:
         raise InputError(f"{path} is a pickle, which load never opens; {hint}")
     if kind == formats.NUMPY:
@@ -26,7 +41,8 @@ def load(path: PathLike) -> Any:
         )
     if kind == formats.EMPTY:
         raise InputError(f"{path} is empty: truncated, or never written")
-    if b"PK\x03\x04".startswith(formats.read_bytes(path, 4)) and kind != formats.WORKBOOK:
+    is_zip = b"PK\x03\x04".startswith(formats.read_bytes(path, 4))  # even if cut within these bytes
+    if is_zip and kind != formats.WORKBOOK:
         formats.require_unpacked(path)
         return read_archive(path)
     if kind not in (formats.TEXT, formats.BINARY):
@@ -39,13 +55,26 @@ def load(path: PathLike) -> Any:
 
 
 def example_pairs() -> Pairs:
-    """Return the pairs of 60 pulsars of the NANOGrav 15-yr data set, with X and Z.
+    """Return the pair correlations of 60 pulsars of the NANOGrav 15-yr data set.
 
-    They lack seven of its 67, among them J1713+0747, J1909−3744 and B1937+21.
+    Seven of its 67 pulsars are missing, among them J1713+0747, J1909−3744 and B1937+21.
+
+    Returns
+    -------
+    Pairs
+        The 1770 pairs, with the X and Z that the ensemble null and the pair covariance need.
     """
     return load(bundled("ng15_pairs.npz"))
 
 
 def example_data() -> FourierData:
-    """Return the Fourier data of the same 60 pulsars: no J1713+0747, J1909−3744 or B1937+21."""
+    """Return the Fourier data of 60 pulsars of the NANOGrav 15-yr data set.
+
+    They are the pulsars of `example_pairs`, so J1713+0747, J1909−3744 and B1937+21 are missing.
+
+    Returns
+    -------
+    FourierData
+        With the red noise and the common process left free, for a search to fit.
+    """
     return load(bundled(EXAMPLE_DATA))

@@ -1,5 +1,7 @@
 """The bare ξ, ρ, σ arrays that optimal-statistic scripts save, with positions given apart."""
 
+from __future__ import annotations
+
 import os
 import pickle
 from collections.abc import Mapping
@@ -23,12 +25,13 @@ from ..storage.grid import read_grid
 from ..storage.headers import heading
 from ..storage.text import is_number, read_json_value
 
+#: The three arrays, and their other names.
 _ARRAYS = {
     "xi": ["ξ", "xis"],
     "rho": ["ρ", "rhos"],
     "sigma": ["sig", "rho_sig", "rho_err", "σ", "sigs", "sigmas"],
 }
-#: In a file that has two names for one array, these give way.
+#: If a file has two names for one array, a name among these is the one that goes unused.
 _SECOND_CHOICE = "xis", "rhos", "rho_err", "sigs", "sigmas"
 _POSITIONS = {"name": ["psr", "pulsar"], "ra_deg": [], "dec_deg": []}
 
@@ -36,17 +39,19 @@ _POSITIONS = {"name": ["psr", "pulsar"], "ra_deg": [], "dec_deg": []}
 def read_pair_arrays(path: PathLike, positions: Any, *, allow_pickle: bool = False) -> Any:
     """Read ξ, ρ and σ, as ``compute_os`` or ``compute_noise_marginalized_os`` returns them.
 
-    ξ is checked against the positions, so a wrong order of the pulsars is caught.
+    These are each pair's separation in radians, its correlation, and the error of that. ξ is
+    checked against the positions, so a wrong order of the pulsars is caught.
 
     Parameters
     ----------
     path
-        An ``.npz``, JSON or HDF5 file with the arrays ``xi``, ``rho`` and ``sig`` or ``sigma``,
-        or with all the results unnamed and in their order; or a text or ``.npy`` file with the
-        three as columns or rows.
+        An ``.npz``, JSON or HDF5 file with the arrays ``xi``, ``rho`` and ``sig`` or ``sigma``, or
+        with all the results unnamed and in their order; or a text or ``.npy`` file with the three
+        as columns or rows. Each has shape (n_pairs,), or (n_draws, n_pairs).
     positions
-        The pulsars, in the order of the analysis: enterprise pulsars, unit vectors, a table with
-        the columns ``name, ra_deg, dec_deg``, or pulsar files (which are sorted by name).
+        The pulsars, in the order of the analysis: enterprise pulsars, unit vectors of shape
+        (n_pulsars, 3), a table with the columns ``name, ra_deg, dec_deg``, or pulsar files (which
+        are sorted by name).
     allow_pickle
         Also load pickles. Unpickling runs code, so use this only on files you trust.
 
@@ -60,7 +65,8 @@ def read_pair_arrays(path: PathLike, positions: Any, *, allow_pickle: bool = Fal
     layouts, more = _layouts(path, allow_pickle)
     n_pairs = len(vectors) * (len(vectors) - 1) // 2
     errors = []
-    # A grid may be read in several ways. ξ tells which is right, and its size which is meant.
+    # A bare array may hold the three as rows or as columns. The first reading whose ξ agrees with
+    # the positions is taken. Those of the right length go first, so that theirs is the error shown.
     for layout in sorted(layouts, key=lambda arrays: arrays[0].shape[-1:] != (n_pairs,)):
         try:
             xi, rho, sigma = _as_draws(layout, n_pairs)
@@ -71,7 +77,10 @@ def read_pair_arrays(path: PathLike, positions: Any, *, allow_pickle: bool = Fal
 
 
 def _as_draws(arrays: list[Array], n_pairs: int) -> list[Array]:
-    """Give a row to each noise draw of a long table, which repeats ξ."""
+    """Reshape a table that lists noise draws one below another to (n_draws, n_pairs).
+
+    Such a table is known by its ξ, which repeats. Any other arrays keep their shape.
+    """
     xi, *others = arrays = [np.squeeze(values) for values in arrays]
     is_long = xi.ndim == 1 and xi.size > n_pairs > 0 and xi.size % n_pairs == 0
     is_long = is_long and all(values.shape == xi.shape for values in others)
@@ -101,6 +110,7 @@ def _layouts(path: PathLike, allow_pickle: bool) -> tuple[list[list[Array]], tup
 
 
 def _layouts_of(path: PathLike, content: Any) -> list[list[Array]]:
+    """Return each way to read a loaded dictionary, tuple or array as ξ, ρ and σ."""
     if isinstance(content, Mapping):
         if len(content) == 1:
             return _layouts_of(path, *content.values())
@@ -112,11 +122,12 @@ def _layouts_of(path: PathLike, content: Any) -> list[list[Array]]:
     if not isinstance(content, list | tuple | np.ndarray):
         raise InputError(f"{path} holds a {type(content).__name__}, not xi, rho and sigma")
     if not isinstance(content, np.ndarray) and 3 <= len(content) <= 5:  # Â² and more may follow
-        return [[_numbers(path, name, own) for name, own in zip(_ARRAYS, content, strict=False)]]
+        return [[_numbers(path, name, item) for name, item in zip(_ARRAYS, content, strict=False)]]
     return _grid_layouts(path, _numbers(path, "the array", content))
 
 
 def _named(path: PathLike, content: Mapping[str, Any]) -> list[Array]:
+    """Return ξ, ρ and σ from a mapping, by any of their names or as ``arr_0`` to ``arr_2``."""
     arrays: list[Array] = []
     for place, (name, others) in enumerate(_ARRAYS.items()):
         keys = [key for key in content if str(key).lower() in (name, *others, f"arr_{place}")]
@@ -139,6 +150,7 @@ def _numbers(path: PathLike, name: str, values: Any) -> Array:
 
 
 def _grid_layouts(path: PathLike, grid: Array) -> list[list[Array]]:
+    """Return the array split along each of its axes that has length 3."""
     axes = [axis for axis in reversed(range(grid.ndim)) if grid.shape[axis] == 3]
     if not axes or grid.ndim not in (2, 3):
         raise InputError(
@@ -149,6 +161,7 @@ def _grid_layouts(path: PathLike, grid: Array) -> list[list[Array]]:
 
 
 def _text_layouts(path: PathLike) -> tuple[list[list[Array]], tuple[str, ...]]:
+    """As `_layouts`, for a text file: by its header, or else as columns or rows in order."""
     try:
         table = read_table(path, _ARRAYS, units={"xi": "rad"})
     except NoHeaderError as error:
@@ -157,8 +170,8 @@ def _text_layouts(path: PathLike) -> tuple[list[list[Array]], tuple[str, ...]]:
         except InputError as other:
             raise (error if error.partly and "no rows" in str(other) else other) from None
         for place, label in enumerate(grid.names or grid.commented):
-            own = heading(label, _ARRAYS, {"xi": "rad"})
-            if own and [own.name] != list(_ARRAYS)[place : place + 1]:  # not in the usual order
+            head = heading(label, _ARRAYS, {"xi": "rad"})
+            if head and [head.name] != list(_ARRAYS)[place : place + 1]:  # not in the usual order
                 raise
         if grid.unfinished:
             raise InputError(f"{path}, line {grid.unfinished}: the file is cut short") from None
@@ -203,10 +216,8 @@ def _read_positions(
         path = Path(positions).expanduser()
         if not may_hold_pulsars(path):
             table = read_table(path, _POSITIONS)
-            names, vectors = (
-                table.distinct_names("name"),
-                read_directions(table, "ra_deg", "dec_deg"),
-            )
+            names = table.distinct_names("name")
+            vectors = read_directions(table, "ra_deg", "dec_deg")
             return names, vectors, table.notes + position_notes(path, names, vectors)
         positions = read_pulsars(path, allow_pickle=allow_pickle)
     if all(hasattr(psr, "pos") for psr in positions):

@@ -1,5 +1,7 @@
 """The pair table: one row for each pair, with both pulsars' names and positions."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -60,13 +62,14 @@ def read_pair_table(path: PathLike) -> Pairs:
 
 
 def _positions(table: TextTable, names: Array, index: Array) -> Array:
-    """Return each pulsar's position, which all of its rows must agree on."""
+    """Return each pulsar's unit vector, shape (n_pulsars, 3). All of its rows must agree on it."""
     vectors = np.stack([read_directions(table, f"ra_{s}_deg", f"dec_{s}_deg") for s in "ab"], 1)
     positions = np.array([np.median(vectors[index == a], axis=0) for a in range(len(names))])
     if (astray := separation(vectors, positions[index]) > _SAME_POSITION / 2).any():
         row, side = np.argwhere(astray)[0]
-        own = index == index[row, side]
-        other = np.nonzero(own)[0][np.argmax(separation(vectors[own], vectors[row, side]))]
+        same_pulsar = index == index[row, side]
+        farthest = np.argmax(separation(vectors[same_pulsar], vectors[row, side]))
+        other = np.nonzero(same_pulsar)[0][farthest]
         raise InputError(
             f"{table.where(row)}: {names[index[row, side]]} has two positions in the table, "
             f"this one and that on line {table.lines[other]}"

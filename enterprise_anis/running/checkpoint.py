@@ -1,9 +1,15 @@
-"""Finished parts of a long run, kept in a folder so that the run can go on after a break.
+"""Checkpoints: the finished parts of a long run, kept so that it can resume after a break.
 
-The folder holds the run's inputs, and its parts, each stamped with whose it is. A checkpoint of
-release 0.3 or before has only a fingerprint of its inputs. It is never written to: the run keeps
-its own in a subfolder, and reads the released parts too if they are still valid.
+A checkpoint is a folder. It holds the `Identity` of the run's inputs, and one file for each *part*:
+the results of some consecutive items. Every part carries the identity's stamp, so the parts of two
+runs are never mixed.
+
+Checkpoints of release 0.3 and before are called *released* here. They have only a fingerprint of
+their inputs, and are never written to. A run that finds one keeps its checkpoint in a subfolder,
+and reads the released parts too if they are still valid.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -26,39 +32,41 @@ from .identity import Identity
 _METHOD = 1
 _INPUTS, _PARTS = "checkpoint-inputs.npz", f"items-{'[0-9]' * 9}.npz"
 _RELEASED_INPUTS, _BESIDE_RELEASED = "inputs.json", "current"
-#: Marks a checkpoint that has taken up the released one above it, so that both are discarded.
+#: The name of an empty file that marks a checkpoint as resumed from the released one in its parent
+#: folder, so that `discard` deletes both.
 _TAKEN_UP = "resumed-from-above"
 
 
 @dataclass(frozen=True)
 class Released:
-    """How a run takes up a checkpoint of release 0.3, where its draws are still valid."""
+    """How a run resumes from a checkpoint of release 0.3, if that release made the same draws."""
 
     #: The run's inputs, as that release gave them to `fingerprint`.
     inputs: Any
-    #: From the results in one of its parts to today's.
+    #: Converts the results in one of its parts to today's form.
     convert: Callable[[Array], Array] = lambda results: results
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A folder of results, each file a run of consecutive items, tied to one set of inputs."""
+    """An open checkpoint, as `open_checkpoint` yields it."""
 
     folder: Path
+    #: The `Identity.stamp` that marks this run's parts.
     stamp: str
     lock: Lock
-    #: Set if the parts in the folder above are valid.
+    #: Set if the parent folder holds a released checkpoint whose parts are valid for this run.
     released: Released | None = None
 
     def finished(self) -> Iterator[tuple[int, Array]]:
-        """Yield the first item and the results of each part on disk."""
+        """Yield the number of the first item, and the results, of each part on disk."""
         if self.released is not None:
             for first, results in _read_parts(self.folder.parent, None):
                 yield first, self.released.convert(results)
         yield from _read_parts(self.folder, self.stamp)
 
     def keep(self, first: int, results: Array) -> None:
-        """Store the results of the items from `first` on."""
+        """Save the results of the items from number `first` on, with a row for each."""
         self.lock.confirm()
         with atomic_write(self.folder / f"items-{first:09d}.npz", overwrite=True) as partial:
             np.savez(partial, first=first, results=results, stamp=self.stamp)
@@ -68,16 +76,28 @@ class Checkpoint:
 def open_checkpoint(
     path: PathLike, inputs: Any, n_items: int, released: Released | None = None
 ) -> Iterator[Checkpoint]:
-    """Hold the checkpoint of a run; one of other inputs, or one in use, is refused."""
-    above = folder = Path(path).expanduser()
+    """Lock a run's checkpoint folder for a ``with`` block, creating it if need be.
+
+    Parameters
+    ----------
+    path
+        The folder. It is refused if another run is using it, or if it is of other inputs.
+    inputs
+        All that decides the results, as for `Identity.of`.
+    n_items
+        The number of items in the whole run.
+    released
+        How to resume from a checkpoint of release 0.3. Without it, such a one is left unused.
+    """
+    given = folder = Path(path).expanduser()
     if not (folder / _INPUTS).exists() and _is_released(folder):
-        folder = above / _BESIDE_RELEASED
-    if folder == above or not _still_valid(above, released, n_items):
+        folder = given / _BESIDE_RELEASED
+    if folder == given or not _still_valid(given, released, n_items):
         released = None
     with locked(folder, "checkpoint") as lock:
-        if folder != above and released is None:
+        if folder != given and released is None:
             warn(
-                f"the checkpoint in {above} is from an earlier release, with other draws or other "
+                f"the checkpoint in {given} is from an earlier release, with other draws or other "
                 f"inputs; it is left as it is, and the run starts afresh beside it, in {folder}"
             )
         stamp = _stamp(folder, Identity.of(_METHOD, inputs, n_items))
@@ -87,9 +107,9 @@ def open_checkpoint(
 
 
 def discard(folder: Path) -> None:
-    """Delete the checkpoints in and below a folder, and nothing else that it holds.
+    """Delete the checkpoints in and below a folder, and no other file.
 
-    One that is in use stays, and so does a released one that was not taken up.
+    A checkpoint that is in use stays, and so does a released one from which no run has resumed.
     """
     for inputs in sorted(folder.rglob(_INPUTS)):
         here = inputs.parent
@@ -104,17 +124,21 @@ def discard(folder: Path) -> None:
 
 
 def _delete(folder: Path, *labels: str) -> None:
+    """Delete a checkpoint's parts, and then the files named in `labels`."""
     for pattern in _PARTS, f"{PARTIAL}*.npz", *labels:  # a kill leaves a partial file
         for path in folder.glob(pattern):
             path.unlink()
 
 
 def _stamp(folder: Path, identity: Identity) -> str:
-    """Return the stamp of this run's parts, and make sure that the folder is this run's."""
+    """Return the stamp for this run's parts, refusing a folder that belongs to other inputs.
+
+    Inputs that differ from the saved ones only by rounding get the saved stamp.
+    """
     saved = Identity.read(folder / _INPUTS)
     if saved is not None and saved.matches(identity):
         return saved.stamp
-    # Without the saved inputs, which a purge takes first, the parts still say whose they are.
+    # A purge of a scratch disk deletes the oldest file, the inputs, first. The stamps then decide.
     if saved is not None or any(stamp != identity.stamp for stamp in _stamps(folder)):
         raise InputError(
             f"the checkpoint in {folder} is from other inputs, settings or another "
@@ -129,6 +153,7 @@ def _is_released(folder: Path) -> bool:
 
 
 def _still_valid(folder: Path, released: Released | None, n_items: int) -> bool:
+    """Tell whether the released checkpoint in a folder was made from this run's inputs."""
     if released is None:
         return False
     return _released_fingerprint(folder) == fingerprint(released.inputs, n_items)
@@ -150,6 +175,7 @@ def _stamps(folder: Path) -> Iterator[str | None]:
 
 
 def _read_parts(folder: Path, wanted: str | None) -> Iterator[tuple[int, Array]]:
+    """Yield the first item and results of each part stamped `wanted`, and warn of the others."""
     for path in sorted(folder.glob(_PARTS)):
         try:
             first, results, stamp = _read_part(path)

@@ -1,7 +1,10 @@
-"""What a run's results depend on, in a form that survives another processor and a renamed class.
+"""Recognising a run's inputs again, even on another processor or after a class was renamed.
 
-A digest changes with the last bit of any number, so the numbers themselves are kept and compared.
+A hash alone would not do: it changes with the last bit of any number, and processors round
+differently. So the floating-point numbers are kept, and compared with a tolerance.
 """
+
+from __future__ import annotations
 
 import hashlib
 import json
@@ -21,25 +24,28 @@ from ..storage.kinds import tag_of
 from ..storage.output import atomic_write
 
 _PACKAGE = __name__.partition(".")[0]
-#: Relative differences that count as rounding: in any number, in a computed array, and in one of
-#: sums that cancel. Between two processors, σ of the NANOGrav 15-yr data differs by about 1e-7,
-#: and ρ by 4e-7 of its typical size.
-_ROUNDING, _ROUNDING_OF_ARRAYS, _ROUNDING_OF_SUMS = 1e-9, 1e-6, 1e-5
+#: The relative difference that counts as rounding in any number.
+_ROUNDING = 1e-9
+#: The same for an array that differs throughout, as a computed one does. Between two processors,
+#: σ of the NANOGrav 15-yr data differs by about 1e-7.
+_ROUNDING_OF_ARRAYS = 1e-6
+#: The same for such an array with both signs, relative to its typical size: ρ differs by 4e-7.
+_ROUNDING_OF_SUMS = 1e-5
 
 
 @dataclass(frozen=True)
 class Identity:
-    """Some inputs, split into their floating-point numbers and all the rest."""
+    """A run's inputs, split into their floating-point numbers and a hash of everything else."""
 
-    #: A digest of the rest: kinds, names, shapes, text and whole numbers.
+    #: The hash of all but the floats: classes, names, shapes, text and whole numbers.
     outline: str
-    #: The single floats, and then each float array.
+    #: One array of all the single floats, followed by each array of floats.
     numbers: Sequence[Array]
-    #: A digest of every bit, which each piece of finished work carries to say whose it is.
+    #: The hash of everything, to the last bit. Each finished part of a run is marked with it.
     stamp: str
 
     @classmethod
-    def of(cls, *inputs: Any) -> "Identity":
+    def of(cls, *inputs: Any) -> Identity:
         """Return the identity of records, arrays, plain values and containers of those."""
         floats: list[float] = []
         arrays: list[Array] = []
@@ -49,7 +55,7 @@ class Identity:
         return cls(outline, numbers, _digest((outline + digests).encode()))
 
     @classmethod
-    def read(cls, path: Path) -> "Identity | None":
+    def read(cls, path: Path) -> Identity | None:
         """Return a saved identity, or None if its file is missing or damaged."""
         try:
             saved = read_arrays(path)
@@ -61,11 +67,12 @@ class Identity:
     def save(self, path: Path) -> None:
         """Write the identity to an ``.npz`` file."""
         order = [_digest(f"{array.shape}".encode() + array.tobytes()) for array in self.numbers]
-        arrays: dict[str, Any] = dict(zip(order, self.numbers, strict=True))  # equal ones once
+        # Each array is stored under its hash, so equal ones are written only once.
+        arrays: dict[str, Any] = dict(zip(order, self.numbers, strict=True))
         with atomic_write(path, overwrite=True) as partial:
             np.savez(partial, outline=self.outline, stamp=self.stamp, order=order, **arrays)
 
-    def matches(self, other: "Identity") -> bool:
+    def matches(self, other: Identity) -> bool:
         """Tell whether the inputs are the same, apart from rounding."""
         return (
             self.outline == other.outline
@@ -81,7 +88,8 @@ def _is_close(one: Array, other: Array, allowed: Array | float = 0.0) -> Array:
 def _same_but_for_rounding(one: Array, other: Array) -> bool:
     """Tell whether two arrays differ by no more than another processor would make them.
 
-    Rounding touches most elements, so a change in a few is held to the narrowest bound.
+    Rounding changes most elements of a computed array, while a user's edit may change a few. The
+    wider tolerances therefore apply only if more than a quarter of the elements differ.
     """
     if _is_close(one, other).all():
         return True
@@ -131,7 +139,11 @@ def _outline(value: Any, floats: list[float], arrays: list[Array]) -> Any:
 
 
 def _kind(cls: type) -> str | None:
-    """Return a stored class's tag, or the name of a user's; our others go by their fields alone."""
+    """Return what identifies a dataclass besides its fields.
+
+    That is its tag if it can be saved, and its name if it is a user's. The package's other classes
+    give None, so that renaming one does not invalidate checkpoints.
+    """
     try:
         return tag_of(cls)
     except OutputError:

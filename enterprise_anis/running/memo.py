@@ -1,5 +1,7 @@
 """Set-up that a process keeps between tasks, because it is too large to send with each."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -8,7 +10,11 @@ _latest: dict[str, tuple[str, Any]] = {}
 
 
 def once_per_process(kind: str, key: str, build: Callable[[], T]) -> T:
-    """Return what `build` gives. The latest thing of each kind is kept for calls with its key."""
+    """Return ``build()``, reusing the last result of the same `kind` if it had the same `key`.
+
+    Only one result of each kind is kept, which bounds the memory. `key` must identify all that
+    `build` depends on.
+    """
     known, thing = _latest.get(kind, (None, None))
     if known != key:
         del thing

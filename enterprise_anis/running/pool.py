@@ -1,5 +1,7 @@
 """Local worker processes."""
 
+from __future__ import annotations
+
 import logging
 import os
 import signal
@@ -23,16 +25,29 @@ def worker_count(workers: int | None, name: str = "workers") -> int:
 
 
 def process_pool(workers: int | None = None) -> Executor:
-    """Return an executor of local processes, one for each core unless `workers` is given.
+    """Return a pool of local worker processes, to pass as the ``executor`` of a long run.
 
-    Unlike the standard library's, it needs no ``if __name__ == "__main__"`` guard in a script,
-    and a long run on it goes on when a worker is lost.
+    Unlike the standard library's pool, it needs no ``if __name__ == "__main__"`` guard in a script,
+    and a run on it goes on when a worker is lost.
+
+    Parameters
+    ----------
+    workers
+        The number of processes; by default one for each core.
+
+    Returns
+    -------
+    concurrent.futures.Executor
+        Use it in a ``with`` block, at whose end the processes stop.
     """
     return LocalPool(worker_count(workers))
 
 
 class LocalPool(Executor):
-    """Worker processes. Losing one fails the tasks under way; later tasks get new workers."""
+    """loky's process pool, restarted if it breaks.
+
+    Losing a worker fails the tasks that are under way. Later tasks get new workers.
+    """
 
     def __init__(self, workers: int) -> None:
         self._max_workers = workers
@@ -46,8 +61,8 @@ class LocalPool(Executor):
             self._max_workers, initializer=_prepare, initargs=(os.getpid(),), env=env
         )
 
-    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> "Future[T]":
-        """Have a worker call a function."""
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        """Have a worker call ``fn(*args, **kwargs)``, and return the future of its result."""
         with self._lock:
             try:
                 return self._pool.submit(fn, *args, **kwargs)
@@ -62,6 +77,7 @@ class LocalPool(Executor):
 
 
 def _prepare(parent: int) -> None:
+    """Set up a new worker; `parent` is the process ID of the run that started it."""
     # On import, enterprise complains in every worker of optional packages that it misses.
     logging.getLogger("enterprise").setLevel(logging.ERROR)
     _end_with_parent(parent)

@@ -1,4 +1,6 @@
-"""Carrying a worker's warnings to the caller, where the caller's own filters apply to them."""
+"""Passing a worker's warnings to the calling process, where the user's filters apply to them."""
+
+from __future__ import annotations
 
 import os
 import sys
@@ -21,6 +23,7 @@ class Caught(NamedTuple):
     lineno: int
 
 
+#: Differs between Python processes that have the same process ID on different machines.
 _INTERPRETER = uuid.uuid4().hex
 _lock = threading.Lock()
 _diverted = ExitStack()
@@ -29,15 +32,16 @@ _caught: dict[int, dict[Caught, None]] = {}
 
 
 def this_process() -> tuple[str, int]:
-    """Return what tells this process from any other, on any machine."""
+    """Return a value that differs between this process and any other, on any machine."""
     return _INTERPRETER, os.getpid()
 
 
 @contextmanager
 def catching() -> Iterator[Iterable[Caught]]:
-    """Collect this thread's warnings in place of showing them.
+    """Collect this thread's warnings within a ``with`` block, in place of showing them.
 
-    Python's filters belong to the whole process, so the last of several threads restores them.
+    Python's warning filters are global to the process. The first thread to enter replaces them, and
+    the last to leave restores them.
     """
     thread = threading.get_ident()
     with _lock:
@@ -56,6 +60,8 @@ def catching() -> Iterator[Iterable[Caught]]:
 
 
 def _collector(show: Any) -> Any:
+    """Return a ``showwarning`` that collects within `catching`; other threads get `show`."""
+
     def collect(message: Any, category: type[Warning], file: str, line: int, *rest: Any) -> None:
         if (found := _caught.get(threading.get_ident())) is None:
             show(message, category, file, line, *rest)

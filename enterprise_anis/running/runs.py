@@ -1,5 +1,7 @@
 """Long runs: one function over many items, here or on an executor, with checkpoints."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -21,6 +23,7 @@ with warnings.catch_warnings():  # in a notebook without widgets it complains, a
     warnings.simplefilter("ignore", TqdmWarning)
     from tqdm.auto import tqdm
 
+#: By default a task is 1% of a run, but at most this many items, which bounds what a break loses.
 _LARGEST_CHUNK = 64
 
 
@@ -32,7 +35,7 @@ def progress_bar(label: str, total: int, wanted: bool | None, **options: Any) ->
 
 @dataclass(frozen=True)
 class Numbered(Sequence[Any]):
-    """Items with their places, like `enumerate`, each passed through `make` when it is read."""
+    """A lazy sequence of ``(i, make(items[i]))``: like `enumerate`, but it can be indexed."""
 
     items: Sequence[Any]
     make: Callable[[Any], Any] = lambda item: item
@@ -46,12 +49,12 @@ class Numbered(Sequence[Any]):
 
 @dataclass(frozen=True)
 class Runner:
-    """Where and how a long run is carried out. None of it changes the numbers."""
+    """Carries out long runs with given `RunOptions`, none of which changes the results."""
 
     options: RunOptions
 
-    def part(self, name: str) -> "Runner":
-        """Return the runner for one of several runs that share a checkpoint folder."""
+    def part(self, name: str) -> Runner:
+        """Return the runner for one stage of a run, whose checkpoint is the subfolder `name`."""
         folder = self.options.get("checkpoint")
         return self if folder is None else Runner(self.options | {"checkpoint": Path(folder, name)})
 
@@ -64,12 +67,27 @@ class Runner:
         inputs: Any,
         released: Released | None = None,
     ) -> Array:
-        """Stack ``work(item)`` for all items, in order.
+        """Compute ``work(item)`` for every item, and stack the results in order.
 
-        `work` returns arrays of one shape and type, and depends on nothing but its item.
-        `inputs` is all that decides the results; a checkpoint is tied to it, apart from rounding.
-        So give the numbers themselves, and no `fingerprint` of them. A checkpoint of release 0.3
-        is taken up only if `released` describes it.
+        Parameters
+        ----------
+        work
+            Returns an array of one shape and type for every item. Its result must not depend on
+            what it was called with before. With an executor it is pickled.
+        items
+            Each is read in the calling process, when its task is submitted.
+        label
+            The text beside the progress bar.
+        inputs
+            All that decides the results. A checkpoint is used only if they are the same apart from
+            rounding, so give the numbers themselves, and not a `fingerprint` of them.
+        released
+            How to resume from a checkpoint of release 0.3. Without it, such a one is left unused.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (len(items), ...), where the dots are the shape of one result.
         """
         if (folder := self.options.get("checkpoint")) is None:
             return self._gather(work, items, label, None)
@@ -79,6 +97,7 @@ class Runner:
     def _gather(
         self, work: Work, items: Sequence[Any], label: str, store: Checkpoint | None
     ) -> Array:
+        """Take the finished results from a checkpoint, compute the rest, and add those to it."""
         results = np.empty(0)
         done = np.zeros(len(items), dtype=bool)
 
@@ -106,13 +125,14 @@ class Runner:
         return results
 
     def _chunks(self, done: Array) -> list[range]:
-        """Cut the items that are still to do into runs of consecutive ones."""
+        """Cut the items that are not yet `done` into consecutive ranges, one for each task."""
         size = min(max(len(done) // 100, 1), _LARGEST_CHUNK)
         if (given := self.options.get("chunk_size")) is not None:
             size = whole_number(given, "chunk_size", 1)
-        edges = np.flatnonzero(np.diff(np.r_[True, done, True])).reshape(-1, 2).tolist()
+        # `done` changes value at the start and at the end of each gap.
+        gaps = np.flatnonzero(np.diff(np.r_[True, done, True])).reshape(-1, 2).tolist()
         return [
-            range(i, min(i + size, end)) for start, end in edges for i in range(start, end, size)
+            range(i, min(i + size, end)) for start, end in gaps for i in range(start, end, size)
         ]
 
     def _compute(self, work: Work, items: Sequence[Any], chunks: list[range]) -> Parts:

@@ -1,4 +1,6 @@
-"""A run's tasks on an executor, whose workers or scheduler may be lost on the way."""
+"""Running tasks on an executor, and coping with the loss of its workers or its scheduler."""
+
+from __future__ import annotations
 
 import asyncio
 import traceback
@@ -19,9 +21,12 @@ from .relay import Caught, catching, reissue, this_process
 Work = Callable[[Any], Array]
 #: The number of each chunk's first item, and the chunk's results.
 Parts = Generator[tuple[int, Array], None, None]
+#: The most tasks that are submitted and not yet collected, which bounds the memory they take.
 _TASKS_IN_FLIGHT = 256
-_REPLACEMENTS = 2  # of local workers for one task, before the task itself gets the blame
-_WATCH = 0.5  # seconds between looks at the connection to a Dask scheduler
+#: How often local workers are replaced for one task, before that task is taken to be the cause.
+_REPLACEMENTS = 2
+#: Seconds between checks of the connection to a Dask scheduler.
+_WATCH = 0.5
 _RESUME = (
     "Repeat the same call or command to go on: a command and simulate keep their finished work, "
     "and any other run does if it is given checkpoint="
@@ -29,13 +34,13 @@ _RESUME = (
 
 
 def work_through(work: Work, batch: list[Any]) -> Array:
-    """Stack the results of some items."""
+    """Return ``work(item)`` for each item of a batch, stacked along a new first axis."""
     with one_blas_thread():
         return np.stack([work(item) for item in batch])
 
 
 def _task(work: Work, batch: list[Any], caller: tuple[str, int]) -> tuple[Array, list[Caught]]:
-    """Return the results, and the warnings that the caller would otherwise not see."""
+    """In a worker: return a batch's results, and its warnings if the caller is another process."""
     if caller == this_process():
         return work_through(work, batch), []
     with catching() as caught:
@@ -43,7 +48,12 @@ def _task(work: Work, batch: list[Any], caller: tuple[str, int]) -> tuple[Array,
 
 
 def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]) -> Parts:
-    """Yield the tasks' results in order, with a bounded number of them under way."""
+    """Run tasks on an executor, and yield their results in the order of the tasks.
+
+    A task is the number of its first item and a list of items; a result is that number and the
+    stacked ``work(item)``. At most four tasks for each worker are under way at once. The loss of
+    workers or of a scheduler becomes a `WorkerError` that says how to resume.
+    """
     window = min(4 * getattr(executor, "_max_workers", _TASKS_IN_FLIGHT), _TASKS_IN_FLIGHT)
     pending: deque[tuple[int, list[Any], Future[Any]]] = deque()
     issued: set[tuple[str, type[Warning]]] = set()
@@ -55,13 +65,17 @@ def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[
         return executor.submit(_task, work, batch, this_process())
 
     def error_of(future: Future[Any]) -> BaseException | None:
-        """Wait for a task. Dask leaves some waiting for ever when its scheduler has gone."""
+        """Wait for a task, and return its error or None.
+
+        It polls, because Dask leaves some futures waiting for ever when its scheduler has gone.
+        """
         while future.done() or is_connected():
             with suppress(TimeoutError, asyncio.TimeoutError):  # they differ in Python 3.10
                 return future.exception(_WATCH)
         raise CancelledError
 
     def oldest() -> tuple[int, Array]:
+        """Collect the oldest pending task, first submitting again those of lost local workers."""
         for _ in range(_REPLACEMENTS if isinstance(executor, LocalPool) else 0):
             if not _is_lost(error_of(pending[0][2])):
                 break
@@ -104,7 +118,10 @@ def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[
 
 
 def _watch_scheduler(executor: Executor) -> Callable[[], bool]:
-    """Return a test that a Dask executor still has the connection that it has now."""
+    """Return a function that tells whether a Dask executor still has its present connection.
+
+    For any other executor the function always returns True.
+    """
     client: Any = getattr(executor, "_client", executor)  # a client can itself serve as one
     if not hasattr(client, "scheduler_comm"):
         return lambda: True
@@ -118,7 +135,10 @@ def _watch_scheduler(executor: Executor) -> Callable[[], bool]:
 
 
 def _is_lost(error: BaseException | None) -> bool:
-    """Tell a worker's death from an error of its task. Dask need not be installed."""
+    """Tell whether an error means that a worker died, and not that its task failed.
+
+    Dask's errors are recognised by name, since it need not be installed.
+    """
     if isinstance(error, ValueError):
         # If a worker goes just after its result was fetched, Dask's executor takes that result
         # for an error, and fails to unpack it.

@@ -4,6 +4,8 @@ The fields of every class in `kinds` are the format. Renaming or removing one ne
 `FORMAT_VERSION` and a migration in `read_archive`; a new field needs a default.
 """
 
+from __future__ import annotations
+
 import hashlib
 import json
 import zipfile
@@ -23,21 +25,28 @@ from .output import PathLike, atomic_write
 FORMAT = "enterprise_anis"
 FORMAT_VERSION = 1
 HEADER = "header.json"
-#: The metadata of a field that came after its class was released. At its default it is left out of
-#: a `fingerprint`, so that earlier checkpoints and simulations are still recognised.
+#: Field metadata for a field that was added after its class was released. While it has its default
+#: it is left out of a `fingerprint`, so earlier checkpoints and simulations are still recognised.
 ADDED = {"added": True}
-#: The metadata of a field that came later and that no earlier computation reads. It is always left
-#: out of a `fingerprint`.
+#: Field metadata for an added field that no earlier computation reads. It is always left out of a
+#: `fingerprint`.
 INFORMATIVE = {"identifies": False}
 
 
 class Saveable:
-    """Mixin for the objects that a file can hold at its top."""
+    """Mixin that gives a record its `save` method."""
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write everything to one file that `load` reads back.
+        """Write the object to one file, from which `load` rebuilds it.
 
-        The write is atomic, and an existing file is replaced only if `overwrite` is set.
+        The file appears only once it is whole, and it holds no pickles.
+
+        Parameters
+        ----------
+        path
+            The file, by convention ending in ``.npz``. Missing folders are created.
+        overwrite
+            Replace an existing file. Without this, such a file is an `OutputError`.
         """
         arrays: dict[str, Array] = {}
         header = {
@@ -73,9 +82,10 @@ def read_archive(path: PathLike) -> Any:
 
 
 def fingerprint(*inputs: Any) -> str:
-    """Return a digest of the content of records, arrays and plain values.
+    """Return a SHA-256 hash of the content of records, arrays and plain values.
 
-    Released checkpoints and simulations are recognised by it, so it must never change.
+    The checkpoints and simulations of earlier releases are recognised by it, so the hash of given
+    inputs must never change.
     """
     arrays: dict[str, Array] = {}
     digest = hashlib.sha256(json.dumps(_encode(inputs, "", arrays, None)).encode())
@@ -85,7 +95,12 @@ def fingerprint(*inputs: Any) -> str:
 
 
 def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str] | None) -> Any:
-    """Turn a value into JSON, moving its arrays to `arrays`; with `seen`, shared ones once."""
+    """Return a value in a form that JSON can hold, and put its arrays in `arrays`.
+
+    Each array is named by its path from the top, which so far is `name`. When saving, `seen` maps
+    the ``id`` of each array to its name, so a shared array is written once. For a `fingerprint`,
+    `seen` is None, and only identifying fields count.
+    """
     if isinstance(value, np.ndarray):
         name = name if seen is None else seen.setdefault(id(value), name)
         arrays[name] = value
@@ -104,7 +119,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Array], seen: dict[int, str
 
 
 def identifying_fields(record: Any) -> list[str]:
-    """Return the names of the fields by which a record is recognised; see `ADDED`."""
+    """Return the names of the fields that enter a record's `fingerprint` or a run's identity."""
     return [name for name in _stored_fields(record) if not _is_unused(record, name)]
 
 
@@ -113,6 +128,7 @@ def _stored_fields(record: Any) -> list[str]:
 
 
 def _is_unused(record: Any, name: str) -> bool:
+    """Tell whether a field is `INFORMATIVE`, or is `ADDED` and has its default."""
     field, value = record.__dataclass_fields__[name], getattr(record, name)
     if field.metadata != ADDED:
         return field.metadata == INFORMATIVE
@@ -121,6 +137,7 @@ def _is_unused(record: Any, name: str) -> bool:
 
 
 def _decode(node: Any, archive: zipfile.ZipFile, arrays: dict[str, Array]) -> Any:
+    """Undo `_encode`. `arrays` keeps those already read, so shared arrays stay shared."""
     if isinstance(node, list):
         return tuple(_decode(item, archive, arrays) for item in node)
     if not isinstance(node, dict):

@@ -1,5 +1,7 @@
 """Reading NumPy's own files, with no pickles unless they are asked for."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.errors import InputError

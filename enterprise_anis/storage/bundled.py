@@ -1,5 +1,7 @@
 """The data files that come with the package."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 

@@ -1,4 +1,6 @@
-"""The cells of a line of text, and the numbers in a column of them."""
+"""Splitting a line of text into cells, and reading numbers with either decimal mark."""
+
+from __future__ import annotations
 
 import csv
 import re
@@ -33,7 +35,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Return the marks that some numbers show, beyond doubt, to be decimal ones."""
+    """Return which of "," and "." the cells use as a decimal mark beyond doubt, as "0,5" does."""
     marks: set[str] = set()
     for cell in cells:
         for mark in ",.":
@@ -46,17 +48,27 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 def parse_column(
     cells: Sequence[str], where: Callable[[int], str], file_marks: Iterable[str] = ()
 ) -> list[float]:
-    """Read a column of numbers. `where` names a row's cell for a message.
+    """Read a column of numbers, refusing any whose decimal mark is in doubt.
 
-    A number with two readings follows the column's other numbers, or else `file_marks`, which
-    are the `decimal_marks` of the whole file. With no such evidence, only a point is decimal.
+    A cell such as ``53,358`` may be 53.358 or 53358. It is read as the column's other numbers show,
+    or else as the rest of the file shows. Without such evidence only a point is decimal.
+
+    Parameters
+    ----------
+    cells
+        The text of each row.
+    where
+        Returns the place of a row's cell, for an error message.
+    file_marks
+        The `decimal_marks` of the whole file.
     """
     marks = decimal_marks(cells) or set(file_marks)
     has_points = any("." in cell for cell in cells)
     for row, cell in enumerate(cells):
         if not cell:
             raise InputError(f"{where(row)}: the cell is empty")
-        if _TWO_READINGS.fullmatch(cell) and (marks != {","} if "," in cell else "," in marks):
+        mark_is_decimal = marks == {","} if "," in cell else "," not in marks
+        if _TWO_READINGS.fullmatch(cell) and not mark_is_decimal:
             readings = f"{re.sub('[,.]', '', cell)} or {cell.replace(',', '.')}"
             raise InputError(f"{where(row)}: {cell!r} may be {readings}; {_ONE_MARK}")
         if "," in cell and (has_points or cell.count(",") > 1) and is_number(cell.replace(",", "")):
@@ -65,20 +77,25 @@ def parse_column(
 
 
 def looks_cut(last: str, others: Sequence[str]) -> bool:
-    """Tell whether a file's last number lacks digits that all those above it have."""
+    """Tell whether a file's last number seems cut short, compared with the `others` in its column.
+
+    It does if it has a shorter exponent, or fewer decimals, than all of those have.
+    """
 
     def lengths(cell: str) -> tuple[int, int]:
+        """Return the number of decimals, and the number of characters in the exponent."""
         digits, _, exponent = cell.lower().partition("e")
         return len(digits.replace(",", ".").partition(".")[2]), len(exponent)
 
     if len(others) < 2:
         return False
-    own_decimals, own_exponent = lengths(last)
+    last_decimals, last_exponent = lengths(last)
     decimals, exponents = zip(*map(lengths, others), strict=True)
     if min(exponents):
-        return own_exponent < min(exponents)
-    if own_exponent:
+        return last_exponent < min(exponents)
+    if last_exponent:
         return False
     if len(set(decimals)) == 1 and decimals[0] > 1:
-        return own_decimals < decimals[0]
-    return min(decimals) > 10 and own_decimals < 8  # every digit was written, so lengths vary
+        return last_decimals < decimals[0]
+    # Numbers that were written with all their digits vary in length, but not by this much.
+    return min(decimals) > 10 and last_decimals < 8

@@ -1,5 +1,7 @@
 """Tables in text files, as scripts write them and spreadsheets save them."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections import Counter
@@ -24,8 +26,11 @@ class TextTable:
     """The wanted columns of a file, with the line that each row came from."""
 
     path: PathLike
+    #: The line number of each row, counted from 1.
     lines: list[int]
+    #: The text of each column, under the name that `read_table` was asked for.
     cells: dict[str, list[str]]
+    #: How the file heads each column, and so its unit.
     headings: dict[str, Heading]
     #: What was warned of: unused columns, and a last line that looks cut short.
     notes: tuple[str, ...] = ()
@@ -42,16 +47,16 @@ class TextTable:
         return [unguard(cell) for cell in self.cells[column]]
 
     def names(self, *columns: str) -> list[list[str]]:
-        """Return columns of pulsars' names, each in the letter case that it most often has."""
+        """Return columns of pulsars' names; those that differ only in case get the commonest."""
         typed = [self.text(column) for column in columns]
-        counts = Counter(name for own in typed for name in own)
+        counts = Counter(name for names in typed for name in names)
         usual: dict[str, str] = {}
         for name in sorted(counts, key=lambda name: (-counts[name], name)):
             usual.setdefault(name.casefold(), name)
-        return [[usual[name.casefold()] for name in own] for own in typed]
+        return [[usual[name.casefold()] for name in names] for names in typed]
 
     def distinct_names(self, column: str) -> list[str]:
-        """Return a column that names each pulsar once."""
+        """Return a column of pulsars' names, refusing a name that comes twice."""
         (names,) = self.names(column)
         first: dict[str, int] = {}
         for row, name in enumerate(names):
@@ -71,14 +76,22 @@ class TextTable:
         *,
         empty: float | None = None,
     ) -> Array:
-        """Return a column of finite numbers within bounds, in our unit.
+        """Return a column as finite numbers, in the unit that `read_table` was asked for.
 
-        `advice` goes into the message for one out of bounds. An empty cell is refused, unless
-        `empty` gives its value.
+        Parameters
+        ----------
+        column
+            The column's name.
+        low, high
+            The lowest and highest value that is allowed.
+        advice
+            Added to the error message for a value outside those.
+        empty
+            The value of an empty cell. By default such a cell is an error.
         """
         cells = self.cells[column]
         rows = [row for row, cell in enumerate(cells) if cell or empty is None]
-        marks = decimal_marks(cell for own in self.cells.values() for cell in own)
+        marks = decimal_marks(cell for texts in self.cells.values() for cell in texts)
         typed = parse_column(
             [cells[row] for row in rows], lambda i: f"{self.where(rows[i])}, {column}", marks
         )
@@ -89,7 +102,11 @@ class TextTable:
         return values
 
     def counts(self, column: str, high: float) -> Array:
-        """Return a column of counts. An empty cell is 0, and one such as 37.5 is rounded."""
+        """Return a column of counts up to `high`.
+
+        An empty cell is 0, and one such as 37.5 is rounded with a warning. One such as 1.200, which
+        may have a thousands separator, is refused.
+        """
         values, cells = self.numbers(column, 0, high, empty=0.0), self.cells[column]
         whole = values % 1 == 0
         grouped = np.array([bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)) for cell in cells])
@@ -101,14 +118,14 @@ class TextTable:
         return np.round(values)
 
     def require(self, column: str, good: Array, advice: str = "") -> None:
-        """Refuse the first cell of a column that is not `good`."""
+        """Raise an `InputError` at the first row of a column where the mask `good` is False."""
         if not good.all():
             row = np.argmin(good)
-            cell, advice = self.cells[column][row] or "empty", advice and f"; {advice}"
-            raise InputError(f"{self.where(row)}: {column} cannot be {cell}{advice}")
+            message = f"{self.where(row)}: {column} cannot be {self.cells[column][row] or 'empty'}"
+            raise InputError(f"{message}; {advice}" if advice else message)
 
     def doubt(self, column: str, odd: Array, reason: str) -> tuple[str, ...]:
-        """Warn of the `odd` cells of a column, which are used all the same."""
+        """Warn of a column's cells where the mask `odd` is True, and return the warning, if any."""
         cells = self.cells[column]
         found = [
             f"{cells[row] or 'empty'} on line {self.lines[row]}" for row in np.flatnonzero(odd)
@@ -135,22 +152,32 @@ def read_table(
 
     Parameters
     ----------
+    path
+        A text file, which may be compressed.
+    columns
+        The name of each wanted column, and its other spellings.
     units
-        Our unit of each column whose header may name another, or a logarithm.
+        The unit in which to return each column whose header may name a unit or a logarithm.
     optional
-        Columns that may be missing.
+        The columns that may be missing.
     remarks
-        Columns that are known to be of no use. Any other that is not read is warned of.
+        Labels of columns to pass over in silence. Any other unused column gets a warning.
+
+    Returns
+    -------
+    TextTable
+        The cells as text, with methods that convert and check a column.
     """
     text = read_text(path)
     lines = text.split("\n")
     start, delimiter, labels, header = _find_header(path, text, columns, units or {}, optional)
-    places = {own.name: place for place, own in enumerate(header) if own}
+    places = {head.name: place for place, head in enumerate(header) if head}
     numbers, rows = [], []
     for number, line in enumerate(lines[start:], start=start + 1):
         line = re.sub(r"\s+#.*", "", line) if delimiter == " " else line
         cells = split(line, delimiter)
-        if not cells or is_comment(cells[0]) or [*map(plain, cells)] == [*map(plain, labels)]:
+        repeats_header = list(map(plain, cells)) == list(map(plain, labels))
+        if not cells or is_comment(cells[0]) or repeats_header:
             continue
         size = len(all_cells(line, delimiter))
         fewest = len(header) if delimiter == " " else max(places.values()) + 1
@@ -168,7 +195,7 @@ def read_table(
     if not rows:
         raise InputError(f"{path} has no rows under its header")
 
-    by_place = [list(own) for own in zip(*rows, strict=True)]
+    by_place = [list(column) for column in zip(*rows, strict=True)]
     if _ends_in_totals([by_place[place] for place in places.values()]):
         raise InputError(f"{path}, line {numbers[-1]}: this row holds the sums of those above it")
     notes = _unused_notes(path, labels, header, by_place, remarks)
@@ -180,12 +207,15 @@ def read_table(
                 f"{last!r}, which is shorter than the other values of {labels[-1]}"
             ),
         )
-    headings = {own.name: own for own in header if own}
+    headings = {head.name: head for head in header if head}
     return TextTable(path, numbers, {k: by_place[i] for k, i in places.items()}, headings, notes)
 
 
 def _ends_in_totals(columns: list[list[str]]) -> bool:
-    """Tell whether, in every column of numbers, the last is the sum of the rest."""
+    """Tell whether the last row is a spreadsheet's totals: the sum of each column of numbers.
+
+    At least two of the sums must be non-zero, since one may agree by chance.
+    """
     totals = 0
     for cells in columns:
         if len(cells) > 2 and all(map(is_number, cells)):
@@ -203,10 +233,11 @@ def _unused_notes(
     by_place: list[list[str]],
     remarks: Collection[str],
 ) -> tuple[str, ...]:
+    """Warn of the columns that are not read, and return the warning, if any."""
     unused = []
-    for place, (label, own, cells) in enumerate(zip(labels, header, by_place, strict=True)):
+    for place, (label, head, cells) in enumerate(zip(labels, header, by_place, strict=True)):
         counts_rows = not label and place == 0 and all(map(str.isdigit, cells))  # pandas' index
-        if own is None and label not in remarks and (label or any(cells)) and not counts_rows:
+        if head is None and label not in remarks and (label or any(cells)) and not counts_rows:
             unused.append(label or f"number {place + 1}, which has no name")
     return (warn(f"{path}: these columns are not used: {listing(unused, 12)}"),) if unused else ()
 
@@ -214,7 +245,19 @@ def _unused_notes(
 def _find_header(
     path: PathLike, text: str, columns: Columns, units: Mapping[str, str], optional: Collection[str]
 ) -> tuple[int, str, list[str], list[Heading | None]]:
-    """Return the header's line number, the delimiter, its cells, and what each of them heads."""
+    """Find the first of the top 200 lines that names all the needed columns.
+
+    Returns
+    -------
+    number : int
+        Its line number, counted from 1.
+    delimiter : str
+        What separates its cells.
+    labels : list of str
+        Its cells.
+    header : list
+        The `Heading` of each cell, or None for a column that is not wanted.
+    """
     needed = [name for name in columns if name not in optional]
     lines = text.split("\n", 200)[:200]
     stated = units_in_comments(lines)
@@ -223,23 +266,26 @@ def _find_header(
         for delimiter in DELIMITERS:
             labels = split(re.sub(r"^\s*#+ *", "", line), delimiter)
             where = f"{path}, line {number}"
-            header = [heading(own, columns, units, stated.get(own)) for own in labels]
-            # Beside a column of our very name, one in another unit or spelling is an unused one.
-            exact = {own.name for own in header if own and plain(own.label) == plain(own.name)}
-            for place, own in enumerate(header):
-                if own and own.name in exact & units.keys() and plain(own.label) != plain(own.name):
+            header = [heading(label, columns, units, stated.get(label)) for label in labels]
+            # If a column has exactly the wanted name, another unit or spelling of it goes unused.
+            exact = {head.name for head in header if head and plain(head.label) == plain(head.name)}
+            for place, head in enumerate(header):
+                is_variant = head is not None and plain(head.label) != plain(head.name)
+                if head and is_variant and head.name in exact & units.keys():
                     header[place] = None
-            found = [own.name for own in header if own]
+            found = [head.name for head in header if head]
             missing = [name for name in needed if name not in found]
             if not missing:
                 if twice := [name for name in columns if found.count(name) > 1]:
                     raise InputError(f"{where}: two columns hold {listing(twice)}")
-                for own in filter(None, header):
-                    own.require_known_unit(where)
+                for head in filter(None, header):
+                    head.require_known_unit(where)
                 return number, delimiter, labels, header
             if len(missing) < len(closest):
                 closest, closest_line = missing, number
-                closest_labels = [a for a, own in zip(labels, header, strict=True) if a and not own]
+                closest_labels = [
+                    a for a, head in zip(labels, header, strict=True) if a and not head
+                ]
     if (kind := format_of(path)) in (JSON, WEB_PAGE):
         raise NoHeaderError(f"{path} is {kind}, not a table with the columns {listing(needed, 8)}")
     if not closest_line:

@@ -10,6 +10,8 @@
 the new into place. If it is killed on the way, the next claim of the folder completes it.
 """
 
+from __future__ import annotations
+
 import glob
 import os
 import shutil
@@ -28,20 +30,25 @@ from .written import Written, list_files, remove_files
 
 @dataclass(frozen=True)
 class _Publication:
-    """What the latest run put in a folder. Its staging folder stays until that run has ended."""
+    """The saved plan by which a run replaces a folder's results, and afterwards their list."""
 
+    #: All result files that the folder holds once the plan is carried out.
     files: Written
+    #: What was run, as given to `claim_folder`.
     run: str = ""
+    #: The name of the run's staging folder, which exists until the run has ended.
     staging: str = ""
     #: Where each new file waits in the staging folder, in the order in which they move.
     staged: Mapping[str, str] = field(default_factory=dict)
+    #: The earlier results, in the order in which they are removed.
     replaced: Written = field(default_factory=dict)
 
     def has_ended(self, folder: Path) -> bool:
+        """Tell whether the run came to its end, at which it removes its staging folder."""
         return not (self.staging and (folder / self.staging).is_dir())
 
     def carry_out(self, folder: Path) -> None:
-        """Remove the old files and move in the new, or do what is left of that."""
+        """Remove the old files and move the new ones in. After a break, it does what is left."""
         sources = {name: folder / self.staging / place for name, place in self.staged.items()}
         waiting = {name: source for name, source in sources.items() if source.exists()}
         if not waiting:
@@ -55,7 +62,7 @@ class _Publication:
 
 @dataclass
 class OutputFolder:
-    """A claimed folder; `claim_folder` explains the fields."""
+    """A folder that one run holds. The arguments of `claim_folder` explain most fields."""
 
     path: Path
     #: Where the run writes its files.
@@ -65,15 +72,17 @@ class OutputFolder:
     run: str
     keep: Callable[[Path], bool]
     lock: Lock
+    #: The files of earlier runs, which are the only ones that may be replaced.
     earlier: Written
 
     def publish(self, elsewhere: Mapping[str, Path] | None = None) -> None:
-        """Put all staged files in place of all earlier results.
+        """Replace all earlier results with the files in the staging folder.
 
-        `elsewhere` gives another destination for some of the staging folder's subfolders.
+        `elsewhere` maps subfolders of the staging folder to destinations outside this folder.
         """
         self.lock.confirm()
         written = list_files(self.staging)
+        # The first of `names` marks the results as whole, so it is moved in last and removed first.
         order = sorted(written, key=lambda place: place in self.names[:1])
         places = {self._destination(place, elsewhere or {}): place for place in order}
         staged = {name: place for name, place in places.items() if not self.keep(self.path / name)}
@@ -92,7 +101,7 @@ class OutputFolder:
             raise
 
     def check(self, names: Iterable[str]) -> None:
-        """Refuse unless files of these names may be written, and earlier results removed."""
+        """Raise an `OutputError` if publishing these files would replace any that it may not."""
         present = [
             name
             for name in dict.fromkeys([*names, *self.earlier])
@@ -108,6 +117,7 @@ class OutputFolder:
             refuse_existing(self.path, present)
 
     def _destination(self, place: str, elsewhere: Mapping[str, Path]) -> str:
+        """Return where a staged file goes, relative to the folder."""
         top, _, rest = place.partition("/")
         if top not in elsewhere:
             return place
@@ -126,25 +136,32 @@ def claim_folder(
     purpose: str = "results",
     named_by_user: bool = False,
 ) -> Iterator[OutputFolder]:
-    """Hold a folder for one run, or refuse before any work is spent.
+    """Lock a folder of results for one run, or refuse before any work is spent.
 
     Parameters
     ----------
+    path
+        The folder, which is created if need be.
     names
         The files that the run may write, as far as they are known. The first marks the results as
-        whole: the old one goes first, and the new one comes last.
+        whole: its old copy is removed first, and its new one arrives last.
     overwrite
         Replace an earlier run's results. No other file is ever replaced or deleted.
     run
-        What is being run. If the same was stopped before its end, it needs no `overwrite`.
+        Text that identifies the run. Repeating a run that was interrupted needs no `overwrite`.
     keep
-        Tells the files that stay as they are, such as the run's own inputs.
+        Returns True for a file that must stay as it is, such as one of the run's inputs.
     unlisted
         Finds an earlier run's files in a folder that has no list of them, as release 0.3 left it.
     purpose
-        Sets apart the runs that may share a folder, such as reports of different names.
+        Runs with different purposes, such as reports of different names, may share a folder.
     named_by_user
         The user chose these very files, so `overwrite` replaces them whoever wrote them.
+
+    Yields
+    ------
+    OutputFolder
+        Write into its ``staging`` folder, and then call its ``publish``.
     """
     path = Path(path).expanduser()
     with locked(path, purpose) as lock:

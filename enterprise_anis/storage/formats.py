@@ -1,5 +1,7 @@
 """Opening files, compressed or not, and telling what they are from how they begin."""
 
+from __future__ import annotations
+
 import bz2
 import gzip
 import lzma
@@ -18,6 +20,7 @@ TEXT, JSON, EMPTY, BINARY = "plain text", "JSON", "empty", "binary data of an un
 NUMPY, PICKLE, ZIP = "a NumPy file", "a pickle", "a zip archive"
 HDF5, FEATHER, FITS = "an HDF5 file", "a Feather file", "a FITS file"
 WEB_PAGE, WORKBOOK = "a web page or XML", "a spreadsheet's workbook"
+#: How a file of each format begins, as a regular expression. The first match counts.
 _STARTS = {
     NUMPY: rb"\x93NUMPY|PK\x03\x04.{26}[^{]{1,80}\.npy",
     WORKBOOK: rb"PK\x03\x04.{26}(\[Content_T|_rels/|docProps/|xl/|mimetype)|\xd0\xcf\x11\xe0",
@@ -35,6 +38,7 @@ _STARTS = {
     WEB_PAGE: rb"(?i:(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml))",
     JSON: rb'(\xef\xbb\xbf)?((```|//)[^\n]*\n)*\s*(\{\s*["}]|\[\s*[\[{\d-])',
 }
+#: How a file of each kind of compression begins, and the function that opens it.
 _PACKERS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh\d1AY&SY", bz2.open),
@@ -69,30 +73,35 @@ def read_bytes(path: PathLike, size: int = -1) -> bytes:
 
 
 def format_of(path: PathLike) -> str:
-    """Return what a file is, whatever its name says."""
+    """Return a file's format, such as `TEXT` or `NUMPY`, from its content and not its name."""
     return format_of_bytes(read_bytes(path, 512))
 
 
 def format_of_bytes(start: bytes) -> str:
-    """Return the format of a file that begins so."""
+    """Return the format of a file whose first bytes are `start`."""
     if not start:
         return EMPTY
     for name, mark in _STARTS.items():
         if re.match(mark, start, re.DOTALL):
             return name
-    # UTF-16 has zeros too, but as in any text, no other control codes to speak of.
-    return BINARY if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 20 else TEXT
+    # Text has few control codes. Zeros are not counted, since UTF-16 is full of them.
+    control_codes = re.findall(rb"[\x01-\x08\x0e-\x19]", start)
+    return BINARY if len(control_codes) > len(start) / 20 else TEXT
 
 
 def require_unpacked(path: PathLike) -> None:
-    """Refuse a compressed file, for a library that must move about in it."""
+    """Refuse a compressed file, for readers such as h5py and zipfile that need random access."""
     with Path(path).expanduser().open("rb") as file:
         if packer := _packer(file.read(10)):
             raise InputError(f"{path} is compressed with {packer}; unpack it first")
 
 
 def cause(path: PathLike, expected: str, error: object) -> str:
-    """Say why a library could not read a file: it has another format, or else this `error`."""
+    """Return the reason why a library could not read a file, for an error message.
+
+    If the file's format is not the `expected` one, that is the reason. Otherwise it is the
+    library's `error`.
+    """
     if (found := format_of(path)) not in (expected, BINARY):
         return f"it is {found}"
     require_unpacked(path)

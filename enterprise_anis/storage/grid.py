@@ -1,5 +1,7 @@
 """Rows of numbers in a text file, with or without a header: chains, and bare arrays."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass
 
@@ -17,15 +19,16 @@ _Line = tuple[int, str]
 
 @dataclass(frozen=True)
 class Grid:
-    """The numbers of a file."""
+    """A text file's rows of numbers, and what it says of their columns."""
 
     #: Shape (n_rows, n_columns).
     values: Array
     #: The names in a header, if there is one.
     names: list[str] | None
-    #: The number of the last line, if that is unfinished; it is not among the values.
+    #: The line number of the last row if that is cut short, in which case `values` lacks it.
     unfinished: int | None
-    #: With no header, the words of a comment just above the numbers that has one for each column.
+    #: For a file without a header: the words of a comment just above the numbers, if there is one
+    #: word for each column. `numpy.savetxt` writes its header so.
     commented: list[str]
 
 
@@ -60,14 +63,17 @@ def read_grid(path: PathLike) -> Grid:
 
 
 def _delimiter_of(line: str) -> str | None:
-    """Return what best splits a line into numbers, if most of its cells then are."""
+    """Return the delimiter that splits a line into numbers, or None if it is no row of numbers.
+
+    More than half of the cells must be numbers.
+    """
     if is_number(line) and "," not in line:
         return " "
     shares = {}
     for delimiter in DELIMITERS:
         if len(cells := split(line, delimiter)) > 1:
             shares[delimiter] = sum(map(is_number, cells)) / len(cells)
-    # A comma or a space may be inside a number, so these two come first even with a bad cell.
+    # A comma or a space may be part of a number, so a tab or a semicolon wins over them.
     for delimiter in "\t;":
         if delimiter in shares and not re.search(r"\.\S* +[-+\d]", line):
             return delimiter if shares[delimiter] > 0.5 else None
@@ -93,7 +99,10 @@ def _header(path: PathLike, above: list[_Line], delimiter: str, width: int) -> l
 
 
 def _is_unfinished(rows: list[_Line], delimiter: str, ended: bool) -> bool:
-    """Tell whether the last line lacks cells or, with no line end, digits that all others have."""
+    """Tell whether the last of some rows is cut short, as in a chain that is still being written.
+
+    It is if it lacks cells. If it has no line end (`ended` is False), lacking digits counts too.
+    """
     *others, last = (split(line, delimiter) for _, line in rows)
     if ended or len(last) != len(others[0]):
         return len(all_cells(rows[-1][1], delimiter) if ended else last) < len(others[0])
@@ -101,6 +110,7 @@ def _is_unfinished(rows: list[_Line], delimiter: str, ended: bool) -> bool:
 
 
 def _numbers(path: PathLike, rows: list[_Line], delimiter: str, width: int) -> Array:
+    """Return the rows as an array of shape (n_rows, width)."""
     try:
         return np.loadtxt(
             [line.rstrip(f" {delimiter}") for _, line in rows],
@@ -123,4 +133,5 @@ def _numbers(path: PathLike, rows: list[_Line], delimiter: str, width: int) -> A
     def where(row: int) -> str:
         return f"{path}, line {rows[row][0]}"
 
-    return np.column_stack([parse_column(own, where, marks) for own in zip(*table, strict=True)])
+    columns = zip(*table, strict=True)
+    return np.column_stack([parse_column(column, where, marks) for column in columns])

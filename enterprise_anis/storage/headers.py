@@ -1,5 +1,7 @@
 """What the cells of a table's header mean: a column, and perhaps a unit or a logarithm."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -33,17 +35,19 @@ def plain(label: str) -> str:
 
 @dataclass(frozen=True)
 class Heading:
-    """A column that is read."""
+    """A cell of a header that stands for one of the wanted columns."""
 
-    #: Our name for it, and the file's.
+    #: The name under which the column was asked for.
     name: str
+    #: The cell's text.
     label: str
-    #: What turns its unit into ours; None if the header names a unit that does not convert.
+    #: Converts the file's unit to the wanted one; None if the header's unit does not convert.
     factor: float | None = 1.0
+    #: Whether the file holds log10 of the quantity.
     logarithmic: bool = False
 
     def converted(self, values: Array) -> Array:
-        """Return the column's numbers in our unit."""
+        """Return the file's numbers in the wanted unit, undoing a logarithm."""
         with np.errstate(over="ignore"):
             return (10**values if self.logarithmic else values) * (self.factor or np.nan)
 
@@ -56,11 +60,19 @@ class Heading:
 def heading(
     label: str, columns: Columns, units: Mapping[str, str], stated: str | None = None
 ) -> Heading | None:
-    """Return the column that a label stands for, if any. `stated` is a unit given elsewhere.
+    """Return the column that a header's cell stands for, or None if it is not wanted.
 
-    A column in `units` may be headed as ``ra (rad)``, ``frequency_nHz`` or ``log10_strain``.
+    Parameters
+    ----------
+    label
+        The cell's text, such as ``ra (rad)``, ``frequency_nHz`` or ``log10_strain``.
+    columns, units
+        As for `read_table`. Only a column in `units` may be headed with a unit or a logarithm.
+    stated
+        The column's unit, if the file gives it outside the header.
     """
     known = {plain(other): name for name, others in columns.items() for other in (name, *others)}
+    # Each way to split the label: its stem, its unit, and whether that can only be a unit.
     readings = [(label, stated, True)]
     for pattern in _IN_BRACKETS, _AS_A_SUFFIX:
         if found := pattern.fullmatch(label):
@@ -78,14 +90,16 @@ def heading(
     return None
 
 
-def _factor(typed: str, ours: str) -> float | None:
+def _factor(typed: str, wanted: str) -> float | None:
+    """Return the factor from the unit `typed` to the unit `wanted`, or None if there is none."""
     from astropy.units import Unit, UnitBase, UnitsError
 
     typed = typed.strip()
-    spelled = next((name for name, own in _UNITS.items() if re.fullmatch(own, typed, re.I)), typed)
+    matches = (name for name, pattern in _UNITS.items() if re.fullmatch(pattern, typed, re.I))
+    spelled = next(matches, typed)
     try:
         unit = Unit(spelled)
-        return float(unit.to(ours)) if isinstance(unit, UnitBase) and unit.scale == 1 else None
+        return float(unit.to(wanted)) if isinstance(unit, UnitBase) and unit.scale == 1 else None
     except (UnitsError, ValueError, TypeError):
         return None
 

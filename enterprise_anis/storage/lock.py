@@ -6,6 +6,8 @@ holder, and a run reads it again before it changes anything: there the later of 
 folder, and the earlier one stops.
 """
 
+from __future__ import annotations
+
 import errno
 import fcntl
 import os
@@ -19,7 +21,7 @@ from pathlib import Path
 from ..core.errors import OutputError
 from .output import prepare_folder
 
-#: The start of the names of locks, and of the other files in which a folder keeps its books.
+#: The prefix of the names of lock files, lists of results and staging folders.
 HIDDEN = ".enterprise-anis-"
 _open_locks: set[int] = set()
 
@@ -28,7 +30,9 @@ _open_locks: set[int] = set()
 class Lock:
     """A run's hold on a folder. It can be sent to the run's workers."""
 
+    #: The lock file.
     path: Path
+    #: The text that this run wrote into it: its process, its host, and a random token.
     holder: str
 
     def is_held(self) -> bool:
@@ -39,7 +43,7 @@ class Lock:
             return isinstance(error, PermissionError)
 
     def confirm(self) -> None:
-        """Stop if the folder is no longer this run's."""
+        """Raise an `OutputError` if the folder is no longer this run's."""
         if not self.is_held():
             raise OutputError(
                 f"{self.path.parent} was taken over by another run, or deleted, while this one "
@@ -49,7 +53,10 @@ class Lock:
 
 @contextmanager
 def locked(folder: Path, purpose: str) -> Iterator[Lock]:
-    """Hold a folder against every other run with the same `purpose`, or refuse at once."""
+    """Lock a folder, for a ``with`` block, against every other run with the same `purpose`.
+
+    It never waits: a folder that is in use is an `OutputError`.
+    """
     path = prepare_folder(folder).absolute() / f"{HIDDEN}{purpose}.lock"
     holder = f"process {os.getpid()} on {socket.gethostname()}\n{uuid.uuid4().hex}"
     lock, descriptor = Lock(path, holder), _acquire(path)
@@ -73,7 +80,7 @@ def locked(folder: Path, purpose: str) -> Iterator[Lock]:
 
 
 def _acquire(path: Path) -> int:
-    """Return the descriptor of the locked file."""
+    """Open and lock the lock file, and return its descriptor."""
     while True:
         try:
             descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
@@ -103,7 +110,7 @@ def _holder(path: Path) -> str:
 
 
 def _leave_locks_to_parent() -> None:
-    """Keep a forked worker that outlives a killed run from holding that run's folders."""
+    """In a forked child, close the parent's locks, so that they end when the parent is killed."""
     while _open_locks:
         os.close(_open_locks.pop())
 

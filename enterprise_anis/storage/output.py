@@ -1,5 +1,7 @@
 """Writing files so that nothing is lost: atomically, and over another file only on request."""
 
+from __future__ import annotations
+
 import json
 import math
 import os
@@ -20,7 +22,11 @@ PARTIAL = ".partial-"
 
 
 def prepare_folder(folder: PathLike, names: Iterable[str] = (), overwrite: bool = False) -> Path:
-    """Make sure that the named files can be written to `folder`, before any work is spent."""
+    """Create a folder and check that it can be written to, before any work is spent.
+
+    Without `overwrite`, none of the files in `names` may exist in it. The folder's path is
+    returned, with ``~`` expanded.
+    """
     folder = Path(folder).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -34,7 +40,7 @@ def prepare_folder(folder: PathLike, names: Iterable[str] = (), overwrite: bool 
 
 
 def refuse_existing(folder: Path, taken: Sequence[str]) -> None:
-    """Stop if any files are named, as writing would replace them unasked."""
+    """Raise an `OutputError` if `taken` names any files, which writing would replace unasked."""
     if taken:
         raise OutputError(
             f"{listing(taken)} already exists in {folder}; choose another place, "
@@ -65,7 +71,7 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
 
 
 def _create(path: Path, partial: Path) -> None:
-    """Give a written file its name, unless another run has taken that meanwhile."""
+    """Give the file `partial` the name `path`, unless another run has taken that meanwhile."""
     try:
         os.link(partial, path)  # unlike a rename, this fails if the name is taken
     except OSError:  # or if the file system has no links

@@ -1,5 +1,7 @@
 """Reading files as editors and spreadsheets save them. Every text input comes through here."""
 
+from __future__ import annotations
+
 import codecs
 import json
 import re
@@ -9,13 +11,16 @@ from ..core.errors import InputError
 from .formats import BINARY, EMPTY, JSON, TEXT, WEB_PAGE, format_of_bytes, read_bytes
 from .output import PathLike
 
+#: Byte-order marks. UTF-32's come first, as the little-endian one begins like UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: Invisible characters are dropped; a no-break space and a typeset minus become plain ones.
 _LOOKALIKES = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"})
+#: A spreadsheet's error, such as ``#REF!`` or ``#N/A``.
 _CELL_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
 
@@ -50,12 +55,15 @@ def content_lines(path: PathLike) -> list[tuple[int, str]]:
 
 
 def is_comment(text: str) -> bool:
-    """Tell a comment from data, which includes a spreadsheet's error such as ``#REF!``."""
+    """Tell whether text begins with ``#``, or with the code fence of a paste from Markdown.
+
+    A spreadsheet's error such as ``#REF!`` is no comment: skipping it would hide a missing value.
+    """
     return text.lstrip().startswith(("#", "```")) and not _CELL_ERROR.match(text.lstrip())
 
 
 def before_comment(line: str) -> str:
-    """Return a line up to its ``#`` comment; a spreadsheet's error is none."""
+    """Return the part of a line before its comment, as `is_comment` defines that."""
     starts = (found.start() for found in re.finditer("#", line))
     return line[: next((i for i in starts if is_comment(line[i:])), None)]
 
@@ -66,7 +74,10 @@ def is_number(text: str) -> bool:
 
 
 def parse_number(text: str, where: str) -> float:
-    """Read a number that may have a decimal comma or a Fortran exponent."""
+    """Read a number that may have a decimal comma or a Fortran exponent, as ``1,5D-3``.
+
+    `where` is its place in a file, for the error message.
+    """
     if not is_number(text):
         raise InputError(f"{where}: {text!r} is not a number")
     return float(text.replace(",", ".").lower().replace("d", "e"))

@@ -1,4 +1,6 @@
-"""Lists of the files that a run wrote, by which it tells them from a user's own."""
+"""Lists of the files that a run wrote, with checksums, so that a user's files are never deleted."""
+
+from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -12,21 +14,22 @@ from .lock import HIDDEN
 
 #: Each file's path within a folder, and its ``bytes`` and ``sha256``; None if those are unknown.
 Written = Mapping[str, Mapping[str, Any] | None]
-#: An entry that no file agrees with.
+#: The entry of a file that is known to be edited: no content has this checksum.
 _EDITED = {"bytes": 1, "sha256": ""}
-_WRITING = 300  # seconds, within which a run has written all its files
+#: A run is taken to have written all its files within this many seconds of each other.
+_WRITING = 300
 
 
 def list_files(folder: Path) -> Written:
-    """Return the list of all files in and below a folder."""
+    """Return the size and checksum of each file in and below a folder, except locks and lists."""
     paths = (path for path in sorted(folder.rglob("*")) if not path.name.startswith(HIDDEN))
     return {path.relative_to(folder).as_posix(): _entry(path) for path in paths if path.is_file()}
 
 
 def list_released(folder: Path, names: Iterable[str], last: str) -> Written:
-    """Return a list for files of release 0.3, which kept no checksums.
+    """Return a list of the files `names` as release 0.3 wrote them, which kept no checksums.
 
-    One that is clearly newer than `last`, the file that a run wrote at its end, has been edited.
+    `last` is the file that a run wrote at its end. One that is clearly newer counts as edited.
     """
 
     def time(name: str) -> float:
@@ -54,7 +57,7 @@ def is_as_written(path: Path, entry: Mapping[str, Any] | None) -> bool:
 
 
 def set_aside(path: Path) -> None:
-    """Rename a file that has changed since it was written, as it may hold a user's work."""
+    """Rename an edited file to ``NAME.changed-N`` with a warning, as it may hold a user's work."""
     names = (path.with_name(f"{path.name}.changed-{i}") for i in count(1))
     kept = path.rename(next(other for other in names if not other.exists()))
     warn(f"{path} has changed since it was written, so it is kept as {kept.name}")

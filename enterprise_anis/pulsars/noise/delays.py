@@ -1,5 +1,7 @@
 """Deterministic delays that arrays publish with their noise: dips, bumps, annual terms, wind."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,29 +16,35 @@ from .solar_wind import unit_wind
 
 
 class Shape(NamedTuple):
-    """A delay's course in time, and the names and parts that it goes by."""
+    """One kind of delay: its dependence on time, and its names in noise dictionaries."""
 
-    #: Matches the delay's name. A group ``idx`` is the chromatic index.
+    #: A regular expression for its name. A group ``idx`` in it is the chromatic index.
     names: str
+    #: The parts that must be given, besides ``log10_Amp``.
     needs: tuple[str, ...]
     defaults: Parts
+    #: From the TOAs in seconds and the parts to the delay at unit amplitude and 1400 MHz.
     course: Callable[[Array, Parts], Array]
 
 
 def _dip(toas: Array, parts: Parts) -> Array:
+    """exp(−(t − t0) / τ) from the MJD t0 on, and 0 before, with τ = 10^log10_tau days."""
     days = toas / DAY - parts["t0"]
     return (days >= 0) * np.exp(-days.clip(min=0) / 10 ** parts["log10_tau"])
 
 
 def _annual(toas: Array, parts: Parts) -> Array:
+    """sin(2π t / 1 yr + phase)."""
     return np.sin(2 * np.pi * toas / YEAR + parts["phase"])
 
 
 def _ppta_bump(toas: Array, parts: Parts) -> Array:
+    """A Gaussian about the MJD ``epoch``, with a standard deviation of 10^log10_sigma days."""
     return np.exp(-(((toas / DAY - parts["epoch"]) / 10 ** parts["log10_sigma"]) ** 2) / 2)
 
 
 def _meerkat_bump(toas: Array, parts: Parts) -> Array:
+    """A Gaussian about ``t0`` with standard deviation ``sigma``, both in days or in seconds."""
     unit = DAY if parts["t0"] < 1e6 else 1.0  # its scripts count in seconds, others in MJD
     return np.exp(-(((toas / unit - parts["t0"]) / parts["sigma"]) ** 2) / 2)
 
@@ -56,7 +64,7 @@ WIND = ""
 
 
 def split_delay_key(key: str) -> tuple[str, str] | None:
-    """Return the delay and the part that a key names, if it names one."""
+    """Split a key such as ``dmexp_1_t0`` into a delay's name and a part, or return None."""
     if key in ("n_earth", "n_earth_n_earth"):
         return WIND, "n_earth"
     for shape in _SHAPES:
@@ -67,6 +75,7 @@ def split_delay_key(key: str) -> tuple[str, str] | None:
 
 
 def _shape(name: str) -> tuple[Shape, Parts]:
+    """Return the shape of the delay that has this name, and the defaults of its parts."""
     shape, match = next((s, m) for s in _SHAPES if (m := re.fullmatch(s.names, name)))
     index = match.groupdict().get("idx")
     return shape, {**shape.defaults, **({"idx": float(index)} if index else {})}
@@ -79,7 +88,11 @@ def missing_parts(name: str, parts: Parts) -> list[str]:
 
 
 def delay(psr: Pulsar, name: str, parts: Parts) -> Array:
-    """Return one delay at each TOA, in seconds."""
+    """Return one delay at each TOA, in seconds.
+
+    It is sign(sign_param) 10^log10_Amp × course(t) × (1400 MHz / ν)^idx, at the radio frequency ν.
+    The mean solar wind is ``n_earth`` times `unit_wind`.
+    """
     if name == WIND:
         return parts["n_earth"] * unit_wind(psr)
     shape, defaults = _shape(name)

@@ -1,5 +1,7 @@
 """Reading noise dictionaries and parameter files."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterable
@@ -30,11 +32,22 @@ _PULSAR = re.compile(r"[BJ]\d{4}[+-]\d{2,4}(?!\d)[A-Za-z]{0,5}(?![A-Za-z])")
 
 
 def read_noise(paths: PathLike | Iterable[PathLike]) -> dict[str, Any]:
-    """Merge JSON dictionaries and 9-yr ``*_noise.txt`` files, or folders of them.
+    """Read noise files, and merge them into one noise dictionary.
 
-    A key that two files give different values is an error. Nulls count as absent, but a null
-    number of frequencies as 0. A bare ``n_earth`` in one pulsar's file is that pulsar's. EPTA's
-    ``red_dict.json``, ``dm_dict.json`` and ``chrom_dict.json`` give numbers of frequencies.
+    A key to which two files give different values is an error. A null counts as absent, but a null
+    number of frequencies as 0. A bare ``n_earth`` in one pulsar's file is that pulsar's.
+
+    Parameters
+    ----------
+    paths
+        One or more files or folders. A file is a JSON dictionary, or a ``*_noise.txt`` file of
+        NANOGrav's 9-yr release. EPTA's ``red_dict.json``, ``dm_dict.json`` and ``chrom_dict.json``
+        give each pulsar's numbers of frequencies.
+
+    Returns
+    -------
+    dict
+        Values under keys such as ``J0030+0451_430_ASP_efac``, for `standard_pta`.
     """
     merged: dict[str, Any] = {}
     origin: dict[str, Path] = {}
@@ -96,10 +109,10 @@ def read_params(path: PathLike) -> dict[str, Any]:
 
     entries: dict[str, Any] = {}
     for outer, content in read_json(path).items():
-        own = {outer: content}
+        flat = {outer: content}
         if isinstance(content, dict) and _PULSAR.fullmatch(outer):
-            own = {_nested_key(outer, key): value for key, value in content.items()}
-        for key, value in own.items():
+            flat = {_nested_key(outer, key): value for key, value in content.items()}
+        for key, value in flat.items():
             if value is not None or is_count(key):
                 value = 0 if value is None else numeric(key, value)
                 if key in entries and entries[key] != value and not is_nan(value):
@@ -113,7 +126,7 @@ def _nested_key(name: str, key: str) -> str:
 
 
 def is_count(key: str) -> bool:
-    """Tell the keys of EPTA's numbers of frequencies, where null means that there is no process."""
+    """Tell whether a key is one of EPTA's numbers of frequencies, whose null means no process."""
     return key.endswith(("_red_components", "_dm_gp_components", "_chrom_components"))
 
 
@@ -123,7 +136,7 @@ def is_null(value: Any) -> bool:
 
 
 def is_nan(value: Any) -> bool:
-    """Tell a NaN, which unlike a null was not meant: a fit has failed."""
+    """Tell whether a noise entry is NaN. Unlike a null that is never meant: a fit has failed."""
     return isinstance(value, Real) and math.isnan(value)
 
 
@@ -140,6 +153,7 @@ def _noise_files(paths: list[Path]) -> list[Path]:
 
 
 def _read_nine_year(path: Path) -> dict[str, float]:
+    """Read a noise file of NANOGrav's 9-yr release, giving its entries enterprise's keys."""
     name = _PULSAR.search(path.name)
     if name is None:
         raise InputError(

@@ -1,4 +1,6 @@
-"""Sorting a pulsar's noise keys, by every spelling in use."""
+"""Sorting a noise dictionary's entries for one pulsar, under every spelling that arrays use."""
+
+from __future__ import annotations
 
 import math
 import re
@@ -14,6 +16,7 @@ from .files import is_count, is_nan, is_null
 from .processes import kind_of
 from .selections import PPTA_ECORR
 
+#: Numbers by a label or name, and then by kind or part, as in ``table["430_ASP"]["efac"]``.
 Table = dict[str, dict[str, float]]
 _WHITE_KEY = re.compile(
     r"(?P<basis>basis_ecorr_)?(?:(?P<label>.+?)_)??(?:log10_)?"
@@ -48,30 +51,35 @@ _PROCESS_KEY = re.compile(
 
 @dataclass
 class Entries:
-    """One pulsar's entries. White noise is in seconds, by the label that its key carries."""
+    """One pulsar's entries of a noise dictionary, sorted by what they describe."""
 
+    #: By the label in the key: ``efac``, and ``t2equad``, ``tnequad`` and ``ecorr`` in seconds.
     white: Table = field(default_factory=dict)
+    #: The parts of each process, under enterprise's names.
     processes: Table = field(default_factory=dict)
     delays: Table = field(default_factory=dict)
+    #: By the label in the key: ``dmefac``, and ``dmequad`` and ``dmjump`` in pc/cm³.
     wideband: Table = field(default_factory=dict)
     #: Entries that mean nothing here, or are NaN.
     unknown: list[str] = field(default_factory=list)
     #: The labels of the ECORRs whose keys begin with ``basis_ecorr``.
     basis_labels: set[str] = field(default_factory=set)
+    #: Whether a key says only ``equad``, and so leaves its convention open.
     bare_equad: bool = False
+    #: Whether there are keys that only EPTA's files have.
     like_epta: bool = False
 
     @property
     def like_ppta(self) -> bool:
         """Whether there are keys that only PPTA's scripts write."""
-        own = {"hf_noise", "band_noise", "group_noise"}
+        ppta_only = {"hf_noise", "band_noise", "group_noise"}
         return any(map(PPTA_ECORR.fullmatch, self.basis_labels)) or any(
-            kind_of(name) in own and "=" not in name for name in self.processes
+            kind_of(name) in ppta_only and "=" not in name for name in self.processes
         )
 
 
 def sort_keys(name: str, noise: Mapping[str, Any], equad: str) -> Entries:
-    """Return the entries of one pulsar; `equad` is as for `standard_pta`."""
+    """Return the entries of the pulsar `name` in `noise`; `equad` is as for `standard_pta`."""
     entries = Entries()
     for key, value in noise.items():
         if not key.startswith(f"{name}_") or (value is None and not is_count(key)):
@@ -105,10 +113,10 @@ def sort_keys(name: str, noise: Mapping[str, Any], equad: str) -> Entries:
 
 
 def _logarithm(value: Any, key: str) -> float:
-    """Return log10 of a small level. −inf stands for none."""
-    return (
-        -math.inf if isinstance(value, Real) and value == -math.inf else number(value, key, below=0)
-    )
+    """Check that an entry is log10 of a level below 1, and return it. −inf means no such noise."""
+    if isinstance(value, Real) and value == -math.inf:
+        return -math.inf
+    return number(value, key, below=0)
 
 
 def _add_wideband(entries: Entries, match: re.Match[str], key: str, value: Any) -> None:
@@ -147,5 +155,6 @@ def _add_process(entries: Entries, match: re.Match[str], key: str, value: Any) -
 
 
 def _put(table: Table, name: str, part: str, value: float, key: str) -> None:
+    """Set ``table[name][part]``, refusing a second, different value."""
     if table.setdefault(name, {}).setdefault(part, value) != value:
         raise InputError(f"{key} is given under two spellings, with different values")

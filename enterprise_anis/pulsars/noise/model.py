@@ -1,14 +1,16 @@
 """A pulsar's noise, once it is known what each entry of its files means."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from ...storage.archive import ADDED
 
-#: Takes a remark on a pulsar's noise, and the backend or process that it is about.
+#: A function that records a warning: it takes the text, and the backend or process concerned.
 Note = Callable[[str, str], None]
-#: In seconds: the EQUAD or ECORR that stands for none, where a key must be given.
+#: An EQUAD or ECORR, in seconds, that stands for none where a value must be given.
 NEGLIGIBLE = 1e-20
 
 
@@ -47,14 +49,14 @@ class PulsarNoise:
     wideband: Mapping[str, Mapping[str, float]] | None = field(default=None, metadata=ADDED)
 
     def dictionary(self, name: str) -> dict[str, float]:
-        """Return the noise under enterprise's keys."""
+        """Return the noise as a dictionary with enterprise's keys, for the pulsar `name`."""
         entries = {}
         for label, white in [*self.white.items(), *self.selected.items()]:
             if label in self.white or white.efac != 1:
                 entries[_key(name, label, "efac")] = white.efac
             for kind in "t2equad", "tnequad", "ecorr":
                 if level := getattr(white, kind):
-                    basis = "basis_ecorr" * (kind == "ecorr" and label not in self.white)
+                    basis = "basis_ecorr" if kind == "ecorr" and label not in self.white else ""
                     entries[_key(name, basis, label, "log10", kind)] = math.log10(level)
         for kind, parts in [*self.processes.items(), *self.delays.items()]:
             entries |= {_key(name, kind, part): value for part, value in parts.items()}

@@ -5,6 +5,8 @@ tempo2 and PINT read two of them differently. To tempo2, ``TNDMAmp`` is in Tempo
 another spelling of ``EQUAD``.
 """
 
+from __future__ import annotations
+
 import math
 import re
 from pathlib import Path
@@ -45,7 +47,7 @@ _RNAMP_OFFSET = math.log10(2 * math.pi * math.sqrt(3) / (86400 * 365.24 * 1e6))
 
 
 class ParLines(Protocol):
-    """What is needed here of a `ParFile`."""
+    """What is needed here of a `ParFile`, whose module imports this one."""
 
     @property
     def path(self) -> Path: ...
@@ -57,7 +59,10 @@ class ParLines(Protocol):
 
 
 def is_noise(keyword: str) -> bool:
-    """Tell the lines that no timing package may see: it would scale the errors a second time."""
+    """Tell whether a keyword is of the noise model.
+
+    Such lines are kept from the timing package, which would scale the TOA errors a second time.
+    """
     return keyword in _WHITE or keyword in _KEYWORDS or bool(_OTHER_NOISE.fullmatch(keyword))
 
 
@@ -69,7 +74,11 @@ def written_by(par: ParLines) -> str | None:
 
 
 def white_entries(par: ParLines, name: str, dialect: str, note: Note) -> dict[str, float]:
-    """Return the white noise of the pulsar `name`, as the package `dialect` would read it."""
+    """Return a par file's white noise as a noise dictionary for the pulsar `name`.
+
+    `dialect` is ``"pint"`` or ``"tempo2"``, whose reading of TNEQ applies. Where several lines
+    select the same TOAs, their EFACs multiply, and their EQUADs or ECORRs add in quadrature.
+    """
     lines = [
         (words[0].upper(), *_white_line(words, f"{par.path}, line {number}"))
         for number, words in par.lines
@@ -94,6 +103,7 @@ def white_entries(par: ParLines, name: str, dialect: str, note: Note) -> dict[st
     for (label, kind), levels in terms.items():
         if len(levels) > 1:
             note("several par lines select the same TOAs, and as in tempo2 all apply", label)
+        # The 1e-99 gives a level of 0 a logarithm.
         total = math.prod(levels) if kind == "efac" else math.log10(math.hypot(*levels, 1e-99))
         entries[f"{name}_{label}_{kind}"] = total
     return entries
@@ -115,7 +125,10 @@ def wideband_levels(par: ParLines) -> dict[str, dict[str, float]]:
 
 
 def _scale_global_equad(terms: dict[tuple[str, str], list[float]]) -> None:
-    """Let each TNEF scale TNGlobalEQ, which tempo2 adds after TNGlobalEF but before those."""
+    """Rewrite TNGlobalEQ in `terms` as an EQUAD that is added before all EFACs.
+
+    tempo2 adds it after TNGlobalEF but before each TNEF, so it is divided by TNGlobalEF.
+    """
     if levels := terms.pop(("all", "log10_tnequad"), None):
         scale = math.prod(terms.get(("all", "efac"), []))
         terms["all", "log10_t2equad"] = [math.hypot(*levels) / scale]
@@ -162,7 +175,11 @@ def _numbers(keyword: str, words: Words, count: int, where: str) -> list[float]:
 
 
 def process_entries(par: ParLines, name: str) -> dict[str, float]:
-    """Return the processes and delays, with TNDMAmp as written, and unknown lines by keyword."""
+    """Return a par file's processes and delays as a noise dictionary for the pulsar `name`.
+
+    TNDMAmp is not converted. A noise line that is not understood becomes an entry under its
+    keyword, so that it is reported as left out.
+    """
     entries: dict[str, float] = {}
     values: dict[str, float] = {}
     for number, words in par.lines:
@@ -178,25 +195,27 @@ def process_entries(par: ParLines, name: str) -> dict[str, float]:
             if not is_off and not _NO_NOISE.fullmatch(keyword):
                 entries[keyword] = 1.0
     for start, (process, parts) in _FAMILIES.items():
-        own = {part: values[start + end] for end, part in parts.items() if start + end in values}
-        if own.get("log10_A") == 0 or own.keys() <= {"idx"}:  # tempo2's way to say "none"
+        given = {part: values[start + end] for end, part in parts.items() if start + end in values}
+        if given.get("log10_A") == 0 or given.keys() <= {"idx"}:  # tempo2's way to say "none"
             continue
         if start == "RN":
-            own = _from_tempo(own)
+            given = _from_tempo(given)
         elif start == "TNSW":
-            own = {"components": 100.0, "log_spacing": 0.0} | own
-        entries |= {f"{process}_{part}": value for part, value in own.items()}
+            given = {"components": 100.0, "log_spacing": 0.0} | given
+        entries |= {f"{process}_{part}": value for part, value in given.items()}
     return {f"{name}_{key}": value for key, value in entries.items()}
 
 
-def _from_tempo(own: dict[str, float]) -> dict[str, float]:
+def _from_tempo(parts: dict[str, float]) -> dict[str, float]:
+    """Convert tempo's RNAMP and RNIDX to enterprise's log10_A and gamma = −RNIDX."""
     return {
         part: -value if part == "gamma" else math.log10(max(value, 1e-99)) + _RNAMP_OFFSET
-        for part, value in own.items()
+        for part, value in parts.items()
     }
 
 
 def _selected_process(words: Words, where: str) -> dict[str, float]:
+    """Return the entries of a TNBandNoise or TNGroupNoise line."""
     if words[0].upper() == "TNBANDNOISE":
         low, high = _numbers(words[0], words[1:], 2, where)
         name, rest = f"band_noise_band={low!r}:{high!r}", words[3:]

@@ -1,9 +1,11 @@
-"""A pulsar's own power-law processes: their frequencies, bases and variances.
+"""A pulsar's intrinsic power-law processes: their frequencies, bases and variances.
 
-A process has a name and parts. Besides ``log10_A``, ``gamma`` and the chromatic ``idx``, the
-parts are ``components`` (a number of frequencies) or else ``cadence`` (the shortest period, in
-days), and ``log_spacing``.
+A process has a name, and some numbers that are called its *parts*: ``log10_A``, ``gamma``, the
+chromatic index ``idx``, either ``components`` (the number of frequencies) or ``cadence`` (the
+shortest period, in days), and ``log_spacing``.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping
@@ -17,7 +19,8 @@ from .selections import select
 from .solar_wind import unit_wind
 
 Parts = Mapping[str, float]
-#: From TempoNest's log10 of the DM amplitude, in DM units, to enterprise's, a delay at 1400 MHz.
+#: Added to TempoNest's log10 of the DM amplitude, this gives enterprise's. TempoNest's is in DM
+#: units and its spectrum lacks the 1/(12π²); enterprise's is a delay at 1400 MHz.
 TEMPONEST_DM_OFFSET = math.log10(math.sqrt(12) * math.pi / (1400**2 * 2.41e-4))
 #: The power of the radio frequency by which a process falls, unless its ``idx`` says otherwise.
 INDICES = {"dm_gp": 2.0, "chrom_gp": 4.0}
@@ -34,7 +37,7 @@ def kind_of(name: str) -> str:
 
 
 def process_mask(psr: Pulsar, name: str) -> Array:
-    """Return the TOAs that a process acts on."""
+    """Return the mask of the TOAs that a process acts on."""
     kind = kind_of(name)
     label = name.removeprefix(kind)[1:] or "all"
     return select(psr, f"group_{label}" if kind == "group_noise" and "=" not in label else label)
@@ -62,7 +65,11 @@ def process_frequencies(psr: Pulsar, name: str, parts: Parts) -> Array:
 
 
 def process_weights(psr: Pulsar, name: str, parts: Parts) -> Array:
-    """Return the factor by which a process enters each TOA."""
+    """Return the factor by which a process enters each TOA, shape (n_toas,).
+
+    It is (1400 MHz / ν)^idx at the radio frequency ν, and 0 outside the process's band or group.
+    For solar-wind noise it is `unit_wind`.
+    """
     if name == "gp_sw":
         return unit_wind(psr)
     weights = process_mask(psr, name).astype(float)
@@ -72,7 +79,16 @@ def process_weights(psr: Pulsar, name: str, parts: Parts) -> Array:
 
 
 def process_basis(psr: Pulsar, name: str, parts: Parts) -> tuple[Array, Array]:
-    """Return a process's columns, and the variances of their coefficients."""
+    """Return a process's Fourier basis and its prior.
+
+    Returns
+    -------
+    basis : numpy.ndarray
+        The sine and cosine of each frequency times `process_weights`, shape (n_toas, 2
+        n_frequencies).
+    variances : numpy.ndarray
+        The variance of each column's coefficient; basis × √variances is in seconds.
+    """
     frequencies = process_frequencies(psr, name, parts)
     if not frequencies.size:
         return np.empty((len(psr.toas), 0)), np.empty(0)

@@ -1,5 +1,7 @@
 """Each pulsar's noise, worked out from a noise dictionary, its feather file or its par file."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,10 +35,21 @@ def resolve_noise(
     par_dialect: str = "auto",
     wideband: bool = True,
 ) -> list[PulsarNoise]:
-    """Return each pulsar's noise, with a warning of whatever is assumed or left out.
+    """Work out each pulsar's noise, with a warning of whatever is assumed or left out.
 
-    White noise comes from `noise` if that has any for the pulsar, and else from the pulsar's
-    own file, as do its processes. The options are those of `standard_pta`.
+    If `noise` has white noise for a pulsar, all of that pulsar's noise comes from it. Otherwise it
+    comes from the pulsar's par or feather file, and `noise` can add or replace processes and
+    delays. The levels of wideband DM measurements are chosen kind by kind, `noise` first.
+
+    Parameters
+    ----------
+    psrs, noise, equad, dm_units, par_dialect, wideband
+        As for `standard_pta`.
+
+    Returns
+    -------
+    list of PulsarNoise
+        In the order of `psrs`.
     """
     affected: list[tuple[str, str]] = []
     options = (
@@ -52,9 +65,10 @@ def resolve_noise(
 
 @dataclass
 class _Reading:
-    """The work on one pulsar, and what there is to say of it."""
+    """Works out one pulsar's noise, and collects the warnings about it."""
 
     psr: Pulsar
+    #: Each warning's text and what it concerns. All pulsars share this list.
     affected: list[tuple[str, str]]
     equad: str
     dm_units: str
@@ -64,31 +78,39 @@ class _Reading:
     assumed: list[str] = field(default_factory=list)
 
     def note(self, text: str, detail: str = "") -> None:
+        """Record a warning about this pulsar; `detail` names the backend or process."""
         self.affected.append((text, f"{self.psr.name} {detail}".strip()))
 
     def resolve(self, noise: Mapping[str, Any]) -> PulsarNoise:
+        """Merge the noise dictionary with the pulsar's file, as `resolve_noise` describes."""
         psr, par = self.psr, getattr(self.psr, "par_file", None)
         given = sort_keys(psr.name, noise, self.equad)
-        own = self._own(with_white=not given.white)
+        in_file = self._entries_in_file(with_white=not given.white)
         self._convert_dm(given, "enterprise")
-        dm_levels = [given.wideband, own.wideband]
+        dm_levels = [given.wideband, in_file.wideband]
         if given.white:
-            unused = {*own.processes, *own.delays} - {*given.processes, *given.delays, "red_noise"}
+            unused = {*in_file.processes, *in_file.delays} - {
+                *given.processes,
+                *given.delays,
+                "red_noise",
+            }
             self.left_out += [f"{name or 'n_earth'} of its own file" for name in sorted(unused)]
-            own = Entries()
+            in_file = Entries()
         elif noise:
             self.note(
                 "the noise dictionary has no white noise for these, so their own files' is used"
             )
-        source = given if given.white else own
-        if failed := [e for e in given.unknown + own.unknown if e.lower().endswith("efac (nan)")]:
+        source = given if given.white else in_file
+        if failed := [
+            e for e in given.unknown + in_file.unknown if e.lower().endswith("efac (nan)")
+        ]:
             raise InputError(f"the noise of {psr.name} has no number for {listing(failed)}")
-        white, by_selection = self._white(source, from_par=par is not None and source is own)
-        processes = dict(own.processes)
+        white, by_selection = self._white(source, from_par=par is not None and source is in_file)
+        processes = dict(in_file.processes)
         for name, parts in given.processes.items():  # a count alone amends the file's process
             processes[name] = parts if "log10_A" in parts else processes.get(name, {}) | parts
         processes = self._processes(processes, source.like_ppta)
-        delays = own.delays | given.delays
+        delays = in_file.delays | given.delays
         for name, parts in list(delays.items()):
             if parts.get("log10_Amp") == -math.inf:
                 del delays[name]
@@ -97,19 +119,21 @@ class _Reading:
                 del delays[name]
         wideband = self._wideband(*dm_levels) if self.use_wideband else None
         dispersive = [name or "n_earth" for name in (*processes, *delays) if _changes_dm(name)]
-        for name in dispersive if wideband is not None else ():
-            self.note("as in enterprise, DM measurements constrain DMX alone, and not", name)
-        self.left_out += own.unknown + given.unknown
+        if wideband is not None:
+            for name in dispersive:
+                self.note("as in enterprise, DM measurements constrain DMX alone, and not", name)
+        self.left_out += in_file.unknown + given.unknown
         for key in self.left_out:
             self.note("these noise entries are left out of the model", key)
         left_out, assumed = tuple(self.left_out), tuple(self.assumed)
         return PulsarNoise(white, processes, by_selection, delays, left_out, assumed, wideband)
 
-    def _wideband(self, given: Table, own: Table) -> Table | None:
+    def _wideband(self, given: Table, in_file: Table) -> Table | None:
         """Return the levels of the DM measurements: each kind from the dictionary, or the file."""
         psr, par = self.psr, getattr(self.psr, "par_file", None)
         if not has_measurements(psr):
-            self.left_out += ["DMEFAC, DMEQUAD and DMJUMP (no -pp_dm)"] if given else []
+            if given:
+                self.left_out.append("DMEFAC, DMEQUAD and DMJUMP (no -pp_dm)")
             return None
         try:
             measurements = Measurements.of(psr)
@@ -121,25 +145,30 @@ class _Reading:
                 f"{measurements.unused} wideband DM measurements (no number, no error, or no "
                 "fitted DMX window of their own)"
             )
-        own = own if par is None else par_noise.wideband_levels(par)
+        in_file = in_file if par is None else par_noise.wideband_levels(par)
         levels: Table = {}
         unscaled = np.isfinite(measurements.errors)
         for kind in "dmefac", "dmequad", "dmjump":
-            source = given if any(kind in parts for parts in given.values()) else own
+            source = given if any(kind in parts for parts in given.values()) else in_file
             for label in (label for label, parts in source.items() if kind in parts):
                 if not (mask := selected(psr, label)).any():
                     self.note("noise is given for backends or selections that have no TOAs", label)
                     continue
                 levels.setdefault(label, {})[kind] = source[label][kind]
-                unscaled &= ~mask | (kind != "dmefac")
+                if kind == "dmefac":
+                    unscaled &= ~mask
         for backend in np.unique(backends_of(psr)[unscaled]):
             self.note("no DMEFAC is given, so the DM errors are taken as they stand", backend)
         if par is None and not any("dmjump" in parts for parts in levels.values()):
             self.note("the noise has no dmjump, so DM measurements get none of the par file's")
         return levels
 
-    def _own(self, with_white: bool) -> Entries:
-        """Return the entries of the pulsar's own file, ready for use if `with_white`."""
+    def _entries_in_file(self, with_white: bool) -> Entries:
+        """Return the noise entries of the pulsar's par or feather file.
+
+        Without `with_white` the file's noise will not be used. Only its wideband levels are then
+        read, and enough of its processes and delays to name them in a warning.
+        """
         psr, par = self.psr, getattr(self.psr, "par_file", None)
         if par is None:
             noise, units = getattr(psr, "noisedict", None) or {}, "enterprise"
@@ -165,6 +194,7 @@ class _Reading:
         return entries
 
     def _convert_dm(self, entries: Entries, usual: str) -> None:
+        """Convert the DM amplitude to enterprise's units; `usual` is what ``"auto"`` means here."""
         if "log10_A" not in entries.processes.get("dm_gp", {}):
             return
         if (usual if self.dm_units == "auto" else self.dm_units) == "temponest":
@@ -177,6 +207,10 @@ class _Reading:
             )
 
     def _white(self, entries: Entries, from_par: bool) -> list[dict[str, WhiteNoise]]:
+        """Return the white noise by backend, and that of other selections.
+
+        A backend without an EFAC is an error, unless the entries are from a par file.
+        """
         psr = self.psr
         if not entries.white and not from_par:
             raise InputError(
@@ -185,7 +219,7 @@ class _Reading:
         if entries.bare_equad:
             self.assumed.append("bare_equad")
             self.note(f"a bare 'equad' key is read as {self.equad} (change with equad=, --equad)")
-        if entries.like_epta and any("t2equad" in own for own in entries.white.values()):
+        if entries.like_epta and any("t2equad" in levels for levels in entries.white.values()):
             self.assumed.append("epta_equad")
         *tables, has_efac = place_white(psr, entries, self.note)
         lacking, scaled = np.unique(backends_of(psr)[~has_efac]).tolist(), _errors_scaled(psr)
@@ -202,9 +236,16 @@ class _Reading:
                 self.note(
                     "the par file gives no EFAC, so the TOA errors are taken as they stand", backend
                 )
-        return [{label: WhiteNoise(**own) for label, own in table.items()} for table in tables]
+        return [
+            {label: WhiteNoise(**levels) for label, levels in table.items()} for table in tables
+        ]
 
     def _processes(self, given: Table, like_ppta: bool) -> Table:
+        """Return the processes that can be built, and note the others as left out.
+
+        One that gives no number of frequencies gets PPTA's, if the keys look like PPTA's or only
+        PPTA has that kind of process.
+        """
         kept = {}
         for name, parts in given.items():
             if parts.get("log10_A") == -math.inf:  # there is none, but a search fits red noise
@@ -230,6 +271,7 @@ class _Reading:
 
 
 def _changes_dm(name: str) -> bool:
+    """Tell whether a process or delay is a change of the dispersion measure."""
     return name in (WIND, "gp_sw") or name.startswith("dm")
 
 

@@ -1,5 +1,7 @@
 """Which TOAs a noise term applies to. A selection is a label that can stand in a noise key."""
 
+from __future__ import annotations
+
 import re
 
 import numpy as np
@@ -17,7 +19,8 @@ BANDS = {
     "low": (0.0, 960.0), "mid": (960.0, 2048.0), "high": (2048.0, np.inf),
 }  # fmt: skip
 PPTA_ECORR = re.compile(r"[124]0CM(_uwl)?|all_(dr2|uwl)")
-# Par files give frequencies at the site; a pulsar has them at the barycentre.
+#: The largest relative Doppler shift between a site and the barycentre. Par files select by the
+#: frequency at the site, while a loaded pulsar has that at the barycentre.
 _DOPPLER = 1.1e-4
 
 
@@ -44,6 +47,7 @@ def select(psr: Pulsar, label: str) -> Array:
 
 
 def _by_column(psr: Pulsar, column: str, value: str) -> Array:
+    """Return the mask of the TOAs for a label of the form ``column=value``."""
     if column.startswith("-"):
         return flagged(psr, column[1:], value)
     if column == "tel":
@@ -64,17 +68,21 @@ def _as_in_tim_files(psr: Pulsar) -> Array:
 
 
 def _at_telescope(psr: Pulsar, site: str) -> Array:
+    """Return the mask of the TOAs from a site, under any of the names that PINT knows for it."""
     from pint.observatory import Observatory
 
-    own = np.char.lower(per_toa(psr, "telescope").astype(str))
+    telescopes = np.char.lower(per_toa(psr, "telescope").astype(str))
     for name, aliases in Observatory.names_and_aliases().items():
         if site.lower() in (names := [alias.lower() for alias in (name, *aliases)]):
-            return np.isin(own, names)
-    return own == site.lower()
+            return np.isin(telescopes, names)
+    return telescopes == site.lower()
 
 
 def epochs_of(toas: Array, mask: Array) -> list[Array]:
-    """Return the selected TOAs that share an ECORR: two or more within a second of the first."""
+    """Group the TOAs in `mask` into the epochs that share an ECORR, as arrays of their indices.
+
+    As in enterprise, an epoch is two or more TOAs within a second of its first.
+    """
     chosen = np.flatnonzero(mask)
     chosen = chosen[np.argsort(toas[chosen], kind="stable")]
     ends = np.searchsorted(toas[chosen], toas[chosen] + 1.0).tolist()
@@ -87,7 +95,7 @@ def epochs_of(toas: Array, mask: Array) -> list[Array]:
 
 
 def epoch_matrix(toas: Array, mask: Array) -> scipy.sparse.csc_matrix:
-    """Return a sparse matrix with a column for each epoch, which is 1 at its TOAs."""
+    """Return a sparse matrix, shape (n_toas, n_epochs), that is 1 where a TOA is in an epoch."""
     epochs = epochs_of(toas, mask)
     rows = np.concatenate([np.empty(0, dtype=int), *epochs])
     starts = np.cumsum([0, *map(len, epochs)])

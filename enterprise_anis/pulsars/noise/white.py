@@ -3,6 +3,8 @@
 Where terms overlap, EFACs multiply, and EQUADs and ECORRs add in quadrature.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -18,13 +20,23 @@ _KINDS = ("efac", "t2equad", "tnequad", "ecorr")
 
 
 def place_white(psr: Pulsar, entries: Entries, note: Note) -> tuple[Table, Table, Array]:
-    """Return the levels of each backend, those of other selections, and the TOAs with an EFAC."""
+    """Match a pulsar's white-noise entries to its TOAs.
+
+    Returns
+    -------
+    white : dict
+        The levels of each backend. A term that covers whole backends is folded into theirs.
+    selected : dict
+        The levels of the other terms, by the label of their selection.
+    has_efac : numpy.ndarray
+        The mask of the TOAs to which some EFAC applies.
+    """
     labels = backends_of(psr)
     white: Table = {backend: {} for backend in np.unique(labels).tolist()}
     selected: Table = {}
     covered = {kind: np.full(len(labels), False) for kind in _KINDS}
     for kind in _KINDS:
-        given = {label: own[kind] for label, own in entries.white.items() if kind in own}
+        given = {label: levels[kind] for label, levels in entries.white.items() if kind in levels}
         if kind != "ecorr" and "" in given:
             given = dict.fromkeys(white, given.pop("")) | given
         given = {label: level for label, level in given.items() if level > NEGLIGIBLE}
@@ -46,13 +58,14 @@ def place_white(psr: Pulsar, entries: Entries, note: Note) -> tuple[Table, Table
                 _combine(selected.setdefault(label, {}), kind, given[name])
     having = {"EQUAD": covered["t2equad"] | covered["tnequad"], "ECORR": covered["ecorr"]}
     for kind, mask in having.items():
-        for backend in np.unique(labels[~mask]) if mask.any() else ():
-            note(f"backends have no {kind} where their pulsar's others do", backend)
+        if mask.any():
+            for backend in np.unique(labels[~mask]):
+                note(f"backends have no {kind} where their pulsar's others do", backend)
     return white, selected, covered["efac"]
 
 
 def _meanings(psr: Pulsar, entries: Entries, kind: str, names: list[str]) -> dict[str, str | None]:
-    """Return the selection that each label of a key stands for; None is a backend."""
+    """Return the label for `select` that each name in a key stands for, or None for a backend."""
     backends = set(np.unique(backends_of(psr)).tolist())
     meanings: dict[str, str | None] = {}
     for name in names:
@@ -67,11 +80,15 @@ def _meanings(psr: Pulsar, entries: Entries, kind: str, names: list[str]) -> dic
             meanings[name] = None if name in backends else name
     rest = [name for name in names if name not in meanings]
     column = _column(psr, set(rest), backends)
-    return meanings | {name: column and f"{column}={name}" for name in rest}
+    return meanings | {name: None if column is None else f"{column}={name}" for name in rest}
 
 
 def _column(psr: Pulsar, names: set[str], backends: set[str]) -> str | None:
-    """Return the flag whose values the names are, if one explains more of them than backends do."""
+    """Return the flag, or ``tel``, among whose values most of the names in the keys are found.
+
+    It is None if the backends account for as many. Two that tie but select differently are an
+    error.
+    """
     if names <= backends:
         return None
     columns = {f"-{flag}": values for flag, values in psr.flags.items() if "#" not in flag}
@@ -91,7 +108,10 @@ def _column(psr: Pulsar, names: set[str], backends: set[str]) -> str | None:
 
 
 def _splits_by_backend(label: str, labels: Array, mask: Array, epochs: list[Array]) -> bool:
-    """Tell whether a term is the same as one term for each of the backends that it meets."""
+    """Tell whether a term can be replaced by one term for each of the backends that it meets.
+
+    It can if it covers those backends whole, and none of its ECORR's epochs spans two of them.
+    """
     return (
         ("=" in label or label == "all")
         and not set(labels[mask].tolist()) & set(labels[~mask].tolist())
@@ -100,6 +120,7 @@ def _splits_by_backend(label: str, labels: Array, mask: Array, epochs: list[Arra
 
 
 def _combine(levels: dict[str, float], kind: str, value: float) -> None:
+    """Add a term to `levels`: an EFAC as a factor, and any other in quadrature."""
     if kind == "efac":
         levels[kind] = levels.get(kind, 1.0) * value
     else:
@@ -107,20 +128,21 @@ def _combine(levels: dict[str, float], kind: str, value: float) -> None:
 
 
 def toa_levels(psr: Pulsar, noise: PulsarNoise) -> Array:
-    """Return each TOA's EFAC, and its EQUADs before and after that, as three columns."""
+    """Return each TOA's efac, t2equad and tnequad, shape (n_toas, 3); the EQUADs in seconds."""
     labels = backends_of(psr)
     levels = np.tile([1.0, 0.0, 0.0], (len(labels), 1))
-    terms = [(labels == backend, own) for backend, own in noise.white.items()]
-    for mask, own in terms + [(select(psr, label), own) for label, own in noise.selected.items()]:
-        levels[mask, 0] *= own.efac
-        levels[mask, 1:] = np.hypot(levels[mask, 1:], [own.t2equad, own.tnequad])
+    terms = [(labels == backend, white) for backend, white in noise.white.items()]
+    terms += [(select(psr, label), white) for label, white in noise.selected.items()]
+    for mask, white in terms:
+        levels[mask, 0] *= white.efac
+        levels[mask, 1:] = np.hypot(levels[mask, 1:], [white.t2equad, white.tnequad])
     return levels
 
 
 def ecorr_terms(psr: Pulsar, noise: PulsarNoise) -> dict[str, tuple[Array, float]]:
-    """Return the TOAs and the level of each ECORR, by its key without the pulsar's name."""
+    """Return each ECORR's mask of TOAs and level in seconds, by its key less the pulsar's name."""
     labels = backends_of(psr)
-    terms = {backend: (labels == backend, own.ecorr) for backend, own in noise.white.items()}
-    for label, own in noise.selected.items():
-        terms[f"basis_ecorr_{label}"] = select(psr, label), own.ecorr
+    terms = {backend: (labels == backend, white.ecorr) for backend, white in noise.white.items()}
+    for label, white in noise.selected.items():
+        terms[f"basis_ecorr_{label}"] = select(psr, label), white.ecorr
     return {f"{k}_log10_ecorr".lstrip("_"): term for k, term in terms.items() if term[1]}

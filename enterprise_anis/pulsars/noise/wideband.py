@@ -5,6 +5,8 @@ builds that prior, but asks for a measurement with every TOA, a fitted window ar
 no other term in the DM. `Measurements` puts any pulsar into that form.
 """
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Mapping
@@ -47,8 +49,9 @@ def has_measurements(psr: Pulsar) -> bool:
 class Measurements:
     """A pulsar's DM measurements, with a row for each TOA."""
 
-    #: The measured DM less the timing model's, and its error; NaN where there is none to use.
+    #: The measured DM less the timing model's, in pc/cm³; NaN where there is none to use.
     offsets: Array
+    #: Its error, likewise.
     errors: Array
     #: The TOAs of each DMX window that has a measurement, by its column of the design matrix.
     windows: Mapping[int, Array]
@@ -58,8 +61,8 @@ class Measurements:
     unused: int
 
     @classmethod
-    def of(cls, psr: Pulsar) -> "Measurements":
-        """Read them off a pulsar, or raise an `UnusableError`."""
+    def of(cls, psr: Pulsar) -> Measurements:
+        """Return a pulsar's measurements, or raise an `UnusableError` if none can be used."""
         names, design = column_names(psr), np.asarray(psr.Mmat)
         if names is None:
             raise UnusableError("the timing parameters have no names")
@@ -84,11 +87,12 @@ class Measurements:
         return cls(offsets, errors, windows, names, int(given - used.sum()))
 
     def for_enterprise(self, psr: Pulsar) -> Any:
-        """Return what ``WidebandTimingModel`` reads of a pulsar.
+        """Return a stand-in for the pulsar, in the form that ``WidebandTimingModel`` demands.
 
-        Its dates are the numbers of the windows. A TOA in none of them joins the first, with no
-        weight and at infinite frequency. Within the windows DMX takes up any change of the other
-        terms of the DM, so their columns keep only the TOAs outside.
+        enterprise finds a TOA's window by its date, so the stand-in's site dates are the numbers of
+        the windows. A TOA in no window is put in the first, with no weight and at infinite
+        frequency. Within the windows DMX absorbs any change of the DM's other terms, so the columns
+        of those keep only the TOAs outside.
         """
         design, freqs = np.array(psr.Mmat, dtype=float), radio_frequencies(psr)
         number, inside = np.zeros(freqs.size), np.any(list(self.windows.values()), axis=0)
@@ -111,17 +115,28 @@ class Measurements:
 
 
 def _numbers(psr: Pulsar, flag: str) -> Array:
+    """Return a flag's value at each TOA as a number; NaN where it is missing or is no number."""
     texts = np.asarray(psr.flags.get(flag, np.full(len(psr.toas), ""))).astype(str).tolist()
     return np.array([parse_number(text, flag) if is_number(text) else np.nan for text in texts])
 
 
 def _dmx_at(dmx: Mapping[str, Mapping[str, float]], date: float) -> float:
-    """Return the value of the window that holds a date, or is nearest; a cut renumbers them."""
-    return min(dmx.values(), key=lambda own: max(own["DMXR1"] - date, date - own["DMXR2"]))["DMX"]
+    """Return the DMX of the window that holds an MJD, or else of the nearest one.
+
+    It is found by date and not by name, since cutting a pulsar's TOAs renumbers the columns.
+    """
+
+    def distance(window: Mapping[str, float]) -> float:
+        return max(window["DMXR1"] - date, date - window["DMXR2"])
+
+    return min(dmx.values(), key=distance)["DMX"]
 
 
 def _model_dm(psr: Pulsar, names: list[str]) -> Array:
-    """Return the timing model's DM at each TOA, without DMX."""
+    """Return the timing model's DM at each TOA in pc/cm³, without DMX.
+
+    That is Σ_n DMn tⁿ/n!, with t in years from DMEPOCH, plus the solar wind's.
+    """
     par = getattr(psr, "par_file", None)
     if par is None:  # a feather or HDF5 file keeps no value but DM and DMX
         if others := [n for n in names if n != "DM" and (_SMOOTH.fullmatch(n) or _OTHER.match(n))]:
@@ -148,6 +163,7 @@ def _model_dm(psr: Pulsar, names: list[str]) -> Array:
 
 
 def _is_on(words: tuple[str, ...]) -> bool:
+    """Tell whether a par line has any effect: its value is not 0, or it is fitted."""
     return not re.fullmatch(r"[0.]+( 0.*)?", " ".join(words))
 
 
@@ -160,14 +176,14 @@ def selected(psr: Pulsar, label: str) -> Array:
 
 
 def measurement_levels(psr: Pulsar, levels: Levels) -> Array:
-    """Return each TOA's DMEFAC and DMEQUAD, as two columns. They combine as EFAC and EQUAD do."""
+    """Return each TOA's DMEFAC and DMEQUAD, shape (n_toas, 2), combined like EFAC and EQUAD."""
     columns = np.tile([1.0, 0.0], (len(psr.toas), 1))
     for place, kind in enumerate(["dmefac", "dmequad"]):
-        given = {label: own[kind] for label, own in levels.items() if kind in own}
+        given = {label: parts[kind] for label, parts in levels.items() if kind in parts}
         masks = {label: selected(psr, label) for label in given}
         for label, mask in masks.items():
-            if label == "":  # it gives way to a backend's own
+            if label == "":  # a key without a label is for the TOAs that no other selects
                 mask = np.sum(list(masks.values()), axis=0) == 1
-            combine = np.hypot if place else np.multiply
+            combine = np.multiply if kind == "dmefac" else np.hypot
             columns[mask, place] = combine(columns[mask, place], given[label])
     return columns

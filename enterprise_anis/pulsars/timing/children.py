@@ -5,6 +5,8 @@ offline. Neither may touch the user's interpreter. The children are plain subpro
 worker of a user's pool, or of Dask, may not start those of `multiprocessing`.
 """
 
+from __future__ import annotations
+
 import os
 import pickle
 import signal
@@ -22,7 +24,7 @@ from ...core.errors import AnisError, InputError, WorkerError
 from .runtime import runtime_folder
 
 T = TypeVar("T")
-#: In the scratch folder: all that the call prints.
+#: The file in the scratch folder that receives all that a call prints.
 LOG = "output.log"
 _CALL, _ANSWER = "call.pkl", "answer.pkl"
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -31,11 +33,16 @@ _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class Children:
-    """Processes that are used again, to spare their imports: one for each call under way.
+    """A pool of child processes, reused to save their imports; one for each call under way.
 
-    With `prepare`, a process calls that to do its imports, and then forks for each call, so that no
-    call sees what another has left behind. Leaving the ``with`` block ends the processes. Sent to a
-    worker, the object becomes that worker's own, whose processes end with it.
+    Leaving the ``with`` block ends the processes. If the object is pickled and sent to a worker, it
+    becomes a pool of that worker's, whose processes end with the worker.
+
+    Parameters
+    ----------
+    prepare
+        A function that does the imports. If it is given, a child calls it and then forks for each
+        call, so that no call sees the global state that another has left.
     """
 
     def __init__(self, prepare: Callable[[], None] | None = None) -> None:
@@ -48,7 +55,7 @@ class Children:
     def __reduce__(self) -> tuple[Any, ...]:
         return _children_of_this_worker, (self._prepare,)
 
-    def __enter__(self) -> "Children":
+    def __enter__(self) -> Children:
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -60,9 +67,21 @@ class Children:
     def run(
         self, function: Callable[..., T], files: Mapping[str, str], *arguments: Any, subject: str
     ) -> T:
-        """Call `function` in a scratch folder that holds `files`.
+        """Return ``function(*arguments)``, called in a child process in a fresh scratch folder.
 
-        Whatever goes wrong there becomes an `InputError` that names the `subject`.
+        Parameters
+        ----------
+        function, arguments
+            They are pickled, and so is the result.
+        files
+            The name and text of each file to write into the folder first.
+        subject
+            What the call is about, such as a pulsar's name. It begins every error message.
+
+        Raises
+        ------
+        InputError
+            If the child dies, or the call raises an error that is not one of this package's.
         """
         with tempfile.TemporaryDirectory(prefix="enterprise_anis-") as name:
             scratch = Path(name)
@@ -82,7 +101,7 @@ class Children:
         return result
 
     def _carry_out(self, scratch: Path) -> None:
-        """Name the folder to an idle child or a new one, and wait until that is done or dead."""
+        """Send the folder's name to an idle or new child, and wait until it answers or dies."""
         with self._lock:
             if self._closed:
                 raise WorkerError("the timing package's processes have been ended")
@@ -110,7 +129,7 @@ def _children_of_this_worker(prepare: Callable[[], None] | None) -> Children:
     return Children(prepare)
 
 
-def _start(log: Path) -> "subprocess.Popen[bytes]":
+def _start(log: Path) -> subprocess.Popen[bytes]:
     """Start a child in a session of its own, which leaves Ctrl-C to the parent."""
     environment = os.environ | _ONE_THREAD
     if runtime := runtime_folder():
@@ -127,7 +146,7 @@ def _start(log: Path) -> "subprocess.Popen[bytes]":
         )
 
 
-def _end(child: "subprocess.Popen[bytes]") -> None:
+def _end(child: subprocess.Popen[bytes]) -> None:
     """End a child with its fork, and close its pipes."""
     with suppress(ProcessLookupError), child:
         if child.poll() is None:
@@ -159,7 +178,7 @@ def serve() -> None:
 
 
 def _answer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-    """Leave a file with None and the result, or with the class of an error and its message."""
+    """Make a call, and pickle either (None, its result) or (an error's class, its message)."""
     answer: tuple[type[AnisError] | None, Any]
     try:
         answer = None, function(*arguments)

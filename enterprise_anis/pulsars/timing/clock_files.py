@@ -1,6 +1,10 @@
-"""A user's clock files. PINT and tempo2 pass over any line that they cannot read, or read a part
-of it, so the files are read here, and a line that starts like a row must be one.
+"""Reading clock files, in tempo2's format (``.clk``) and tempo's (``time_*.dat``).
+
+PINT and tempo2 silently skip a line that they cannot read, or read only a part of it. So a user's
+files are read here, where a line that starts like a row of numbers must be a valid one.
 """
+
+from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
@@ -14,30 +18,35 @@ from ...storage.formats import read_bytes
 from ...storage.text import before_comment, is_number, parse_number, read_text
 from ..paths import visible
 
-#: The clocks from which both packages know the way on.
+#: The clocks from which both packages can go on to terrestrial time by themselves.
 GPS, UTC = "UTC(GPS)", "UTC"
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 #: A line of a ``.clk`` file that is more than two plain numbers.
 _OTHER_LINE = re.compile(rf"^(?![ \t]*{_NUMBER}[ \t]+{_NUMBER}[ \t]*$).+$", re.M | re.A)
 _LIKE_A_ROW = re.compile(r"""[\s"']*([+-]?\.?\d|#([A-Z/0]+[!?]|N/A))""")
+#: Where a row of tempo's format has its MJD and its two offsets.
 _TEMPO_COLUMNS = (0, 9), (9, 21), (21, 33)
 
 
 def files_in(folder: Path, suffix: str = "") -> dict[str, Path]:
-    """Return a folder's files that end so, by their names in lower case."""
+    """Return a folder's files whose names end in `suffix`, by their names in lower case."""
     found = {path.name.lower(): path for path in visible(folder) if path.is_file()}
     return {name: path for name, path in found.items() if name.endswith(suffix)}
 
 
 def clocks_of(path: Path) -> list[str]:
-    """Return the words of a ``.clk`` file's header: from which clock, to which, and how bad.
+    """Return the words of a ``.clk`` file's header, in upper case.
 
-    That is the first comment that begins with two clocks, and so is no title; or else the first.
+    They are the clock that it corrects, the clock that it corrects to, and optionally tempo2's
+    "badness". The header is the first comment that begins with two clocks, as a title may stand
+    above it. Failing that it is the first comment of any kind.
     """
     start = read_bytes(path, 4000).replace(b"\0", b"").decode("ascii", errors="ignore").upper()
-    comments = [own.split() for own in re.findall(r"(?:^|[\r\n])[ \t]*#+([^\r\n]*)", start)]
-    headers = [words for words in comments if sum(map(_is_clock, words[:2])) == 2]
-    return (headers or comments or [[]])[0]
+    comments = [text.split() for text in re.findall(r"(?:^|[\r\n])[ \t]*#+([^\r\n]*)", start)]
+    for words in comments:
+        if len(words) >= 2 and _is_clock(words[0]) and _is_clock(words[1]):
+            return words
+    return comments[0] if comments else []
 
 
 def _is_clock(word: str) -> bool:
@@ -45,7 +54,7 @@ def _is_clock(word: str) -> bool:
 
 
 def dates_of(path: Path) -> tuple[float, float]:
-    """Return the first and last MJD of a ``.clk`` file that tempo2 reads, however long it is."""
+    """Return the first and last MJD of a ``.clk`` file, reading only its two ends."""
     with path.open("rb") as file:
         row = re.compile(rf"\s*({_NUMBER})\s+{_NUMBER}".encode())
         first = next(filter(None, map(row.match, file)), None)
@@ -73,7 +82,20 @@ def plain_rows(path: Path) -> str:
 
 
 def read_clock(path: Path, form: str) -> tuple[Array, Array]:
-    """Return the MJDs, and the corrections in seconds, of a file in tempo's or tempo2's `form`."""
+    """Read a clock file.
+
+    Parameters
+    ----------
+    path
+        The file. Its rows must be in the order of their dates.
+    form
+        ``"tempo2"`` or ``"tempo"``.
+
+    Returns
+    -------
+    mjd, seconds : numpy.ndarray
+        The date of each row, and the correction to add to a TOA at that date.
+    """
     if form == "tempo2":
         mjd, seconds = np.array(plain_rows(path).split(), dtype=float).reshape(-1, 2).T
     else:
@@ -84,7 +106,10 @@ def read_clock(path: Path, form: str) -> tuple[Array, Array]:
 
 
 def _tempo_rows(path: Path) -> Array:
-    """Read an MJD and two offsets in µs, of which the correction is the second less the first."""
+    """Return the MJDs and corrections in seconds of a file in tempo's format, shape (2, n_rows).
+
+    A row holds an MJD and two offsets in µs. The correction is the second less the first.
+    """
     rows, sites = [], set()
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         if line.upper().split()[:1] == ["INCLUDE"]:
@@ -102,9 +127,9 @@ def _tempo_rows(path: Path) -> Array:
             raise _no_row(path, number, line, "two offsets in µs")
         mjd, first, second = (parse_number(word, str(path)) for word in words[:3])
         if mjd == 0 or 39_000 <= mjd <= 100_000:  # real files strike a row out with a minus sign
-            rows.append(
-                (mjd, 1e-6 * (second - (first - 818.8 if first > 800 else first)))
-            )  # tempo's
+            if first > 800:  # a rule of tempo's own, which PINT follows too
+                first -= 818.8
+            rows.append((mjd, 1e-6 * (second - first)))
             sites |= {word.lower() for word in words[3:4] if len(word) == 1}
         elif mjd > 0:
             raise _no_row(path, number, line, "two offsets in µs")
@@ -120,7 +145,7 @@ def _are_finite(words: Iterable[str]) -> bool:
 
 
 def _is_one_number(words: list[str]) -> bool:
-    """Tell an MJD with a mark between its thousands, as in ``55 000.5`` or ``55,000``."""
+    """Tell whether a row's MJD has a thousands separator, as in ``55 000.5`` or ``55,000``."""
     return bool(re.fullmatch(r"\d\d(,\d{3} .*| \d{3}([.,]\d*)? .*)", " ".join(words)))
 
 
@@ -133,9 +158,20 @@ def _no_row(path: Path, number: int, line: str, values: str) -> InputError:
 def chain_from(
     clocks: Iterable[str], headers: Mapping[Path, list[str]]
 ) -> tuple[list[tuple[Path, int]], str] | None:
-    """Return the fewest files that lead from one of these clocks to GPS time or UTC, and to which.
+    """Find the shortest chain of clock files from a site's clock to GPS time or UTC.
 
-    Each file comes with its sign: as in tempo2, one that is written the other way round is −1.
+    Parameters
+    ----------
+    clocks
+        The names that the site's clock may have, such as ``UTC(GBT)``.
+    headers
+        The `clocks_of` each file that may be used.
+
+    Returns
+    -------
+    tuple or None
+        The chain, and which of `GPS` and `UTC` it reaches; None if there is no chain. Each link is
+        a file and a sign, which as in tempo2 is −1 for a file that is used backwards.
     """
     steps = [(words[0], words[1], path, 1) for path, words in headers.items() if len(words) >= 2]
     steps += [(end, start, path, -1) for start, end, path, _ in steps]

@@ -1,9 +1,12 @@
-"""What the keywords of a par file are, from the sources of tempo2 and PINT."""
+"""The keywords of a par file, sorted by how they are treated. From tempo2's and PINT's sources."""
+
+from __future__ import annotations
 
 import re
 
 
 def _pattern(text: str) -> re.Pattern[str]:
+    """Return one regular expression that matches any of those in a whitespace-separated list."""
     return re.compile("|".join(text.split()))
 
 
@@ -22,7 +25,9 @@ INERT = _pattern(r"""
 """)
 #: Lines that select TOAs, and so may come many times.
 SELECTING = _pattern(r"JUMP SATJUMP FDJUMP(DM|\d+) FD\d+JUMP")
+#: Other lines that may come many times.
 REPEATABLE = _pattern(r"DMOFF _DM _CM _NE_SW PHASE CONSTRAIN CLK_CORR_CHAIN TOFFSET FJUMP")
+#: Keywords whose value is yes or no.
 SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "DILATEFREQ", "FDJUMPLOG", "K96")
 #: Values that no fit can change, whatever their flag says.
 FIXED = _pattern(r"(P|POS|DM|CM)EPOCH TZR(MJD|FRQ) [DC]MXR[12]_\d+ TRACK NHARM")
@@ -41,6 +46,7 @@ TEMPO2_NUMBERS = _pattern(r"""
     TZR(MJD|FRQ) TRACK PHASE IPERHARM DMASSPLANET\d TEL[XYZ]\d? S?TEL_(CLK_OFFS|D[XYZ])\d*
     GW(_|M_|B_|CS_|ECC_)\w+ CGW_\w+ QUAD(_OM|_POS|_EPOCH|\d+)
 """)
+#: tempo2's keywords whose value is not a plain number.
 TEMPO2_WORDS = _pattern(r"""
     PSR RAJ DECJ EPHEM CLK CLK_CORR_CHAIN EOP_FILE UNITS TIMEEPH T2CMETHOD DILATEFREQ TZRSITE
     PLANET_SHAPIRO NO_SS_SHAPIRO CORRECT_TROPOSPHERE DM_SERIES BINARY DSHK
@@ -69,4 +75,5 @@ TEMPO2_ORBITS = {
             XPBDOT XOMDOT PB2DOT AFAC D_AOP (PB|A1|T0|ECC|OM)_\d""",
     }.items()
 }
+#: Any keyword of an orbit.
 ORBIT = re.compile("|".join(pattern.pattern for pattern in TEMPO2_ORBITS.values()))

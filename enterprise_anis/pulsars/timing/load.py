@@ -1,5 +1,7 @@
 """Loading par/tim pairs: in parallel, and through a cache keyed by the files' content."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 import shutil
@@ -39,19 +41,22 @@ _DISTRIBUTIONS = {"pint": "pint-pulsar", "tempo2": "libstempo"}
 class TimingSetup:
     """How par/tim files are to be read."""
 
+    #: ``"pint"`` or ``"tempo2"``.
     package: str
+    #: A folder of clock files, as for `read_pulsars`.
     clock_dir: Path | None
+    #: An ephemeris's name or file, to use in place of each par file's.
     ephem: str | None
 
     def ephemeris(self, par: ParFile) -> str:
-        """Return the ephemeris to use for a par file."""
+        """Return the ephemeris for a par file: a name in upper case, or an absolute path."""
         ephem = self.ephem or par.get("EPHEM")
         if ephem is None:
             raise InputError(f"{par.path} has no EPHEM line; pass ephem (--ephem)")
         return str(Path(ephem).resolve()) if Path(ephem).is_file() else ephem.upper()
 
     def digest(self) -> str:
-        """Return a digest of all that shapes a pulsar besides its own files."""
+        """Return a hash of what a loaded pulsar depends on besides its par and tim files."""
         files = visible(self.clock_dir) if self.clock_dir else []
         files += [Path(self.ephem)] if self.ephem else []
         hashes = {p.name: hashlib.sha256(read_bytes(p)).hexdigest() for p in files if p.is_file()}
@@ -62,7 +67,7 @@ class TimingSetup:
 
 
 def cache_folder() -> Path:
-    """Return where loaded pulsars are kept."""
+    """Return the folder in which loaded pulsars are cached."""
     default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "enterprise_anis"
     return Path(os.environ.get("ENTERPRISE_ANIS_CACHE") or default).expanduser().resolve()
 
@@ -74,7 +79,22 @@ def load_par_tim(
     workers: int | None,
     progress: bool | None,
 ) -> list[Pulsar]:
-    """Return the pulsars, each with its `par_file`, and report what was substituted."""
+    """Load matched par and tim files, and warn of all that is assumed, ignored or substituted.
+
+    Parameters
+    ----------
+    matches
+        From `match_par_tim`.
+    setup
+        The timing package, clock files and ephemeris.
+    cache, workers, progress
+        As for `read_pulsars`.
+
+    Returns
+    -------
+    list
+        A pulsar for each match, in order, with its `ParFile` as ``par_file``.
+    """
     shared = setup.digest()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -97,6 +117,11 @@ def load_par_tim(
 def _load_one(
     par: ParFile, tim: TimFile, setup: TimingSetup, shared: str, folder: Path, children: Children
 ) -> tuple[Pulsar, list[str]]:
+    """Return one pulsar, from the cache in `folder` or from a child process, and its notes.
+
+    `shared` is the `TimingSetup.digest`. The cache holds what the timing package made of the staged
+    files, so the TOAs' flags and the delays of `terms` are added afterwards either way.
+    """
     ephem, model = setup.ephemeris(par), read_model(par)
     subject = f"{par.names[0]} ({par.path}, {tim.path})"
     with _about(subject):
@@ -111,17 +136,20 @@ def _load_one(
     key = fingerprint(shared, Path(ephem).name, model.from_tempo2, files)
     entry = folder / f"{key[:32]}.feather"
     try:
-        psr, said = _read_entry(entry)
+        psr, package_notes = _read_entry(entry)
     except InputError:  # not there yet, or damaged
         with tempfile.TemporaryDirectory() as scratch:
             children.run(_write_entry, files, load, Path(scratch, entry.name), subject=subject)
-            psr, said = _read_entry(Path(scratch, entry.name))
+            psr, package_notes = _read_entry(Path(scratch, entry.name))
             try:
                 for made in sorted(Path(scratch).iterdir()):
                     with atomic_write(folder / made.name, overwrite=True) as copy:
                         shutil.copyfile(made, copy)
             except OutputError:
-                said = [*said, f"not cached, as {folder} is full or cannot be written"]
+                package_notes = [
+                    *package_notes,
+                    f"not cached, as {folder} is full or cannot be written",
+                ]
 
     rows = psr.flags[ROW].astype(int)
     psr.flags = {flag: column[rows] for flag, column in flag_columns(tim.toas).items()}
@@ -130,15 +158,23 @@ def _load_one(
     with _about(subject):
         index = parse_number(par.get("TNCHROMIDX") or "4", "TNCHROMIDX")
         add_terms(psr, model, staged.offsets, rows, index, wrap="TRACK" not in staged.values)
-    notes = [*tim.notes, *model.notes, *staged.notes, *frozen_notes(model), *changed, *said]
-    own, used = par.get("EPHEM"), Path(ephem).stem.upper()
-    if own is not None and own.upper() != used:
-        notes.append(f"the ephemeris {used} is used in place of the par file's {own}")
+    notes = [
+        *tim.notes,
+        *model.notes,
+        *staged.notes,
+        *frozen_notes(model),
+        *changed,
+        *package_notes,
+    ]
+    in_par, used = par.get("EPHEM"), Path(ephem).stem.upper()
+    if in_par is not None and in_par.upper() != used:
+        notes.append(f"the ephemeris {used} is used in place of the par file's {in_par}")
     return psr, list(dict.fromkeys(notes))
 
 
 @contextmanager
 def _about(subject: str) -> Iterator[None]:
+    """Put `subject` before the message of any `InputError` in a ``with`` block."""
     try:
         yield
     except InputError as error:
@@ -146,6 +182,7 @@ def _about(subject: str) -> Iterator[None]:
 
 
 def _write_entry(load: Callable[[], tuple[Pulsar, list[str]]], entry: Path) -> None:
+    """In the child: load the pulsar, and write it with a JSON file of its notes and checksum."""
     psr, notes = load()
     set_position(psr, true_position(psr))
     write_feather(psr, entry)
@@ -153,6 +190,7 @@ def _write_entry(load: Callable[[], tuple[Pulsar, list[str]]], entry: Path) -> N
 
 
 def _read_entry(entry: Path) -> tuple[Pulsar, list[str]]:
+    """Return a cached pulsar and its notes; a missing or damaged entry is an `InputError`."""
     record = read_json(entry.with_suffix(".json"))
     if not is_as_written(entry, record.get(entry.name)):
         raise InputError(f"{entry} is damaged")

@@ -1,5 +1,7 @@
 """Matching par files with tim files."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,6 +12,7 @@ from ..names import bare, length_in, whole_of
 from .par import ParFile
 from .tim import TimFile
 
+#: A pulsar's name without its B or J, such as 1855+09 or 1824-2452A.
 _DESIGNATION = re.compile(r"(?<!\d)\d{4}[+-]\d{2}(?:\d{2})?(?:[A-Z](?![A-Za-z]))?(?!\d)")
 #: Each pulsar's par files, under its name.
 Pulsars = Mapping[str, Sequence[ParFile]]
@@ -18,9 +21,20 @@ Pulsars = Mapping[str, Sequence[ParFile]]
 def match_par_tim(
     par_paths: list[Path], tim_paths: list[Path], package: str, choice: Choice | None = None
 ) -> list[tuple[ParFile, TimFile]]:
-    """Pair each pulsar's par file with the tim file that has its name, and report the rest.
+    """Pair each pulsar's par file with its tim file, and warn of files that find no partner.
 
-    The tim files of pulsars that `choice` leaves out are not even read.
+    Parameters
+    ----------
+    par_paths, tim_paths
+        All files that were found. A tim file that another includes is not matched by itself.
+    package
+        ``"pint"`` or ``"tempo2"``, which decides between several par files of one pulsar.
+    choice
+        Which pulsars to leave out. Their tim files are not read.
+
+    Returns
+    -------
+    list of (ParFile, TimFile)
     """
     choice = choice or Choice()
     grouped: dict[str, list[ParFile]] = {}
@@ -32,23 +46,26 @@ def match_par_tim(
     pulsars = {name: pars for name, pars in pulsars.items() if name not in unwanted}
     wanted = {path for name in pulsars for path in files[name]}
     skipped = {path for name in unwanted for path in files[name]} - wanted
-    unread = [p for p in tim_paths if p in wanted or not (p in skipped or choice.drops_file(p))]
+    to_read = [p for p in tim_paths if p in wanted or not (p in skipped or choice.drops_file(p))]
 
-    tims = {path: TimFile.read(path) for path in unread}
+    tims = {path: TimFile.read(path) for path in to_read}
     included = {path for tim in tims.values() for path in tim.included}
     tims = {path: tim for path, tim in tims.items() if path.resolve() not in included}
     if empty := [path for path, tim in tims.items() if not tim.toas]:
         raise InputError(f"{listing(empty)} holds no TOAs, or its commands delete them all")
 
-    matches, lonely, chosen = [], [], []
-    for name, own in _assign(pulsars, list(tims)).items():
-        if len(own) > 1:
-            raise InputError(f"{name} has several tim files ({listing(own)}); pass only one")
-        if own:
-            matches.append((_choose(pulsars[name], tims[own[0]], package), tims[own[0]]))
-            chosen += [matches[-1][0].path.name] if len(pulsars[name]) > 1 else []
+    matches, unmatched, chosen = [], [], []
+    for name, candidates in _assign(pulsars, list(tims)).items():
+        if len(candidates) > 1:
+            raise InputError(f"{name} has several tim files ({listing(candidates)}); pass only one")
+        if candidates:
+            matches.append(
+                (_choose(pulsars[name], tims[candidates[0]], package), tims[candidates[0]])
+            )
+            if len(pulsars[name]) > 1:
+                chosen.append(matches[-1][0].path.name)
         else:
-            lonely.append(name)
+            unmatched.append(name)
 
     for tim in tims.values():
         owners = [par.path for par, matched in matches if matched is tim]
@@ -58,8 +75,8 @@ def match_par_tim(
             warn(f"{tim.path} is left out: no par file is for its pulsar")
     if chosen:
         warn(f"of several par files for one pulsar, these are used: {', '.join(chosen)}")
-    if lonely:
-        warn(f"{len(lonely)} pulsars have no tim file and are left out: {', '.join(lonely)}")
+    if unmatched:
+        warn(f"{len(unmatched)} pulsars have no tim file and are left out: {', '.join(unmatched)}")
     return matches
 
 
@@ -76,10 +93,12 @@ def _unwanted(pulsars: Pulsars, with_toas: list[str], choice: Choice) -> set[str
 
 
 def _assign(pulsars: Pulsars, tims: list[Path]) -> dict[str, list[Path]]:
-    """Give each tim file to the pulsars that its name fits best.
+    """Return each pulsar's tim files, judged by their names.
 
-    That is one whose par file has the same stem, or else the one with the longest name that it
-    holds. A pulsar that gets none so takes those of the rest that share a label with it.
+    A tim file goes to the pulsar whose par file has the same stem, or else to the one with the
+    longest name that the tim file's name contains. A pulsar that is left without one takes any
+    unassigned file that shares one of its `_labels`. A lone pulsar takes a lone tim file, unless
+    that is named after another pulsar.
     """
 
     def fit(par: ParFile, tim: Path) -> tuple[bool, int, bool]:
@@ -95,7 +114,8 @@ def _assign(pulsars: Pulsars, tims: list[Path]) -> dict[str, list[Path]]:
         owners = [name for name in pulsars if any(best) and fits[name] == best]
         for name in owners:
             files[name].append(tim)
-        rest += [] if owners else [tim]
+        if not owners:
+            rest.append(tim)
     for name, pars in pulsars.items():
         labels = {label for par in pars for label in _labels(par.path, *par.names)}
         files[name] = files[name] or [tim for tim in rest if labels & _labels(tim)]
@@ -111,7 +131,11 @@ def _labels(path: Path, *names: str) -> set[str]:
 
 
 def _choose(pars: Sequence[ParFile], tim: TimFile, package: str) -> ParFile:
-    """Of several par files, take the one for the timing package, or else the tim's neighbour."""
+    """Choose one of a pulsar's par files, or refuse if they differ and nothing decides.
+
+    A ``.t2.`` file is preferred for tempo2, and any other for PINT. Next comes the one named like
+    the tim file, or else the one in its folder.
+    """
     suited = [par for par in pars if (".t2." in par.path.name) == (package == "tempo2")] or pars
     if len({par.lines for par in suited}) > 1:
         named = [par for par in suited if par.path.stem == tim.path.stem]

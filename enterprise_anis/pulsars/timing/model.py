@@ -1,4 +1,6 @@
-"""A par file's timing model in one spelling, with all that the file leaves unsaid spelt out."""
+"""A par file's timing model, with one spelling for each keyword and all defaults written out."""
+
+from __future__ import annotations
 
 import math
 import re
@@ -20,7 +22,7 @@ _ANGLE = re.compile(r"[+-]?\d+(:\d+){0,2}([.,]\d*)?", re.A)
 
 
 class TimingLines(ParLines, Protocol):
-    """What is needed here of a `ParFile`."""
+    """What is needed here of a `ParFile`, whose module imports this one."""
 
     @property
     def names(self) -> list[str]: ...
@@ -32,15 +34,19 @@ class TimingLines(ParLines, Protocol):
 
 @dataclass(frozen=True)
 class TimingModel:
-    """Keywords with their value and fit flag, and the lines that may come more than once."""
+    """A timing model as words, so that no digit is lost."""
 
+    #: Each keyword's words. For a parameter: its value, and its fit flag and error if given.
     values: Mapping[str, Words]
-    repeated: tuple[tuple[str, Words], ...]  # where each stands, and its words
+    #: The lines that may come many times, such as JUMP: each one's file and line, and its words.
+    repeated: tuple[tuple[str, Words], ...]
+    #: Whether tempo2 wrote the file, so that its conventions hold.
     from_tempo2: bool
+    #: What was assumed in reading it.
     notes: tuple[str, ...]
 
     def number(self, keyword: str, default: float | None = None) -> float:
-        """Return a keyword's value."""
+        """Return a keyword's value. Without a `default`, a missing keyword is an error."""
         if keyword not in self.values and default is not None:
             return default
         if not self.values.get(keyword):
@@ -53,8 +59,9 @@ class TimingModel:
 
 
 def as_text(values: Mapping[str, Words], lines: list[Words]) -> str:
-    """Return a par file's text."""
-    return "".join(" ".join(w) + "\n" for w in [*((k, *v) for k, v in values.items()), *lines])
+    """Return the text of a par file with these keywords, followed by these further lines."""
+    keyword_lines = [(keyword, *words) for keyword, words in values.items()]
+    return "".join(" ".join(words) + "\n" for words in [*keyword_lines, *lines])
 
 
 def read_model(par: TimingLines) -> TimingModel:
@@ -71,7 +78,8 @@ def read_model(par: TimingLines) -> TimingModel:
             new, old = _tidy(keyword, words[1:], where), values.get(keyword)
             if old is None or not _repeats(old, new):
                 values[keyword] = new
-                notes += [] if old is None else [f"{keyword} is given twice, and the last is used"]
+                if old is not None:
+                    notes.append(f"{keyword} is given twice, and the last is used")
     values = {"PSR": (par.names[0],), **values}
     values["UNITS"] = ("TCB" if par.in_tcb else "TDB",)
     from_tempo2 = par.in_tcb or par.get("EPHVER") in ("5", "TEMPO2")
@@ -86,7 +94,11 @@ def read_model(par: TimingLines) -> TimingModel:
 
 
 def _tidy(keyword: str, words: Words, where: str) -> Words:
-    """Return a switch as Y or N, and a parameter as its value, its flag and its error if given."""
+    """Check the words that follow a keyword, and return them in a standard form.
+
+    A switch becomes Y or N. A parameter becomes its value, then its fit flag as 0 or 1, then its
+    error, as far as they are given. The words of an unknown keyword are left as they are.
+    """
     if keyword in known.SWITCHES:  # tempo2 itself writes -1 for N
         return ("Y" if words and words[0][0] in "1YyTt" else "N",)
     if keyword in ("CLK", "TIMEEPH", "T2CMETHOD", "BINARY", "DM_SERIES", "FDJUMP_SCALE", "ECL"):
@@ -121,7 +133,7 @@ def _is_error(word: str) -> bool:
 
 
 def _repeats(old: Words, new: Words) -> bool:
-    """Tell whether a line only says again, maybe in fewer digits, what an earlier one said."""
+    """Tell whether a line repeats an earlier one's value, exactly or rounded to fewer digits."""
     if not (old and new and is_number(old[0]) and is_number(new[0])):
         return old == new
     first, second = exact(old[0]), exact(new[0])
@@ -131,16 +143,26 @@ def _repeats(old: Words, new: Words) -> bool:
 
 
 def _spell_out(values: dict[str, Words], from_tempo2: bool) -> list[str]:
-    """Fill in the defaults of the program that wrote the file, where the two packages differ."""
+    """Add to `values` the defaults of the program that wrote the file, and return a note on them.
+
+    Only defaults on which PINT and tempo2 differ are added. A polynomial in DM is also converted to
+    the Taylor series that both read.
+    """
     tempo = values.pop("EPHVER", ("5",))[:1] in (("2",), ("TEMPO1",))
     like_tempo = values.pop("TEMPO1", None) is not None
     modern = from_tempo2 and not like_tempo
     switch = "Y" if modern else "N"
     values.setdefault("TIMEEPH", ("IF99" if modern else "FB90",))
     values.setdefault("DILATEFREQ", (switch,))
+    if tempo:  # the solar wind's electrons per cm³ at 1 au
+        wind = "9.961"
+    elif from_tempo2 or like_tempo:
+        wind = "4"
+    else:
+        wind = "0"
     defaults = {
         "CLK": "TT(TAI)",
-        "NE_SW": "9.961" if tempo else "4" if from_tempo2 or like_tempo else "0",
+        "NE_SW": wind,
         "PLANET_SHAPIRO": switch,
         "CORRECT_TROPOSPHERE": switch,
     }
@@ -159,7 +181,10 @@ def _spell_out(values: dict[str, Words], from_tempo2: bool) -> list[str]:
 
 
 def _period_to_frequency(values: dict[str, Words]) -> None:
-    """Turn tempo's P0 (s) and P1 (in units of 1e-15) into F0 and F1."""
+    """Replace tempo's P0 (s) and P1 in `values` by F0 = 1/P0 and F1 = −P1 F0².
+
+    P1 is in units of 1e-15 if it is above 1e-9, which no pulsar's true period derivative is.
+    """
     if period := values.pop("P0", None):
         values.setdefault("F0", (str(1 / exact(period[0])), *period[1:2]))
     if "F0" in values and (slope := values.pop("P1", None)):

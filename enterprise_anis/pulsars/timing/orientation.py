@@ -1,4 +1,6 @@
-"""The Earth's orientation as tempo2 has it, for PINT. Their own tables end at different dates."""
+"""Giving PINT tempo2's table of the Earth's orientation, as theirs end at different dates."""
+
+from __future__ import annotations
 
 from pathlib import Path
 
@@ -9,11 +11,15 @@ from .runtime import require_tempo2
 
 #: In a folder of clock files: MJD, the pole's x and y in arcseconds, and UT1 − UTC in seconds.
 ORIENTATION = "earth_orientation.txt"
+#: An MJD later than any TOA.
 _FOREVER = 99999
 
 
 def tempo2_orientation(first: float) -> str:
-    """Return the text of tempo2's table from an MJD on. As in tempo2, its last row holds on."""
+    """Return the text of an `ORIENTATION` file with tempo2's table, from the MJD `first` on.
+
+    As in tempo2, the last row holds for all later dates.
+    """
     path = require_tempo2() / "earth" / "eopc04_IAU2000.62-now"
     lines = [line.split() for line in path.read_text(errors="replace").splitlines()]
     rows = [words[3:7] for words in lines if len(words) > 6 and "".join(words[:4]).isdigit()]

@@ -1,5 +1,7 @@
 """Par files, as lines of words. `model` reads the timing model, `noise.par_lines` the noise."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,10 +20,11 @@ class ParFile:
     """A par file's lines, split into words and numbered."""
 
     path: Path
+    #: Each line's number, counted from 1, and its words. Comments are left out.
     lines: tuple[tuple[int, tuple[str, ...]], ...]
 
     @classmethod
-    def read(cls, path: Path) -> "ParFile":
+    def read(cls, path: Path) -> ParFile:
         """Read a par file, leaving out its comments."""
         lines = []
         for number, line in enumerate(read_text(path).split("\n"), start=1):
@@ -35,7 +38,7 @@ class ParFile:
         par = cls(path, tuple(lines))
         if not par.names:
             raise InputError(f"{path} has no PSR or PSRJ line, so it is not a par file")
-        _ = par.has_pint_header  # now, as a pickled pulsar may outlast its file
+        _ = par.has_pint_header  # cached now, as a pickled pulsar may outlast its file
         return par
 
     @cached_property
@@ -68,11 +71,14 @@ class ParFile:
 
     @property
     def timing_lines(self) -> list[tuple[int, tuple[str, ...]]]:
-        """The lines but for the noise, with which a timing package would scale the errors too."""
+        """All lines but the noise lines, with which a timing package would scale the TOA errors."""
         return [line for line in self.lines if not is_noise(line[1][0].upper())]
 
     def timing_model(self, without: str = "") -> str:
-        """Return what tempo2 itself knows of the model, without keywords that match a pattern."""
+        """Return the text of a par file with the part of the model that tempo2 knows.
+
+        Keywords that match the regular expression `without` are left out.
+        """
         model = read_model(self)
         dropped = {words[0].upper() for _, words in self.lines} | set(model.values)
         dropped = {ALIASES.get(key, key) for key in dropped if re.fullmatch(without, key)}

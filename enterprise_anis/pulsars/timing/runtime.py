@@ -1,5 +1,7 @@
 """tempo2's runtime folder, ``$TEMPO2``: where it is, and its observatories and clock files."""
 
+from __future__ import annotations
+
 import importlib.util
 import os
 import shutil
@@ -14,13 +16,15 @@ from ...storage.text import content_lines, is_number
 from .clock_files import GPS, UTC, chain_from, clocks_of, dates_of, files_in, plain_rows
 
 _PARTS = "clock", "earth", "ephemeris", "observatory"
-_LONG = 500_000  # bytes; tempo2 takes about a second to read 15 MB of clock files
-#: tempo2 takes the chain of clock files with the least "badness", which is 1 for most files.
+#: Clock files of more bytes are left out unless needed; tempo2 reads about 15 MB a second.
+_LONG = 500_000
+#: tempo2 takes the chain of clock files with the least "badness", which is 1 for most files. The
+#: badness of a user's files is multiplied by this, so that they win.
 _PREFERRED = 0.01
 
 
 class Observatory(NamedTuple):
-    """A line of tempo2's table."""
+    """An entry of tempo2's table of observatories."""
 
     name: str
     code: str
@@ -36,7 +40,11 @@ def has_libstempo() -> bool:
 
 
 def runtime_folder() -> Path | None:
-    """Return ``$TEMPO2`` if it is whole. If that is not set, look where tempo2 is installed."""
+    """Return tempo2's runtime folder, or None if no complete one is found.
+
+    It is ``$TEMPO2`` if that is set. Otherwise ``share/tempo2`` is sought in Python's environment,
+    in ``~/.local``, and beside the ``tempo2`` on the PATH.
+    """
     prefixes = [Path(sys.prefix), Path(os.path.expanduser("~/.local"))]  # noqa: PTH111
     if program := shutil.which("tempo2"):
         prefixes.append(Path(program).parent.parent)
@@ -67,7 +75,7 @@ def tempo2_problem() -> str | None:
 
 
 def require_tempo2() -> Path:
-    """Return the runtime folder, or say how to get tempo2 working."""
+    """Return the runtime folder, or raise an error that says how to get tempo2 working."""
     folder = runtime_folder()
     if folder is None or not has_libstempo():
         raise MissingDependencyError(f"this needs tempo2: {tempo2_problem()}")
@@ -75,7 +83,7 @@ def require_tempo2() -> Path:
 
 
 def runtime_state() -> dict[str, list[float]]:
-    """Return the size and date of each runtime file that is updated as time goes by."""
+    """Return the size and date of tempo2's clock, Earth and site files, to notice an update."""
     folder = require_tempo2()
     paths = [
         path for part in ("clock", "earth", "observatory") for path in folder.glob(f"{part}/*")
@@ -104,10 +112,21 @@ def observatories() -> dict[str, Observatory]:
 
 
 def link_runtime(copy: Path, sites: Iterable[str], par: str, clock_dir: Path | None) -> None:
-    """Make `copy` a runtime folder for one pulsar, of links to tempo2's own.
+    """Create a runtime folder for one pulsar, made of links to tempo2's files.
 
-    tempo2 reads every clock file that it has, which takes seconds, so the long ones of other
-    observatories are left out. The ``.clk`` files of `clock_dir` are laid over the rest.
+    tempo2 reads every clock file that it has, which takes seconds, so long files that this pulsar
+    cannot need are left out.
+
+    Parameters
+    ----------
+    copy
+        The folder to create.
+    sites
+        The site codes of the pulsar's TOAs.
+    par
+        The text of its par file, which may name further clocks.
+    clock_dir
+        A folder whose ``.clk`` files take precedence over tempo2's.
     """
     original, known = require_tempo2(), observatories()
     (copy / "clock").mkdir(parents=True)
@@ -134,7 +153,8 @@ def uncorrected(copy: Path, toas: Iterable[tuple[str, float]]) -> list[Observato
     known, headers = observatories(), {path: clocks_of(path) for path in copy.glob("clock/*.clk")}
     spans = {path: dates_of(path) for path in headers}
     edges = sorted({mjd for span in spans.values() for mjd in span})
-    samples = {(code.lower(), bisect(edges, mjd)): mjd for code, mjd in toas}  # the rest fare alike
+    # The same files cover all dates between two edges, so one TOA of each site there is enough.
+    samples = {(code.lower(), bisect(edges, mjd)): mjd for code, mjd in toas}
     sites = set()
     for (code, _), mjd in samples.items():
         if code in known and known[code].code not in ("coe", "stl_bat"):
@@ -145,7 +165,7 @@ def uncorrected(copy: Path, toas: Iterable[tuple[str, float]]) -> list[Observato
 
 
 def _reached(clocks: set[str], headers: Mapping[Path, list[str]]) -> set[str]:
-    """Return these clocks, and all to which the files lead from them."""
+    """Return these clocks, and every clock to which a chain of the files leads from them."""
     steps = [header[:2] for header in headers.values() if len(header) >= 2]
     while further := {end for start, end in steps if start in clocks} - clocks:
         clocks = clocks | further

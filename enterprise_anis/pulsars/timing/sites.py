@@ -1,5 +1,7 @@
 """PINT's observatories, and their clocks."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -30,7 +32,10 @@ def require_known(codes: Iterable[str]) -> None:
 
 
 def lacks_clock(site: Any) -> bool:
-    """Tell a telescope for which PINT knows no clock file. The geocentre needs none."""
+    """Tell whether a site is a telescope for which PINT knows no clock file.
+
+    The geocentre and the barycentre need none, so they give False.
+    """
     return hasattr(site, "clock_files") and not site.clock_files
 
 
@@ -43,6 +48,7 @@ def use_clock_folder(clock_dir: Path) -> None:
 
 
 def _find(folder: Path, name: str, format: str, **options: Any) -> Any:
+    """Stand in for PINT's ``find_clock_file``, reading the file from `folder`."""
     if (path := files_in(folder).get(name.lower())) is None:
         raise InputError(f"PINT needs the clock file {name}; add it to {folder}")
     last = -1 if options.get("bogus_last_correction") else None
@@ -50,6 +56,10 @@ def _find(folder: Path, name: str, format: str, **options: Any) -> Any:
 
 
 def _clock(path: Path, form: str, sign: int, last: int | None = None, endless: bool = False) -> Any:
+    """Return PINT's ``ClockFile`` of a file's rows up to `last`, multiplied by `sign`.
+
+    With `endless`, PINT does not warn of dates beyond the file's ends.
+    """
     from astropy import units
     from pint.observatory.clock_file import ClockFile
 
@@ -60,10 +70,13 @@ def _clock(path: Path, form: str, sign: int, last: int | None = None, endless: b
 
 
 def supply_clocks(codes: Iterable[str], clock_dir: Path | None) -> list[str]:
-    """Give sites without a clock file the folder's, and return a note on each that has none."""
+    """Give each site for which PINT knows no clock file those that `clock_dir` has for it.
+
+    A note is returned for each such site that is still without any.
+    """
     notes = []
     for site in filter(lacks_clock, dict.fromkeys(map(pint_site, sorted(codes)))):
-        clocks, goal = _own_clocks(site, clock_dir) if clock_dir else ([], GPS)
+        clocks, goal = _site_clocks(site, clock_dir) if clock_dir else ([], GPS)
         if clocks:
             site._clock, site.apply_gps2utc = clocks, goal == GPS
         else:
@@ -75,8 +88,8 @@ def supply_clocks(codes: Iterable[str], clock_dir: Path | None) -> list[str]:
     return notes
 
 
-def _own_clocks(site: Any, folder: Path) -> tuple[list[Any], str]:
-    """Return the folder's files for a site, under any of its names, and the clock they lead to."""
+def _site_clocks(site: Any, folder: Path) -> tuple[list[Any], str]:
+    """Return a folder's clock files for a site, by any of its names, and the clock they reach."""
     names, in_tempo2 = [site.name, *sorted(site.aliases)], observatories().get(site.name)
     clocks = [f"UTC({name.upper()})" for name in names] + ([in_tempo2.clock] if in_tempo2 else [])
     headers = {path: clocks_of(path) for path in files_in(folder, ".clk").values()}

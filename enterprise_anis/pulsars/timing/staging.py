@@ -1,4 +1,6 @@
-"""A par/tim pair rewritten in the few plain lines on which PINT and tempo2 agree."""
+"""Staging: rewriting a par/tim pair in the few plain lines that PINT and tempo2 read alike."""
+
+from __future__ import annotations
 
 import math
 import re
@@ -28,6 +30,7 @@ class Offset:
     """A line such as JUMP: its value, and the TOAs that it selects."""
 
     keyword: str
+    #: A mask over the tim file's TOAs.
     chosen: Array
     value: Decimal
     fitted: bool
@@ -35,17 +38,26 @@ class Offset:
 
 @dataclass(frozen=True)
 class Staged:
-    """What a timing package is shown, and the offsets that are left for `terms`."""
+    """What a timing package is given to read, and what is held back from it."""
 
+    #: The par file's keywords, as in `TimingModel.values`.
     values: dict[str, Words]
+    #: Its lines that may come many times.
     lines: list[Words]
+    #: The text of the tim file.
     tim: str
+    #: Every line that selects some TOAs. `terms` applies those that the package is not given.
     offsets: list[Offset]
     notes: list[str]
 
 
 def stage(model: TimingModel, tim: TimFile, package: str) -> Staged:
-    """Settle all that depends on both files. Each JUMP gets a flag of its own, set here."""
+    """Rewrite a timing model and its TOAs for `package`, which is ``"pint"`` or ``"tempo2"``.
+
+    The TOAs of each JUMP are selected here, and marked with a flag ``-jumpN``, so that both
+    packages jump the same ones. A SATJUMP is added to the TOAs themselves. Each TOA gets the flag
+    `ROW`, and keeps no other flag unless the package must act on it.
+    """
     toas, notes = tim.toas, []
     values = {k: v for k, v in model.values.items() if not known.LINEAR.fullmatch(k)}
     lines = [words for _, words in model.repeated if _is_for_package(words[0])]
@@ -66,23 +78,25 @@ def stage(model: TimingModel, tim: TimFile, package: str) -> Staged:
             lines.append(("JUMP", f"-jump{number}", "1", value, str(int(offset.fitted))))
             for row in np.flatnonzero(offset.chosen):
                 flags[row].append(f"-jump{number} 1")
-        for row in np.flatnonzero(offset.chosen) if at_site else ():
-            shifts[row] += offset.value / 86400
+        if at_site:
+            for row in np.flatnonzero(offset.chosen):
+                shifts[row] += offset.value / 86400
     notes += _phases(values, toas, flags)
     for flag in sorted({flag for toa in toas for flag in toa.flags} & set(_TEMPO2_FLAGS)):
         if package == "pint":
             notes.append(f"PINT ignores the TOA flag -{flag}, which tempo2 acts on")
             continue
-        for toa, own in zip(toas, flags, strict=True):
-            own += [f"-{flag} {value}" for value in toa.flags.get(flag, ())]
+        for toa, toa_flags in zip(toas, flags, strict=True):
+            toa_flags += [f"-{flag} {value}" for value in toa.flags.get(flag, ())]
     text = "".join(
-        f"toa {toa.freq!r} {toa.mjd + shift:.20f} {toa.error!r} {toa.site} {' '.join(own)}\n"
-        for toa, shift, own in zip(toas, shifts, flags, strict=True)
+        f"toa {toa.freq!r} {toa.mjd + shift:.20f} {toa.error!r} {toa.site} {' '.join(words)}\n"
+        for toa, shift, words in zip(toas, shifts, flags, strict=True)
     )
     return Staged(values, lines, "FORMAT 1\n" + text, offsets, notes)
 
 
 def _is_for_package(keyword: str) -> bool:
+    """Tell whether a repeatable line goes to the timing package as it stands."""
     ours = known.SELECTING.fullmatch(keyword) or known.LINEAR.fullmatch(keyword)
     return not ours and keyword != "FJUMP"
 
@@ -91,12 +105,14 @@ def _offset_lines(model: TimingModel, toas: Sequence[Toa]) -> list[tuple[str, Wo
     """Return the lines that select TOAs, with FJUMP and a tim file's JUMPs written out."""
 
     def fitted(flag: str) -> list[tuple[str, Words]]:
+        """Return a fitted JUMP line for each value that a flag has among the TOAs."""
         found = dict.fromkeys(value for toa in toas for value in toa.flags.get(flag, ()))
         return [("", ("JUMP", f"-{flag}", value)) for value in found]
 
     lines = [(where, w) for where, w in model.repeated if known.SELECTING.fullmatch(w[0])]
     for _, words in model.repeated:
-        lines += fitted(words[1][1:])[1:] if words[0] == "FJUMP" and words[1:] else []
+        if words[0] == "FJUMP" and len(words) > 1:  # the flag's first value is the reference
+            lines += fitted(words[1][1:])[1:]
     given = {words[:3] for _, words in lines}
     return lines + [line for line in fitted("tim_jump") if line[1] not in given]
 
@@ -130,7 +146,7 @@ def _observatory(code: str) -> str:
 
 
 def _limits(values: dict[str, Words], toas: Sequence[Toa]) -> list[str]:
-    """Take out START and FINISH. With a flag, they keep TOAs out of tempo2's own fit."""
+    """Remove START and FINISH from `values`, with a note if tempo2 would have cut TOAs by them."""
     notes = []
     for keyword, side in ("START", -1), ("FINISH", 1):
         date, flag, *_ = (*values.pop(keyword, ()), "0", "0")
@@ -140,7 +156,10 @@ def _limits(values: dict[str, Words], toas: Sequence[Toa]) -> list[str]:
 
 
 def _dmx(values: dict[str, Words], toas: Sequence[Toa], replaced: bool) -> list[str]:
-    """Number the DMX ranges from 1, and leave out those without a value or a TOA."""
+    """Renumber the DMX ranges in `values` from 1, leaving out those without a value or a TOA.
+
+    If DMMODEL has `replaced` them, all are removed, and a note says so.
+    """
     given = {k: values.pop(k) for k in list(values) if re.fullmatch(r"DMX(R[12])?_\d+", k)}
     if replaced:
         return ["DMMODEL takes the place of DMX, as in tempo2"] if given else []
@@ -161,19 +180,23 @@ def _dmx(values: dict[str, Words], toas: Sequence[Toa], replaced: bool) -> list[
 
 
 def _phases(values: dict[str, Words], toas: Sequence[Toa], flags: list[list[str]]) -> list[str]:
-    """Pass on added phases, and pulse numbers if TRACK -2 asks for them and all TOAs have one."""
+    """Add the flags ``-padd`` and ``-pn`` to each TOA's `flags`, and return any notes.
+
+    All of a TOA's offsets in phase become one ``-padd``. Pulse numbers are passed on only if TRACK
+    −2 asks for them and every TOA has one.
+    """
     notes, track = [], float(values.pop("TRACK", ("0",))[0])
     track = 0 if values.pop("NOTRACK", None) is not None else track
     numbered = sum("pn" in toa.flags for toa in toas)
     if track == -2 and numbered == len(toas):
         values["TRACK"], added = ("-2",), Decimal(0)
-        for toa, own in zip(toas, flags, strict=True):
+        for toa, toa_flags in zip(toas, flags, strict=True):
             added += toa.total("pnadd")
-            own.append(f"-pn {exact(toa.flags['pn'][-1]) + added:.0f}")
+            toa_flags.append(f"-pn {exact(toa.flags['pn'][-1]) + added:.0f}")
     elif track:
         why = ", as not every TOA has a pulse number (-pn)" if track == -2 else ""
         notes.append(f"TRACK {track:g} is ignored{why}; each TOA goes with its nearest pulse")
-    for toa, own in zip(toas, flags, strict=True):
+    for toa, toa_flags in zip(toas, flags, strict=True):
         if turns := toa.total("padd", "phase") + toa.total("radd") * exact(values["F0"][0]):
-            own.append(f"-padd {turns:.12f}")
+            toa_flags.append(f"-padd {turns:.12f}")
     return notes

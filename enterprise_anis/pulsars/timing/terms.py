@@ -3,6 +3,8 @@
 All are linear in their parameters, so they are evaluated here, whichever package loaded the rest.
 """
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterator
@@ -16,7 +18,10 @@ from ..pulsar import Pulsar, radio_frequencies
 from .model import TimingModel
 from .staging import Offset
 
-_DISPERSION = 1 / 2.41e-4  # s MHz² for a DM of 1
+#: The conventional dispersion constant, in s MHz² cm³/pc.
+_DISPERSION = 1 / 2.41e-4
+#: TT − UTC in seconds, since 2017. A few leap seconds matter little to waves of many days.
+_TT_MINUS_UTC = 69.184
 #: A parameter's name, its value, whether it is fitted, and the delay in seconds for a value of 1.
 Term = tuple[str, float, bool, Array]
 
@@ -24,10 +29,20 @@ Term = tuple[str, float, bool, Array]
 def add_terms(
     psr: Pulsar, model: TimingModel, offsets: list[Offset], rows: Array, index: float, wrap: bool
 ) -> None:
-    """Take the delays out of the residuals, and give the fitted ones a design-matrix column.
+    """Subtract the delays from a pulsar's residuals, and add the fitted ones to its design matrix.
 
-    `rows` is each TOA's place in the tim file, and `index` that of the chromatic measure. With
-    `wrap`, each TOA then goes with its nearest pulse.
+    Parameters
+    ----------
+    psr
+        As a timing package loaded it. It is changed in place.
+    model, offsets
+        The timing model, and the `Staged.offsets`.
+    rows
+        For each of the pulsar's TOAs, its place in the tim file.
+    index
+        The chromatic index: the delay of a chromatic measure (CM) falls as this power of frequency.
+    wrap
+        Assign each TOA to its nearest pulse afterwards, as is done without pulse numbers.
     """
     freqs = radio_frequencies(psr)
     scales = {"": np.ones_like(freqs), "DM": _DISPERSION / freqs**2}
@@ -43,6 +58,7 @@ def add_terms(
     residuals = psr.residuals - sum(value * delay for _, value, _, delay in terms)
     if wrap:
         spin = model.number("F0")
+        # The circular mean of the phases, in turns, is the middle of the pulse.
         centre = np.angle(np.exp(2j * np.pi * spin * residuals).sum()) / (2 * np.pi)
         residuals -= np.round(spin * residuals - centre) / spin
     psr.residuals = residuals - np.average(residuals, weights=psr.toaerrs**-2)
@@ -72,7 +88,7 @@ def _waves(model: TimingModel, psr: Pulsar, scales: dict[str, Array]) -> Iterato
         if found := re.fullmatch(r"(DM|CM|)WX(SIN|COS)_(\d+)", keyword):
             kind, part, label = found.groups()
             # The chromatic series go by the site's TT, which is a minute ahead of its UTC.
-            seconds = psr.stoas + 69.184 if kind else psr.toas
+            seconds = psr.stoas + _TT_MINUS_UTC if kind else psr.toas
             days = seconds / 86400 - model.number(f"{kind}WXEPOCH", model.number("PEPOCH"))
             angle = 2 * np.pi * model.number(f"{kind}WXFREQ_{label}") * days
             wave = np.sin(angle) if part == "SIN" else np.cos(angle)
@@ -80,7 +96,10 @@ def _waves(model: TimingModel, psr: Pulsar, scales: dict[str, Array]) -> Iterato
 
 
 def _chromatic(model: TimingModel, dates: Array, scale: Array) -> Iterator[Term]:
-    """The chromatic measure: CMX, and a series in years that has no factorials in tempo2."""
+    """The chromatic measure: CMX windows, and Σ_n CMn tⁿ/n! with t in years.
+
+    In a file that tempo2 wrote, the series has no factorials.
+    """
     epoch = model.number("CMEPOCH", model.number("DMEPOCH", model.number("PEPOCH")))
     for keyword in model.values:
         if found := re.fullmatch(r"CM(\d*)", keyword):

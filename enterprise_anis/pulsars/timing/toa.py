@@ -1,5 +1,7 @@
 """One line of a tim file, in tempo2's free format or one of tempo's fixed ones."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -29,13 +31,18 @@ _FIXED = (
 
 @dataclass(frozen=True)
 class Toa:
-    """A time of arrival: MHz, MJD at the site, µs, and each flag with all its values."""
+    """A time of arrival."""
 
+    #: The line's first word, usually the name of the observation's file.
     label: str
+    #: The radio frequency in MHz; 0 for infinite.
     freq: float
+    #: The time at the site, with all its digits.
     mjd: Decimal
+    #: In µs.
     error: float
     site: str
+    #: Each flag, without its dash, and all the values that the line gives it.
     flags: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def has(self, flag: str, value: str) -> bool:
@@ -94,6 +101,7 @@ def _flags(words: list[str]) -> dict[str, tuple[str, ...]]:
 
 
 def _fixed(line: str) -> Toa | None:
+    """Return the TOA of a line in one of tempo's fixed formats, or None if it is in none."""
     for pattern, flag, columns in _FIXED:
         label, freq, mjd, error, site, extra = (line[a:b].strip() for a, b in columns)
         if re.match(pattern, line) and all(re.fullmatch(_NUMBER, n) for n in (freq, mjd, error)):
@@ -104,7 +112,11 @@ def _fixed(line: str) -> Toa | None:
 
 
 def flag_columns(toas: Sequence[Toa]) -> dict[str, Array]:
-    """Return enterprise's flags: the last value of each, and any others as ``flag#2`` and on."""
+    """Return the flags as enterprise holds them: an array for each, with "" where it is absent.
+
+    If a TOA gives a flag several values, the last goes under the flag's name, and the earlier ones
+    under ``flag#2``, ``flag#3`` and so on.
+    """
     columns: dict[str, list[str]] = {}
     for row, toa in enumerate(toas):
         for flag, values in toa.flags.items():

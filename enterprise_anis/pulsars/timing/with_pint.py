@@ -1,5 +1,7 @@
 """Loading one pulsar through PINT. This runs in a child process, which it reconfigures."""
 
+from __future__ import annotations
+
 import importlib.util
 import re
 import sys
@@ -25,7 +27,7 @@ _TDB0 = exact("-6.55e-5") / 86400
 #: A fit to a weak Shapiro delay may end below zero. PINT's formulas hold there, but it refuses the
 #: file, so it is shown the values without their sign, which they get back once they are read.
 _SHAPIRO_SIGN = re.compile(r"(?m)^(H3|STIGMA|M2|SINI) -")
-#: What PINT says that needs no answer, or that is said better here.
+#: PINT's warnings that are not passed on, being harmless or covered by a note of ours.
 _CHATTER = re.compile(
     r"Converting this timing model from TCB|does not support 'UNITS TCB'|Requested NHARMS"
     r"|TZRMJD is not set|ERFA function|Start to parse|Gracefully converting|DDK model uses KIN"
@@ -35,7 +37,10 @@ _CHATTER = re.compile(
 def par_text(
     model: TimingModel, given: Mapping[str, Words], lines: list[Words]
 ) -> tuple[str, list[str]]:
-    """Return the timing model in PINT's words, and notes on where that changes its meaning."""
+    """Return the text of a par file for PINT, and notes on what PINT reads differently.
+
+    `given` and `lines` are the `Staged.values` and `Staged.lines` of `model`.
+    """
     values = {_SPELLINGS.get(keyword, keyword): words for keyword, words in given.items()}
     notes = _orbit(values, model.from_tempo2)
     for keyword in list(values):  # PINT allows no gap in a series
@@ -62,6 +67,11 @@ def par_text(
 
 
 def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
+    """Put the orbit in `values` into PINT's keywords and units, and return any notes.
+
+    PINT cannot mix the period with derivatives of the frequency, so beside any FBn, FB0 = 1/PB and
+    FB1 = −PBDOT FB0². As in tempo2, a rate above 1e-7 is in units of 1e-12.
+    """
     notes = []
     for name in "ELL1k", "BT_piecewise":
         if values.get("BINARY") == (name.upper(),):
@@ -82,7 +92,23 @@ def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
 
 
 def load(clock_dir: Path | None, ephem: str, from_tempo2: bool) -> tuple[Pulsar, list[str]]:
-    """Load the files staged in the working folder; also return what PINT warns of."""
+    """Load the files that are staged in the working folder.
+
+    Parameters
+    ----------
+    clock_dir
+        The folder of all clock files, or None for PINT to download them.
+    ephem
+        An ephemeris's name or file.
+    from_tempo2
+        Whether tempo2 wrote the par file. PINT is then made to follow tempo2's formulas.
+
+    Returns
+    -------
+    psr : Pulsar
+    notes : list of str
+        PINT's warnings, and the sites that get no clock correction.
+    """
     sys.modules.setdefault("libstempo", None)  # type: ignore[arg-type]  # it may be unusable
     from enterprise.pulsar import PintPulsar
     from loguru import logger
@@ -117,6 +143,7 @@ def load(clock_dir: Path | None, ephem: str, from_tempo2: bool) -> tuple[Pulsar,
 
 
 def _model_and_toas(par: str, ephem: str, from_tempo2: bool) -> tuple[Any, Any]:
+    """Return PINT's model and TOAs, the model adjusted to mean what the file's author meant."""
     from pint.models import get_model_and_toas
     from pint.models.parameter import funcParameter
 
@@ -141,8 +168,9 @@ def _model_and_toas(par: str, ephem: str, from_tempo2: bool) -> tuple[Any, Any]:
         delays = model.DelayComponent_list  # tempo2 takes FD out before the orbit
         place = [part.category for part in delays].index("pulsar_system")
         delays.insert(place, delays.pop(delays.index(model.components["FD"])))
-    for name in {"BinaryELL1", "BinaryELL1H"} & set(model.components) if from_tempo2 else ():
-        _to_first_order(model.components[name].binary_instance)
+    if from_tempo2:
+        for name in {"BinaryELL1", "BinaryELL1H"} & set(model.components):
+            _to_first_order(model.components[name].binary_instance)
     if troposphere := model.components.get("TroposphereDelay"):
         # Simulated TOAs may be from below the horizon, where tempo2 goes on with the formula.
         troposphere._validate_altitudes = lambda altitudes: np.ones(len(altitudes), dtype=bool)
@@ -150,18 +178,25 @@ def _model_and_toas(par: str, ephem: str, from_tempo2: bool) -> tuple[Any, Any]:
 
 
 def _to_first_order(orbit: Any) -> None:
-    """Cut an ELL1 orbit's series in the eccentricity where tempo2, which fitted it, does."""
+    """Make PINT's ELL1 orbit first order in the eccentricity, like tempo2's, which was fitted.
 
-    def roemer(own: Any) -> Any:
-        phase = own.Phi()
-        return np.sin(phase) + (own.eps2() * np.sin(2 * phase) - own.eps1() * np.cos(2 * phase)) / 2
+    At the orbital phase Φ the Roemer delay is then A1 [sin Φ + (EPS2 sin 2Φ − EPS1 cos 2Φ) / 2],
+    and its derivatives by Φ are those of a circular orbit.
+    """
+
+    def roemer(self: Any) -> Any:
+        phase = self.Phi()
+        return (
+            np.sin(phase) + (self.eps2() * np.sin(2 * phase) - self.eps1() * np.cos(2 * phase)) / 2
+        )
 
     orbit.d_delayR_da1 = MethodType(roemer, orbit)
-    orbit.d_d_delayR_dPhi_da1 = MethodType(lambda own: np.cos(own.Phi()), orbit)
-    orbit.d_dd_delayR_dPhi_da1 = MethodType(lambda own: -np.sin(own.Phi()), orbit)
+    orbit.d_d_delayR_dPhi_da1 = MethodType(lambda self: np.cos(self.Phi()), orbit)
+    orbit.d_dd_delayR_dPhi_da1 = MethodType(lambda self: -np.sin(self.Phi()), orbit)
 
 
 def _notes(messages: list[str]) -> list[str]:
+    """Turn PINT's warnings into notes, with one for all the keywords that it does not know."""
     notes, unknown = [], []
     for message in dict.fromkeys(" ".join(message.split()) for message in messages):
         if found := re.match(r"Unrecognized parfile line '([^\s']+)", message):

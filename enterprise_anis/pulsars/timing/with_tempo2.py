@@ -1,5 +1,7 @@
 """Loading one pulsar through libstempo. This runs in a child process, which tempo2 may end."""
 
+from __future__ import annotations
+
 import ctypes
 import math
 import os
@@ -23,9 +25,11 @@ from .runtime import link_runtime, observatories, uncorrected
 from .tim import MAIN
 from .toa import exact
 
+#: The size of tempo2's table of DMX ranges.
 _MOST_DMX = 512
 _MESSAGE = re.compile(r"(?m)^(?:\[\S+:\d+\] *)?(?:Warning:|WARNING:?|ERROR!?:?|(?=\[TROP)) *(.+)$")
-#: What tempo2 says that needs no answer. The geocentre has no clock, and enterprise's is no news.
+#: Warnings that are not passed on: tempo2's harmless ones, such as that the geocentre has no clock,
+#: and those that enterprise prints into the same log.
 _CHATTER = re.compile(
     r"\[(DUP1|CLK[89]|PAR[12])\]|UTC\(coe\)|must be sorted|pulsar distance|not installed"
 )
@@ -34,7 +38,10 @@ _CHATTER = re.compile(
 def par_text(
     model: TimingModel, given: Mapping[str, Words], lines: list[Words]
 ) -> tuple[str, list[str]]:
-    """Return the part of the timing model that tempo2 knows, and notes on the rest."""
+    """Return the text of a par file for tempo2, and notes on what tempo2 does not know.
+
+    `given` and `lines` are the `Staged.values` and `Staged.lines` of `model`.
+    """
     values = dict(given)
     if f"DMX_{_MOST_DMX + 1:04d}" in values:
         raise InputError(f"tempo2 takes at most {_MOST_DMX} DMX ranges; use PINT for this pulsar")
@@ -60,7 +67,11 @@ def _is_known(keyword: str) -> bool:
 
 
 def _orbit(values: dict[str, Words], from_tempo2: bool) -> list[str]:
-    """Put the orbit in tempo2's words, and return the parameters that its model passes over."""
+    """Put the orbit in `values` into tempo2's keywords and units.
+
+    Return the parameters that tempo2's binary model would ignore. Those that are zero and not
+    fitted are removed in silence instead.
+    """
     (name,) = values.get("BINARY", ("",))
     if not from_tempo2:
         for keyword in {"EPS1DOT", "EPS2DOT"} & set(values):  # PINT's unit is 1e-12/s
@@ -137,7 +148,21 @@ def open_staged(ephem: str, clock_dir: Path | None = None) -> Any:
 
 
 def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
-    """Load the staged files; also return what tempo2 warns of."""
+    """Load the files that are staged in the working folder.
+
+    Parameters
+    ----------
+    clock_dir
+        A folder whose ``.clk`` files take precedence over tempo2's, or None.
+    ephem
+        The name of one of tempo2's ephemerides.
+
+    Returns
+    -------
+    psr : Pulsar
+    notes : list of str
+        tempo2's warnings, and any doubts about the sites' clocks and positions.
+    """
     from enterprise.pulsar import Tempo2Pulsar
 
     loaded = open_staged(ephem, clock_dir)
@@ -160,12 +185,13 @@ def load(clock_dir: Path | None, ephem: str) -> tuple[Pulsar, list[str]]:
             f"keeps UTC, put a .clk file that begins with '# {site.clock} UTC(GPS)' in clock_dir "
             "(--clock-dir)"
         )
-    if tempo_files := list(files_in(clock_dir, ".dat")) if clock_dir else []:
+    if clock_dir and (tempo_files := list(files_in(clock_dir, ".dat"))):
         notes.append(f"tempo2 reads only .clk files, and has its own for {listing(tempo_files)}")
     return psr, notes + _moved_sites({site.lower() for site in psr.telescope})
 
 
 def _notes(log: str) -> list[str]:
+    """Return the warnings in tempo2's output as notes, without their colour codes."""
     said = _MESSAGE.findall(re.sub(r"\x1b\[[\d;]*m", "", log))
     said = [" ".join(text.split()) for text in said if not _CHATTER.search(text)]
     # Only the first date is reported, and it differs from pulsar to pulsar.
@@ -174,7 +200,7 @@ def _notes(log: str) -> list[str]:
 
 
 def _moved_sites(sites: set[str]) -> list[str]:
-    """Name the observatories that tempo2 and PINT put in different places."""
+    """Return a note for each of these sites that tempo2 and PINT put over 10 m apart."""
     pint = metadata.distribution("pint-pulsar")
     table = Path(str(pint.locate_file("pint/data/runtime/observatories.json")))
     if not table.is_file():
