@@ -8,7 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Mapping
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
@@ -127,6 +127,8 @@ def import_enterprise() -> None:
     sys.modules.setdefault("pint", None)  # type: ignore[arg-type]  # spares a second of imports
     import_libstempo()
     pulsar_class()
+    # pyarrow imports pandas for its first array, which would else happen in every pulsar's fork.
+    import_module("pyarrow").array([0.0])
 
 
 def open_staged(ephem: str, clock_dir: Path | None = None) -> Any:

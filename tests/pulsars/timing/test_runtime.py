@@ -11,6 +11,8 @@ from timing_files import load_all, nanoseconds_apart, toa_line, write_clocks
 
 import enterprise_anis as ea
 from enterprise_anis.pulsars.timing import runtime
+from enterprise_anis.pulsars.timing.children import Children
+from enterprise_anis.pulsars.timing.with_tempo2 import import_enterprise
 
 PAR = "RAJ 5:00:00 1\nDECJ -20:00:00 1\nF0 100 1\nF1 0 1\nDM 0\nPEPOCH 56000\nEPHEM DE440\n"
 DATES = 55010.3 + 99.37 * np.arange(20)
@@ -96,3 +98,13 @@ def test_tempo2_reads_without_the_string_type_that_numpy_has_dropped(tmp_path, m
     (tmp_path / "a.tim").write_text(TIM)
     (psr,) = ea.read_pulsars(tmp_path, timing_package="tempo2", cache=False, workers=1)
     assert set(psr.telescope) == {"pks"}
+
+
+@needs_tempo2
+def test_a_pulsars_fork_imports_no_large_library():
+    code = (
+        "import sys; before = set(sys.modules); import pyarrow; pyarrow.array([1.0])\n"
+        "assert not {'pandas', 'pyarrow'} & (set(sys.modules) - before)"
+    )
+    with Children(import_enterprise) as children:
+        assert children.run(exec, {}, code, subject="a") is None
