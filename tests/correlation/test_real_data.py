@@ -27,7 +27,9 @@ def searched(tmp_path_factory):
     out, folder = tmp_path_factory.mktemp("ng15"), DATA / "ng15"
     noise, params = folder / "15yr_wn_dict.json", folder / "optstat_ml_gamma4p33.json"
     words = ["search", folder / "hdf5", "--noise", noise, "--params", params, "--gw-freqs", "14"]
-    assert main([*words, "--out", out]) == 0
+    with pytest.MonkeyPatch.context() as patch:  # no test here reads the report
+        patch.setattr("enterprise_anis.report.write.write_report", lambda *given, **options: [])
+        assert main([*words, "--workers", "1", "--out", out]) == 0
     return json.loads((out / "summary.json").read_text()), ea.load(out / "pairs.npz")
 
 
@@ -66,7 +68,7 @@ def test_the_frequency_bins(searched, reference):
 
 
 def test_par_tim_files_and_their_chain():
-    psrs = ea.read_pulsars(NG12_FEW, clock_dir=DATA / "clock", ephem="DE440")
+    psrs = ea.read_pulsars(NG12_FEW, clock_dir=DATA / "clock", ephem="DE440", workers=1)
     noise, params = ea.read_noise(NG12_NOISE), json.loads(NG12_PARAMS.read_text())
     _, rho, sigma, *_ = OptimalStatistic(
         psrs, pta=ea.standard_pta(psrs, noise), gamma_common=13 / 3
@@ -90,12 +92,12 @@ def test_feather_files_bring_their_own_noise(tmp_path):
 
 @needs_tempo2
 def test_real_pulsars_extended_by_libstempo(tmp_path):
-    real = ea.read_pulsars(NG12_FEW, ephem="DE440")
+    real = ea.read_pulsars(NG12_FEW, ephem="DE440", workers=1)
     dataset = ea.Dataset.from_pulsars(real, ea.read_noise(NG12_NOISE)).averaged().extended(20)
     (folder,) = ea.simulate(dataset, tmp_path, engine="libstempo")
-    for one, other in zip(
-        ea.read_pulsars(folder), ea.read_pulsars(folder, timing_package="pint"), strict=True
-    ):
+    by_tempo2 = ea.read_pulsars(folder, workers=1)
+    by_pint = ea.read_pulsars(folder, timing_package="pint", workers=1)
+    for one, other in zip(by_tempo2, by_pint, strict=True):
         design = one.Mmat / np.linalg.norm(one.Mmat, axis=0)
         difference = one.residuals - other.residuals
         assert np.std(difference - design @ np.linalg.lstsq(design, difference)[0]) < 1e-8

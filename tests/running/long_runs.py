@@ -32,7 +32,7 @@ def large_bins(**run):
         )
         for null in ("ensemble", "gaussian")
     ]  # fmt: skip
-    return [own.bins[0].null_snr for own in found]
+    return [result.bins[0].null_snr for result in found]
 
 
 def forecast(**run):

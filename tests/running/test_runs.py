@@ -15,6 +15,7 @@ import pytest
 from helpers import ROOT
 
 import enterprise_anis as ea
+from enterprise_anis.cli.main import main
 from enterprise_anis.running.memo import once_per_process
 from enterprise_anis.running.runs import Runner
 
@@ -121,6 +122,12 @@ def test_every_long_run_ties_its_checkpoint_to_its_inputs(pairs, tmp_path, run, 
 
 
 N_NULL = 2500
+#: The command, without its report, whose figures would take longer than the search.
+COMMAND = """
+import runpy, enterprise_anis.report.write
+enterprise_anis.report.write.write_report = lambda *given, **options: []
+runpy.run_module("enterprise_anis", run_name="__main__")
+"""
 
 
 @pytest.fixture(scope="module")
@@ -132,7 +139,7 @@ def saved(pairs, tmp_path_factory):
 
 def start(saved, out, *more):
     """Begin a search in its own process, and return once it has checkpointed some work."""
-    words = [sys.executable, "-m", "enterprise_anis", "search", saved[0], "--out", out]
+    words = [sys.executable, "-c", COMMAND, "search", saved[0], "--out", out]
     words += ["--n-null", str(N_NULL), *more]
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # background jobs ignore it
     process = subprocess.Popen(
@@ -145,14 +152,15 @@ def start(saved, out, *more):
 
 
 @pytest.mark.parametrize("fate", ["ctrl-c", "kill"])
-def test_a_broken_run_goes_on_to_the_same_result(saved, tmp_path, fate):
+def test_a_broken_run_goes_on_to_the_same_result(saved, tmp_path, fate, monkeypatch):
     process, words = start(saved, tmp_path, "--workers", "2")
     process.send_signal(signal.SIGINT if fate == "ctrl-c" else signal.SIGKILL)
     message = process.communicate(timeout=120)[1]  # this also waits for the workers to end
     assert process.returncode != 0 and not (tmp_path / "summary.json").exists()
     if fate != "kill":
         assert "goes on" in message and "Traceback" not in message
-    subprocess.run([*words[:-1], "1"], check=True, capture_output=True)
+    monkeypatch.setattr("enterprise_anis.report.write.write_report", lambda *given, **options: [])
+    assert main([*words[3:-1], "1"]) == 0
     assert np.array_equal(ea.load(tmp_path / "result.npz").null_snr, saved[1])
     assert not (tmp_path / "checkpoint").exists()
 
