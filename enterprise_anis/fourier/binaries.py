@@ -12,22 +12,42 @@ from ..core.errors import InputError
 from ..core.records import Array
 from ..pairs.populations import Universe
 from ..pairs.spectra import DAY, fourier_basis
+from .dates import window_start
 
 _USUAL_START = 53000 * DAY
 
 
-def binary_TNr(universe: Universe, positions: Array, frequencies: Array, TNT: Array) -> Array:
-    """Return what the binaries add to each pulsar's TNr; `frequencies` are its leading ones."""
+def binary_TNr(
+    universe: Universe,
+    positions: Array,
+    frequencies: Array,
+    TNT: Array,
+    dates: tuple[float, float] | None = None,
+) -> Array:
+    """Return what the binaries add to each pulsar's TNr, in 1/s, shape (n_pulsars, n_columns).
+
+    `frequencies` are those of the leading columns, in Hz. `dates` are the MJDs of the first and the
+    last TOA; without them, `first_time` guesses when the data begin.
+    """
     span, size = 1 / frequencies[0], 2 * frequencies.size
     if not np.allclose(frequencies * span, np.arange(1, frequencies.size + 1), rtol=1e-6):
         raise InputError("binaries can be added only to Fourier data whose frequencies are k/T")
-    start = first_time(frequencies, TNT[:, :size, :size])
+    if dates is None:
+        start = first_time(frequencies, TNT[:, :size, :size])
+    else:
+        start = window_start(dates, frequencies)
     added = []
-    for position, distance, own in zip(positions, universe.distances, TNT, strict=True):
+    for position, distance, matrix in zip(positions, universe.distances, TNT, strict=True):
         f, amplitudes = universe.binaries.waves(position, distance)
-        seen = f <= frequencies[-1] + 0.5 / span
-        added.append(own[:, :size] @ coefficients(f[seen], amplitudes[seen], frequencies, start))
+        seen = f <= highest_frequency(frequencies)
+        series = coefficients(f[seen], amplitudes[seen], frequencies, start)
+        added.append(matrix[:, :size] @ series)
     return np.array(added)
+
+
+def highest_frequency(frequencies: Array) -> float:
+    """Return the upper edge of the last bin of the frequencies k/T, in Hz."""
+    return float(frequencies[-1] + frequencies[0] / 2)
 
 
 def coefficients(f: Array, amplitudes: Array, frequencies: Array, start: float) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import whole_number
+from ..core.checks import number, whole_number
 from ..core.display import Described, Description
 from ..core.errors import InputError
 from ..core.numerics import one_blas_thread
@@ -26,8 +26,9 @@ from ..sky.binaries import Binaries
 from ..sky.geometry import checked_positions
 from ..storage import Saveable, stored
 from ..storage.archive import INFORMATIVE
-from . import validation
+from . import injection, validation
 from .binaries import binary_TNr
+from .dates import checked_dates
 from .pair_source import PairSource
 from .parameters import Parameter, ParameterSet, Values, checked_params
 from .priors import COMMON_AMPLITUDES, RED_AMPLITUDES, SLOPES, PowerLaw, Prior
@@ -82,6 +83,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         *,
         names: Sequence[str] | None = None,
         gw_freqs: int = GW_FREQUENCIES,
+        dates: Any = None,
     ) -> "FourierData":
         """Build Fourier data from plain arrays.
 
@@ -89,6 +91,10 @@ class FourierData(Described, Saveable, Record, PairSource):
         lowest `gw_freqs` of them. The parameters are ``NAME_red_noise_log10_A`` ~ U(−20, −11),
         ``NAME_red_noise_gamma`` ~ U(0, 7), ``gw_log10_A`` ~ U(−18, −11), and ``gw_gamma``, which
         is 13/3 unless it is given.
+
+        `dates` are the MJDs of the array's first and last TOA, which fix the phase of a binary.
+        The sines and cosines must then be those of the time in seconds since MJD 0, as enterprise's
+        are.
         """
         positions = checked_positions(positions)
         require_three(len(positions))
@@ -110,6 +116,7 @@ class FourierData(Described, Saveable, Record, PairSource):
             TNr=validation.checked_TNr(TNr, names, matrices),
             common=PowerLaw(amplitude, slope, f[:gw_freqs], bins[:gw_freqs]),
             red=tuple(red(f"{name}_red_noise") for name in names),
+            dates=None if dates is None else checked_dates(dates),
         )
 
     @property
@@ -218,6 +225,8 @@ class FourierData(Described, Saveable, Record, PairSource):
     ) -> "FourierData":
         """Return simulated data of the same array, under the noise `params`.
 
+        They take the place of the data; `inject` adds to them.
+
         `sky` is as for `Pairs.draw`, and by default isotropic. `binaries` adds coherent waves with
         Earth and pulsar terms: `Binaries` on top of the common process, or one universe of a
         population in its place. A wave between two bins is approximated by its Fourier series.
@@ -233,7 +242,100 @@ class FourierData(Described, Saveable, Record, PairSource):
         rng = generator(seed, Stream.FOURIER_DATA, 0)
         with one_blas_thread():
             ys = self.draw_whitened(common[None], red[:, None], mixer, rng)
-        return self.with_TNr(self.with_whitened([y[0] for y in ys]).TNr + waves)
+        TNr = self.with_whitened([y[0] for y in ys]).TNr + waves
+        return self._with_notes(TNr, injection.without_injections(self.notes))
+
+    def inject(
+        self,
+        sky: Injection | Binaries | Population = None,
+        *,
+        log10_A: float | None = None,
+        gamma: float | None = None,
+        binaries: Binaries | Population | None = None,
+        distances: ArrayLike | None = None,
+        seed: int = 0,
+    ) -> "FourierData":
+        """Return the same data plus the waves of a sky or of binaries: TNr + TNT w.
+
+        The data keep their own noise and background, and a note says what was added. An injection
+        of no power returns the data as they are.
+
+        Parameters
+        ----------
+        sky
+            A `Sky`, c_lm or a HEALPix map, for Gaussian waves in the bins of the common process.
+            A mapping such as ``{2: sky}`` adds to those bins alone. None is isotropic, or nothing
+            if there are `binaries` and no `log10_A`. Binaries may stand here too.
+        log10_A, gamma
+            The amplitude of a sky whose mean power is 1, by default −14.5; and its slope, by
+            default the one that the model holds fixed, or 13/3.
+        binaries
+            `Binaries`, or a population of which one universe is added. They have Earth and pulsar
+            terms. Where `dates` is known, they equal the same waves added to the TOAs, as far as
+            the data's sines and cosines reach.
+        distances
+            The pulsars' distances in kpc, for the binaries' pulsar terms: one for all, or one for
+            each. By default they are drawn evenly from 0.5 to 1.5.
+        seed
+            Of the waves. A second injection into the same data is independent of the first, even
+            with the same seed.
+
+        Returns
+        -------
+        FourierData
+            It shares all set-up with these data.
+        """
+        if isinstance(sky, Binaries | Population):
+            if binaries is not None or log10_A is not None:
+                raise InputError(
+                    "binaries have their own strain; to add a sky as well, give that first and "
+                    "them as binaries="
+                )
+            sky, binaries = None, sky
+        has_sky = sky is not None or binaries is None or log10_A is not None
+        if gamma is not None and not has_sky:
+            raise InputError("gamma is the slope of a sky, and has no effect on binaries")
+        if distances is not None and binaries is None:
+            raise InputError("distances have no effect without binaries")
+        others = injection.without_injections(self.notes)
+        n_earlier = len(self.notes) - len(others)
+        rng = generator(seed, Stream.INJECTION, n_earlier)
+        added, parts, caveats = np.zeros_like(self.TNr), [], tuple[str, ...]()
+        if has_sky:
+            log10_A, slope = injection.checked_log10_A(log10_A), self.common.slope
+            if gamma is None:
+                gamma = slope.low if slope.fixed else GAMMA_BINARIES
+            gamma = number(gamma, "gamma", -20, 20, unit="")
+            added += self._gaussian_TNr(sky, self.common.variance(log10_A, gamma), rng)
+            law = f"log10 A = {log10_A:.4g} and γ = {gamma:.3g}"
+            parts.append(f"{injection.sky_in_words(sky)}, with {law}")
+        if binaries is not None:
+            f, n = self.common.frequencies, len(self.names)
+            realisation = seed + n_earlier if isinstance(binaries, Population) else seed
+            universe = Universe.draw(binaries, f, np.zeros(f.size), n, seed, realisation)
+            if distances is not None:
+                universe = replace(universe, distances=injection.checked_distances(distances, n))
+            caveats = injection.lost_binaries_notes(binaries, self.frequencies)
+            added += binary_TNr(universe, self.positions, self.frequencies, self.TNT, self.dates)
+            added += self._gaussian_TNr(None, universe.variances, rng)
+            parts.append(injection.binaries_in_words(binaries))
+            if self.dates is None:
+                caveats += (injection.GUESSED_DATES,)
+        if not added.any():
+            return self
+        note = "; ".join([f"{injection.INJECTED}{', and '.join(parts)} (seed {seed})", *caveats])
+        return self._with_notes(self.TNr + added, (*self.notes, note))
+
+    def _gaussian_TNr(self, sky: Injection, variances: Array, rng: np.random.Generator) -> Array:
+        """Return TNT w for random waves w of a sky, with a variance in s² for each common bin."""
+        with one_blas_thread():
+            waves = injection.gaussian_waves(sky, self.positions, variances, rng)
+        return np.einsum("aij,aj->ai", self.TNT[:, :, self.common.columns], waves)
+
+    def _with_notes(self, TNr: Array, notes: tuple[str, ...]) -> "FourierData":
+        twin = self.with_TNr(TNr)
+        vars(twin)["notes"] = notes
+        return twin
 
     def with_whitened(self, whitened: Sequence[Array]) -> "FourierData":
         """Return the same array with other y."""
@@ -281,4 +383,6 @@ class FourierData(Described, Saveable, Record, PairSource):
             "common process": f"{self.signal!r} in {self.common.frequencies.size} frequencies",
             "red noise": f"free in {sum(law is not None for law in self.red)} pulsars",
         }
+        if self.dates is not None:
+            facts["dates"] = "MJD {:.1f} to {:.1f}".format(*self.dates)
         return Description(f"Fourier data of {len(self.names)} pulsars", facts, notes=self.notes)
