@@ -10,7 +10,8 @@ _SYMBOLS = {
     "[": "{[}", "*": "{*}", "–": "--", "−": "$-$", "±": r"$\pm$", "×": r"$\times$", "≤": r"$\le$",
     "≥": r"$\ge$", "°": r"$^\circ$", "²": "$^2$", "₀": "$_0$", "₁": "$_1$", "π": r"$\pi$",
     "σ": r"$\sigma$", "ρ": r"$\rho$", "γ": r"$\gamma$", "χ": r"$\chi$", "Â": r"$\hat{A}$",
-    "C_l": r"$C_\ell$", "--": "-{}-",
+    "C_l": r"$C_\ell$", "--": "-{}-", "ℓ": r"$\ell$", "α": r"$\alpha$", "β": r"$\beta$",
+    "δ": r"$\delta$", "Δ": r"$\Delta$", "µ": r"$\mu$", "μ": r"$\mu$", "ν": r"$\nu$",
 }  # fmt: skip
 _NUMBER = r"(?<![\w.+-])(?P<digits>-?\d+\.?\d*)(?:e(?P<power>[+-]\d+))?(?![\w.+-])"
 _TOKEN = re.compile("|".join([_NUMBER, *map(re.escape, _SYMBOLS)]))

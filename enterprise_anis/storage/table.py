@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.records import Array, Record
 from ..core.units import has_unit, in_unit
+from .frames import as_frame
 from .kinds import stored
 from .latex import latex_table
 from .output import PathLike, write_text
@@ -42,7 +43,7 @@ def _shown(value: Any) -> str:
 @stored("table")
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(Record):
-    """Named columns of equal length; ``pandas.DataFrame(table.columns)`` converts it."""
+    """Named columns of equal length, to print and for CSV, LaTeX and pandas."""
 
     columns: Mapping[str, Array]
 
@@ -73,6 +74,14 @@ class Table(Record):
         values = zip(*(column.tolist() for column in self.columns.values()), strict=True)
         return [dict(zip(self.columns, row, strict=True)) for row in values]
 
+    def to_pandas(self) -> Any:
+        """Return a ``pandas.DataFrame`` whose column names are ASCII identifiers.
+
+        Numbers that a result shows as text become numbers, to the digits shown: "≤ 0.01" gives a
+        ``p_value`` and ``p_value_is_limit``, "2 (1 to 3)" three columns, and "not measured" NaN.
+        """
+        return as_frame(self.columns)
+
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the table with every digit, and with text that no spreadsheet will run."""
         text = io.StringIO()
@@ -89,7 +98,8 @@ class Table(Record):
         self, path: PathLike, *, caption: str | None = None, overwrite: bool = False
     ) -> None:
         """Write the table as it prints, as a ``tabular``; with a caption, in a ``table*``."""
-        alignment = "".join("l" if own.dtype.kind == "U" else "r" for own in self.columns.values())
+        kinds = (column.dtype.kind for column in self.columns.values())
+        alignment = "".join("l" if kind == "U" else "r" for kind in kinds)
         write_text(path, latex_table(self._cells(), alignment, caption), overwrite)
 
     def _cells(self) -> list[list[str]]:
