@@ -4,8 +4,9 @@ None touches pyplot or matplotlib's settings: without axes it makes its own figu
 ``ax.figure`` and shows in Jupyter. For ``pyplot.show``, pass axes that pyplot made.
 """
 
+from .comparisons import comparison
 from .curves import detection_curve, forecast_curve, sweep_curve
-from .maps import point_spread, radiometer_snr, skymap, snr_map
+from .maps import mark_places, point_spread, radiometer_snr, skymap, snr_map
 from .posteriors import (
     noise_posterior,
     posterior_map,
@@ -19,10 +20,12 @@ from .residuals import whitened_residuals
 from .searches import correlations, frequency_p_values, null_distribution, spectrum
 
 __all__ = [
+    "comparison",
     "correlations",
     "detection_curve",
     "forecast_curve",
     "frequency_p_values",
+    "mark_places",
     "noise_posterior",
     "null_distribution",
     "point_spread",

@@ -15,7 +15,8 @@ from ..searches.results.source import SourceSearch
 from ..searches.subject import NULL_NAMES
 from ..sky.harmonics import ISOTROPIC_C0
 from ..sky.model import SkyLike
-from .maps import border, draw_map, outline, ring
+from ..sky.places import Places
+from .maps import border, draw_map, mark_places, outline, ring
 from .style import BLUE, VERMILION, axes, is_narrow, legend
 
 
@@ -67,7 +68,11 @@ def _cross(ax: Axes, intervals: Array, style: dict[str, Any]) -> tuple[float, fl
 
 
 def source_map(
-    result: SourceSearch, ax: Axes | None = None, *, injected: SkyLike | None = None
+    result: SourceSearch,
+    ax: Axes | None = None,
+    *,
+    injected: SkyLike | None = None,
+    places: Places | None = None,
 ) -> Axes:
     """Draw where a source would be, with its 50% (solid) and 90% (dashed) credible regions."""
     require_kind(result, SourceSearch, "the result of search_source")
@@ -78,16 +83,24 @@ def source_map(
     for level, style in (0.5, "solid"), (0.9, "dashed"):
         border(ax, credible_levels(p) < level, style)
     ring(ax, result.peak)
+    mark_places(ax, places)
     if injected is not None:
         outline(ax, injected)
     return ax
 
 
-def source_limits(result: SourceSearch, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+def source_limits(
+    result: SourceSearch,
+    ax: Axes | None = None,
+    *,
+    level: float = 0.95,
+    places: Places | None = None,
+) -> Axes:
     """Draw the upper limit on the share of the power in a source, by direction."""
     require_kind(result, SourceSearch, "the result of search_source")
     label = f"{level:.0%} upper limit on a source's share of the power"
-    return draw_map(ax, result.upper_limits(level), result.positions, label, top=1)
+    ax = draw_map(ax, result.upper_limits(level), result.positions, label, top=1)
+    return mark_places(ax, places)
 
 
 def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
@@ -136,7 +149,11 @@ def posterior_spectrum(result: SkyPosterior, ax: Axes | None = None) -> Axes:
 
 
 def posterior_map(
-    result: SkyPosterior, ax: Axes | None = None, *, injected: SkyLike | None = None
+    result: SkyPosterior,
+    ax: Axes | None = None,
+    *,
+    injected: SkyLike | None = None,
+    places: Places | None = None,
 ) -> Axes:
     """Draw how far the posterior mean of the power is from the prior's, which is isotropic."""
     require_kind(result, SkyPosterior, "the result of sky_posterior")
@@ -149,6 +166,7 @@ def posterior_map(
         True,
         max(np.abs(change).max(), 0.5),
     )
+    mark_places(ax, places)
     if injected is not None:
         outline(ax, injected)
     return ax

@@ -27,6 +27,7 @@ def write_with_figures(
     plots: Sequence[Plot],
     tables: Mapping[str, Table],
     overwrite: bool,
+    captions: Mapping[str, str] = _CAPTIONS,
 ) -> list[Path]:
     """Write a report's text and its figures, all or none, and return the paths of the figures."""
     report, figures = Path(report).expanduser(), prepare_folder(figures)
@@ -44,14 +45,16 @@ def write_with_figures(
         named_by_user=True,
     ) as folder:
         write_text(folder.staging / report.name, text)
-        _write_figures(folder.staging / _STAGED, plots, tables)
+        _write_figures(folder.staging / _STAGED, plots, tables, captions)
         folder.publish(elsewhere={_STAGED: figures})
     return [figures / file for file in files]
 
 
-def _write_figures(folder: Path, plots: Iterable[Plot], tables: Mapping[str, Table]) -> None:
+def _write_figures(
+    folder: Path, plots: Iterable[Plot], tables: Mapping[str, Table], captions: Mapping[str, str]
+) -> None:
     for plot in plots:
         with at_column_width() as ax, atomic_write(folder / f"{plot.name}.pdf") as partial:
             plot.draw(ax).figure.figure.savefig(partial, dpi=400, metadata={"CreationDate": None})
     for name, table in tables.items():
-        table.to_latex(folder / f"{name}.tex", caption=_CAPTIONS[name])
+        table.to_latex(folder / f"{name}.tex", caption=captions[name])

@@ -146,8 +146,10 @@ def spectrum_section(spectrum: SpectrumPosterior) -> Section:
 
 
 def leave_one_out_section(table: Table, n_null: int | None) -> Section:
-    """Return the section on searches without each pulsar."""
-    lead = "The search without each pulsar; a share near 1 means that it drives the anisotropy."
+    """Return the section on searches without each pulsar or group."""
+    lead = "The search without the pulsars of each row; a share near 1 means that they drive it."
+    if "power_at_peak" in table.columns:
+        lead += " The last row has all pulsars, and shifts and powers refer to its peak."
     if n_null is not None:
         table = with_p_as_text(table, "p_value", n_null)
     return Section("Leave one out", Description(lead, {}, (table,)))

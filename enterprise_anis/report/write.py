@@ -6,22 +6,28 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
+
 from ..checking.checked import NoiseCheck
 from ..core.checks import require_kind
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..forecasting.forecast import Forecast
 from ..likelihood.posterior import SkyPosterior
 from ..noise.spectrum import SpectrumPosterior, spectrum_for_null
+from ..plot.maps import mark_places
 from ..searches.analysis import Analysis
+from ..searches.comparison import Comparison
 from ..searches.results.base import Result
 from ..searches.results.frequencies import FrequencySearch
 from ..searches.results.sky import SearchResult
 from ..searches.results.source import SourceSearch
 from ..searches.significance import Significance
 from ..sky.model import SkyLike
+from ..sky.places import Places, checked_places
 from ..storage import Table
 from ..storage.output import PathLike, write_text
 from .answer import is_found, main_facts, spectrum_in_words
+from .comparison import comparison_parts
 from .noise_check import noise_check_sections
 from .page import Answer, Plot, Section, page
 from .publication import write_with_figures
@@ -30,7 +36,7 @@ from .sections import leave_one_out_section, noise_section, section_of, spectrum
 
 
 def write_report(
-    result: Analysis | Result | SkyPosterior | Forecast,
+    result: Analysis | Result | Comparison | SkyPosterior | Forecast,
     path: PathLike,
     *,
     frequencies: FrequencySearch | None = None,
@@ -42,6 +48,7 @@ def write_report(
     clean: SearchResult | None = None,
     spread_at: tuple[float, float] | None = None,
     injected: SkyLike | None = None,
+    places: Places | None = None,
     notes: Iterable[str] = (),
     command: str | None = None,
     figures: PathLike | None = None,
@@ -54,7 +61,8 @@ def write_report(
     Parameters
     ----------
     result
-        What the report is about: what `analyse` or `search` returns, a posterior or a forecast.
+        What the report is about: what `analyse`, `search` or `compare` returns, a posterior or a
+        forecast.
     frequencies, leave_one_out, source, posterior, significance, noise_check
         Further results of the same data, each for a section of its own. The verdict allows for
         all the searches among them, by multiplying the lowest p-value by their number.
@@ -64,6 +72,8 @@ def write_report(
         The right ascension and declination of the point-spread function; by default the peak.
     injected
         A sky to draw beside the fitted one.
+    places
+        Named places to mark on every map, such as ``{"Virgo": (187.7, 12.4)}``, in degrees.
     notes, command
         Assumptions beyond the result's own, and the command that repeats the run.
     figures
@@ -71,7 +81,9 @@ def write_report(
     overwrite
         Replace the report and its figures together. Other files in `figures` stay.
     """
-    require_kind(result, Analysis | Result | SkyPosterior | Forecast, "a search or a forecast")
+    kinds = Analysis | Result | Comparison | SkyPosterior | Forecast
+    require_kind(result, kinds, "a search or a forecast")
+    places = checked_places(places)
     require_kind(clean, SearchResult | None, "for clean, a search")
     require_kind(source, SourceSearch | None, "for source, a search for one")
     require_kind(frequencies, FrequencySearch | None, "for frequencies, a search of each bin")
@@ -82,6 +94,27 @@ def write_report(
         "noise_check": noise_check,
         "clean": clean,
     }
+    if isinstance(result, Comparison):
+        others = parts | {"frequencies": frequencies, "source": source, "spread_at": spread_at}
+        if given := [
+            name for name, part in others.items() if part is not None and name != "leave_one_out"
+        ]:
+            raise InputError(f"{listing(given)} belongs to one result, and not to a comparison")
+        answer, sections = comparison_parts(result, injected)
+        if leave_one_out is not None:
+            sections.insert(0, leave_one_out_section(leave_one_out, None))
+        answer = replace(answer, plot=_marked(answer.plot, places))
+        sections = _all_marked(sections, places)
+        title = "Searches for anisotropy in the gravitational-wave background, compared"
+        text = page(title, answer, sections, [*notes, *result.notes], command)
+        if figures is None:
+            write_text(path, text, overwrite)
+            return []
+        plots, table = [answer.plot, *_distinct_plots(sections)], result._printed()[0]
+        captions = {"comparison": result._caption}
+        return write_with_figures(
+            path, text, figures, plots, {"comparison": table}, overwrite, captions
+        )
     analysis = _as_analysis(result, [one for one in (source, frequencies) if one], parts)
     analysis = replace(analysis, spectrum_posterior=_spectrum_of(analysis))
     # The search for a source has the most to say, so it comes first.
@@ -108,7 +141,7 @@ def write_report(
         resolution = Resolution.of(sky.fit, place)
         facts["Resolution"], tables["spectrum"] = resolution.in_words, sky._printed_spectrum()
         sections.append(resolution.section(analysis.clean, injected))
-    sections += _checks(analysis)
+    sections = _all_marked(sections + _checks(analysis), places)
 
     # What is found is shown by the search that finds it best.
     searches = range(len(analysis.results) if found else 0)
@@ -164,6 +197,25 @@ def _spectrum_of(analysis: Analysis) -> SpectrumPosterior | None:
     if analysis.spectrum_posterior or sky is None or sky.noise is None or sky.spectrum != "any":
         return analysis.spectrum_posterior
     return spectrum_for_null(sky.noise, sky.seed, brief=False)
+
+
+def _all_marked(sections: Sequence[Section], places: Places) -> list[Section]:
+    """Return the sections with named places on each of their maps."""
+    return [
+        replace(section, plots=[_marked(plot, places) for plot in section.plots])
+        for section in sections
+    ]
+
+
+def _marked(plot: Plot, places: Places) -> Plot:
+    def draw(ax: Axes | None) -> Axes:
+        ax = plot.draw(ax)
+        for panel in ax.figure.axes:
+            if panel.name == "mollweide":
+                mark_places(panel, places)
+        return ax
+
+    return replace(plot, draw=draw)
 
 
 def _distinct_plots(sections: Sequence[Section]) -> list[Plot]:

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..checking.checked import NoiseCheck
 from ..core.checks import require_kind
 from ..core.errors import AnisWarning, InputError, listing, warn
@@ -54,6 +56,7 @@ def analyse(
     pair_covariance: bool = False,
     extra: Sequence[Pattern] = (),
     leave_one_out: bool = False,
+    groups: without_each.Groups | None = None,
     posterior: bool = False,
     noise_check: NoiseCheck | None = None,
     **run: Unpack[RunOptions],
@@ -77,6 +80,8 @@ def analyse(
     leave_one_out
         Repeat the first statistic without each pulsar in turn, with 500 null draws each unless
         `n_null` is given.
+    groups
+        Repeat it without each of these groups of pulsars, as `leave_one_out` takes them.
     posterior
         Sample the posterior of the sky in the first basis, which takes minutes.
     noise_check
@@ -96,6 +101,7 @@ def analyse(
     bases = [statistic for statistic in statistics if isinstance(statistic, Basis)]
     if posterior:
         _require_posterior(subject, bases)
+    left_out = _left_out(subject.pairs.names, leave_one_out, groups)
     prepared, notes = method.on(subject), _unweighted_notes(method)
     if bases:
         resolved = resolved_l(subject.pairs)
@@ -112,13 +118,14 @@ def analyse(
     if bases and not any(isinstance(basis, CleanMap) for basis in bases):
         sky = results[statistics.index(bases[0])]
         parts["clean"] = _clean_map(sky, min(n_null, _CLEAN_DRAWS), fit_options, runner)
-    if leave_one_out:
+    if leave_one_out or left_out:
         if subject.chain is not None:
             notes.append("leaving pulsars out uses the noise draw with the median statistic")
         parts["leave_one_out_draws"] = n_left_out
         parts["leave_one_out"] = without_each.leave_one_out(
             _one_dataset(subject, results[0]),
             statistics[0],
+            groups=left_out,
             null=subject.null,
             spectrum=subject.spectrum,
             n_null=n_left_out,
@@ -162,6 +169,18 @@ def _chosen(statistics: Any, subject: Subject) -> list[Basis | Statistic]:
     if not chosen:
         raise InputError("statistics is empty; leave it out for the usual ones")
     return chosen
+
+
+def _left_out(
+    names: Sequence[str], each_pulsar: bool, groups: without_each.Groups | None
+) -> dict[str, tuple[str, ...]] | None:
+    """Return the checked groups, and before them each pulsar if that is wanted too."""
+    if not isinstance(each_pulsar, bool | np.bool_ | int | None):
+        raise InputError("leave_one_out is True or False; name pulsars to leave out in groups=")
+    if groups is None:
+        return None
+    rows = without_each.checked_groups(groups, names)
+    return without_each.checked_groups(None, names) | rows if each_pulsar else rows
 
 
 def _require_posterior(subject: Subject, bases: Sequence[Basis]) -> None:

@@ -1,5 +1,7 @@
 """`Analysis`: several searches of the same data and the checks beside them, with one verdict."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +12,23 @@ from ..fitting.resolution import resolved_l
 from ..likelihood.posterior import SkyPosterior
 from ..noise.spectrum import SpectrumPosterior
 from ..storage import Saveable, Table, stored
-from .outcome import Outcome, joint_p_text, joint_p_value, verdict
+from .main_figures import value_of
+from .outcome import Outcome, joint_p_text, joint_p_value, p_text, verdict
 from .results.base import Result
 from .results.frequencies import FrequencySearch
 from .results.sky import SearchResult
 from .results.source import SourceSearch
 from .significance import Significance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _TableInWords(Table):
+    """A table of text that gives pandas the numbers behind it, with all their digits."""
+
+    numbers: Callable[[], Table]
+
+    def to_pandas(self) -> Any:
+        return self.numbers().to_pandas()
 
 
 @stored("analysis")
@@ -31,7 +44,7 @@ class Analysis(Described, Saveable, Record):
     significance: Significance | None = None
     #: A clean map of the same data, with enough draws to tell an ordinary peak.
     clean: SearchResult | None = None
-    #: The first statistic without each pulsar in turn, and the null draws of each row.
+    #: The first statistic without each pulsar or group, and the null draws of each row.
     leave_one_out: Table | None = None
     leave_one_out_draws: int | None = None
     #: The posterior of the sky in the first basis.
@@ -80,9 +93,38 @@ class Analysis(Described, Saveable, Record):
         if len(self.results) > 1:
             p = joint_p_text(self._outcomes, shared=self.shared_draws)
             how = "the same draws" if self.shared_draws else f"{len(self.results)} × the lowest p"
-            together = f"the {len(self.results)} searches together"
-            rows.append({"test": together, "p": p, "statistic": "", "null, draws": how})
+            rows.append({"test": self._together, "p": p, "statistic": "", "null, draws": how})
+        return _TableInWords(Table.from_rows(rows).columns, self._numbers)
+
+    @property
+    def _together(self) -> str:
+        return f"the {len(self.results)} searches together"
+
+    def _numbers(self) -> Table:
+        """Return the tests of `table` with numbers for its text."""
+        tests: list[Result] = [] if self.significance is None else [self.significance]
+        for result in self.results:
+            tests += filter(None, [result, getattr(result, "correlations_only", None)])
+        rows = [
+            {
+                "test": test._tests()[0]["test"],
+                "p_value": test.p_value,
+                "p_value_is_limit": p_text(test.p_value, test.n_null).startswith("≤"),
+                **dict(zip(("quantity", "statistic"), value_of(test), strict=True)),
+                "null": test.null,
+                "n_null": test.n_null,
+            }
+            for test in tests
+        ]
+        if len(self.results) > 1:
+            is_limit = joint_p_text(self._outcomes, shared=self.shared_draws).startswith("≤")
+            joint = {"test": self._together, "p_value": self.p_value, "p_value_is_limit": is_limit}
+            rows.append(rows[-1] | joint | {"quantity": "", "statistic": math.nan})
         return Table.from_rows(rows)
+
+    def to_pandas(self) -> Any:
+        """Return a ``pandas.DataFrame`` with a row of numbers for each test of the data."""
+        return self._numbers().to_pandas()
 
     def summary(self) -> dict[str, Any]:
         """Return the content of ``summary.json``. The first sky fit's keys stand at its top."""
