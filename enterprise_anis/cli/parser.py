@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from ..core.version import __version__
-from .reading_flags import model, reading
+from .reading_flags import model, reading, selection
 from .simulating_flags import array, forecast, simulate
 
 
@@ -22,7 +22,7 @@ def parser() -> ArgumentParser:
     top.add_argument("--version", action="version", version=f"enterprise_anis {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, groups in (
-        ("search", "search pulsars or pairs", [_search, model, reading, _basis, _nulls]),
+        ("search", "search pulsars or pairs", [_search, selection, model, reading, _basis, _nulls]),
         ("demo", "simulate a hotspot and find it again", [_demo]),
         ("simulate", "write extended, simulated datasets", [simulate, array, reading]),
         ("forecast", "tell what an array can find", [forecast, array, reading, _basis, _nulls]),
@@ -83,16 +83,19 @@ def _search(command: ArgumentParser) -> None:
         help="default: refit without --params or --chain, else the ensemble if X and Z are known")
     add("--extra", nargs="+", choices=["monopole", "dipole"], default=[],
         help="clock and ephemeris correlations to fit beside the sky")
-    add("--drop", nargs="+", default=[], metavar="NAME", help="pulsars to leave out")
     add("--per-frequency", action="store_true", help="also search each frequency bin")
     add("--leave-one-out", action="store_true",
         help="also search without each pulsar in turn, with 500 null draws or --n-null")
+    add("--leave-out", nargs="+", action="append", metavar="NAME",
+        help="also search without these pulsars together; repeat the flag for each group")
     add("--no-source", action="store_true", help="skip the point-source search of fitted noise")
     add("--source-bin", type=frequency_bin, metavar="K",
         help="seek the source in this frequency bin, from 0, or in 'any' (default: broadband)")
     add("--source-nside", type=int, metavar="N", help="resolution of its direction (default 4)")
     add("--spread-at", type=float, nargs=2, metavar=("RA", "DEC"),
         help="where to show the point-spread function, in degrees (default: at the peak)")
+    add("--mark", nargs=3, action="append", metavar=("NAME", "RA", "DEC"),
+        help="a place to mark on every map, in degrees; repeat the flag for each")
     add("--posterior", action="store_true", help="also sample the posterior of the sky (minutes)")
 
 

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, warn
 from ..fourier.chain import Chain, read_chain
 from ..pairs.spectra import GAMMA_BINARIES
 from ..pulsars.noise.files import read_noise, read_params
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.read import read_pulsars
+from . import selecting
 from .run import Run
 
 if TYPE_CHECKING:
@@ -49,10 +50,16 @@ def correlator(run: Run, free_bins: int = 0) -> "Correlator":
 
     options = run.options
     noise = options.noise and read_noise(options.noise)
-    psrs = pulsars(run, options.inputs, options.drop)
+    whole = pulsars(run, options.inputs, options.drop)
+    psrs = selecting.selected(run, whole)
     gamma = GAMMA_BINARIES if options.gamma is None else options.gamma
     given = run.given("gw_freqs", "red_freqs", "equad", "dm_units", "par_dialect")
     if free_bins:
+        if _span(psrs) < 0.99 * _span(whole):
+            warn(
+                "the selection shortens the data, and so moves the frequency bins; the free "
+                "spectrum of --params or --chain holds only if it was fitted to this part"
+            )
         if given.setdefault("gw_freqs", free_bins) != free_bins:
             raise InputError(
                 f"--gw-freqs is {options.gw_freqs}, but the free spectrum has {free_bins} bins"
@@ -65,6 +72,10 @@ def correlator(run: Run, free_bins: int = 0) -> "Correlator":
         f"and these numbers of frequencies: {frequency_counts(pta)}"
     )
     return Correlator(psrs, pta)
+
+
+def _span(psrs: Sequence[Pulsar]) -> float:
+    return float(max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs))
 
 
 def noise_check(

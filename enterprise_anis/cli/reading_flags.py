@@ -1,8 +1,9 @@
 """The flags that say how pulsars are read, and what model is built of them."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 
 def fraction(text: str) -> float:
@@ -13,7 +14,32 @@ def fraction(text: str) -> float:
         raise ValueError(text) from None
 
 
+def flag_and_value(text: str) -> tuple[str, str]:
+    """Read a flag of the tim files and its value, as in fe=L-wide."""
+    flag, equals, value = text.partition("=")
+    if not (flag and equals):
+        raise ArgumentTypeError(f"write a flag and its value as in fe=L-wide, not as {text!r}")
+    return flag, value
+
+
 # fmt: off
+def selection(command: ArgumentParser) -> None:
+    """Add the flags that select a part of the data."""
+    add = command.add_argument_group("a part of the data").add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--pulsars", **several, metavar="NAME", help="pulsars to keep")
+    add("--drop", nargs="+", default=[], metavar="NAME", help="pulsars to leave out")
+    add("--start", metavar="DATE", help="first date to keep: an MJD, a year, or as in 2012-03-31")
+    add("--end", metavar="DATE", help="last date to keep")
+    for prefix, verb in ("", "keep"), ("drop-", "leave out"):
+        add(f"--{prefix}telescope", **several, metavar="NAME", help=f"observatories to {verb}")
+        add(f"--{prefix}backend", **several, metavar="NAME", help=f"backends to {verb}")
+        add(f"--{prefix}flag", **several, type=flag_and_value, metavar="FLAG=VALUE",
+            help=f"TOAs to {verb}, by a flag without its dash, as in fe=L-wide")
+    add("--min-years", type=float, metavar="YEARS",
+        help="leave out the pulsars whose selected TOAs span less than this")
+
+
 def reading(command: ArgumentParser) -> None:
     """Add the flags of every command that reads pulsars."""
     add = command.add_argument_group("reading pulsars").add_argument

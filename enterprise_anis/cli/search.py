@@ -1,10 +1,11 @@
 """``enterprise-anis search``: turns its flags into one call of `analyse`."""
 
-from ..core.errors import InputError
+from ..core.errors import InputError, repeated
 from ..files.load import EXAMPLE_DATA
 from ..fitting.fit import Basis
 from ..likelihood.sky_priors import prior_for
 from ..noise.posterior import NoisePosterior
+from ..pulsars.criteria import as_mjd
 from ..searches.analyse import STEPS, analyse
 from ..searches.analysis import Analysis
 from ..searches.ranks import checked_level
@@ -13,6 +14,7 @@ from ..searches.statistics.base import Statistic
 from ..searches.statistics.each_bin import EachBin
 from ..searches.statistics.source import PointSource
 from ..sky.model import Sky
+from ..sky.places import checked_places
 from ..storage.bundled import bundled
 from . import inputs, outputs
 from .run import Run
@@ -27,7 +29,7 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
     if bool(options.inputs) == options.example:
         raise InputError("give either the files to search or --example")
     options.inputs = options.inputs or [bundled(EXAMPLE_DATA)]
-    basis, source = inputs.basis(run), _source(run)
+    basis, source, places = inputs.basis(run), _source(run), _places(run)
     _check_before_reading(run, basis)
     run.claim(outputs.OF_A_SEARCH)
     data, check = searched(run)
@@ -51,15 +53,15 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
         data,
         statistics,
         noise_check=check,
+        groups=options.leave_out,
         executor=run.executor,
         checkpoint=checkpoint,
         **run.given("null", "spectrum", "n_null", "level", "seed", "pair_covariance", "extra"),
         **run.given("leave_one_out", "posterior"),
     )
     outputs.write_search(run, analysis)
-    outputs.conclude(
-        run, analysis, analysis.summary(), injected=injected, spread_at=options.spread_at
-    )
+    shown = {"injected": injected, "spread_at": options.spread_at, "places": places}
+    outputs.conclude(run, analysis, analysis.summary(), **shown)
     return analysis
 
 
@@ -75,6 +77,16 @@ def _check_before_reading(run: Run, basis: Basis) -> None:
         prior_for(basis)
     if options.spread_at:
         Sky.point(*options.spread_at)
+    for name, date in run.given("start", "end").items():
+        as_mjd(date, f"--{name}", 0.0)
+
+
+def _places(run: Run) -> dict[str, tuple[float, float]]:
+    """Return the places of --mark."""
+    marks = run.options.mark or []
+    if twice := repeated(name for name, _, _ in marks):
+        raise InputError(f"--mark names {twice[0]} twice")
+    return checked_places({name: coordinates for name, *coordinates in marks})
 
 
 def _source(run: Run) -> PointSource | None:

@@ -20,7 +20,7 @@ from ..pulsars.noise.files import read_params
 from ..pulsars.paths import as_paths, may_hold_pulsars
 from ..searches.results.sky import SearchResult
 from ..storage import formats
-from . import reading
+from . import reading, selecting
 from .given_spectrum import free_spectrum_bins
 from .run import Run
 
@@ -122,6 +122,7 @@ def _saved(run: Run, path: Path) -> Pairs | ChainPairs[Pairs] | FourierData:
     options, reason = run.options, f"on data that are already computed, as in {path}"
     positions = options.positions
     run.refuse(reading.MODEL_FLAGS, reason)
+    run.refuse(selecting.TOA_FLAGS, f"{reason}; select from the pulsar files, which have the TOAs")
     if positions is not None and may_hold_pulsars(positions):
         positions = reading.pulsars(run, [positions])
     else:
@@ -147,7 +148,8 @@ def _saved(run: Run, path: Path) -> Pairs | ChainPairs[Pairs] | FourierData:
         raise InputError(
             f"{path} holds a {type(content).__name__}, not one set of pairs or Fourier data"
         )
-    return content.drop(options.drop) if options.drop else content
+    dropped = selecting.left_out(run, content.names)
+    return content.drop(dropped) if dropped else content
 
 
 def _noise_draws(run: Run, draws: ChainPairs[Pairs]) -> ChainPairs[Pairs]:
@@ -157,4 +159,5 @@ def _noise_draws(run: Run, draws: ChainPairs[Pairs]) -> ChainPairs[Pairs]:
         wanted = min(whole_number(options.n_draws, "--n-draws", 1), size)
         draws = draws[:: size // wanted][:wanted]
         run.note(f"{wanted} of the file's {size} noise draws are searched, evenly spaced")
-    return draws.mapped(lambda pairs: pairs.drop(options.drop)) if options.drop else draws
+    dropped = selecting.left_out(run, draws[0].names)
+    return draws.mapped(lambda pairs: pairs.drop(dropped)) if dropped else draws
