@@ -61,8 +61,9 @@ def _as_number(date: DateLike, name: str) -> float:
     if isinstance(date, str) and is_number(date):
         return parse_number(date.strip(), name)
     if isinstance(date, str | datetime.date | np.datetime64):
+        text = str(date).strip().replace("/", "-").replace("Z", "+00:00")
         try:
-            moment = datetime.datetime.fromisoformat(str(date).strip().replace("Z", "+00:00"))
+            moment = datetime.datetime.fromisoformat(text)
         except ValueError:
             return math.nan
         utc = moment.replace(tzinfo=None) - (moment.utcoffset() or datetime.timedelta())

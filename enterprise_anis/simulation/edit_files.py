@@ -8,11 +8,12 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..storage import PathLike
-from ..storage.text import read_json_value
+from ..storage.text import is_number, parse_number, read_json_value
 from .dataset import Dataset
 
 EDITS = "with_pulsars", "with_cadence", "with_errors", "without_pulsars", "without_telescope"
 _EXAMPLE = '{"edit": "without_telescope", "telescope": "arecibo", "start": "2020-08-10"}'
+_NUMBERS = "n", "seed", "factor", "days", "cadence", "error"
 _BEST = re.compile(r"\s*best\s*(\d+)\s*", re.I)
 
 
@@ -75,13 +76,20 @@ def _with_edit(dataset: Dataset, edit: Any) -> Dataset:
         if key in ("pulsars", "like") and isinstance(value, str):
             best = _BEST.fullmatch(value)
             arguments[key] = dataset.best(int(best[1])) if best else value.split(",")
-        elif key in ("n", "seed") and isinstance(value, float) and value.is_integer():
-            arguments[key] = int(value)
+        elif key in _NUMBERS:
+            arguments[key] = _as_number(value, key)
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in arguments:
             raise InputError(f"{kind} needs the key {key!r}")
     edited: Dataset = method(**arguments)
     return edited
+
+
+def _as_number(value: Any, key: str) -> Any:
+    """Return a number in quotes as that number, and 20.0 as 20. The method judges all else."""
+    if isinstance(value, str) and "," not in value and is_number(value):
+        value = parse_number(value, key)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _plain(key: str) -> str:

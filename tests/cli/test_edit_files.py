@@ -11,7 +11,7 @@ from enterprise_anis.cli.main import main
 IDEAL = "--array ideal --n-pulsars 5 --cadence 60 --gw-freqs 3 --workers 1"
 FORECAST = f"forecast {IDEAL} --basis harmonics --l-max 1 --n-null 100 --level 0.1"
 ADD = {"edit": "with_pulsars", "n": 2, "dec_range": [-90, -30], "start": "2008-01-01"}
-OFTEN = {"Edit": "with cadence", "factor": 2, "pulsars": "best 2", "start": 2008}
+OFTEN = {"Edit": "with cadence", "factor": "2", "pulsars": "best 2", "start": 2008}
 
 
 def run(words, folder, flag, content):

@@ -203,7 +203,7 @@ def test_the_best_pulsars_have_little_noise_and_go_on(array):
 
 
 def test_every_form_of_a_date_means_the_same():
-    forms = 2023, "2023", START, "59945.0", "2023-01-01", "2023-01-01T01:00:00+01:00"
+    forms = 2023, "2023", START, "59945.0", "2023/01/01", "2023-01-01T01:00:00+01:00"
     others = Time("2023-01-01"), datetime.date(2023, 1, 1), np.datetime64("2023-01-01")
     for date in *forms, *others, 2023 * units.yr, START * units.d:
         assert as_mjd(date, "start") == START
