@@ -212,15 +212,17 @@ _OF_A_SEARCH = "search", "probability", "error", "false_alarm_rate"
 def year_in_words(curve: Table) -> str:
     """Say when one search of one scenario finds the sky half of the time."""
     found, first, last = half_way(curve), *curve["calendar_year"][[0, -1]]
-    if found["reached"] == "already":
-        return f"by {first:.1f} already"
     if found["reached"] == "not reached":
         return f"not reached by {last:.1f}"
-    earliest = (
-        f"before {first:.1f}" if math.isnan(found["earliest"]) else f"{found['earliest']:.1f}"
-    )
-    latest = f"after {last:.1f}" if math.isnan(found["latest"]) else f"{found['latest']:.1f}"
-    return f"in {found['calendar_year']:.1f} ({earliest} to {latest})"
+    earliest, latest = f"before {first:.1f}", f"after {last:.1f}"
+    if not math.isnan(found["earliest"]):
+        earliest = f"{found['earliest']:.1f}"
+    if not math.isnan(found["latest"]):
+        latest = f"{found['latest']:.1f}"
+    if found["reached"] == "yes":
+        return f"in {found['calendar_year']:.1f} ({earliest} to {latest})"
+    is_sure = curve["probability"][0] - curve["error"][0] >= 0.5
+    return f"by {first:.1f} already" + ("" if is_sure else f" (or {latest}, within the error)")
 
 
 def _when(row: dict[str, Any]) -> str:
