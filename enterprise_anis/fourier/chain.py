@@ -45,7 +45,20 @@ class Chain(Record):
 
 
 def named_for(chain: Chain, known: Collection[str], strict: bool = True) -> Chain:
-    """Return the chain with a model's names for its parameters, as `synonyms` finds them."""
+    """Return a chain under a model's names for its parameters.
+
+    Parameters
+    ----------
+    chain
+        The chain.
+    known, strict
+        As for `synonyms`.
+
+    Returns
+    -------
+    Chain
+        With a note if its common process was renamed.
+    """
     ours = synonyms([*chain.names, *chain.constants], known, strict)
     return replace(
         chain,
@@ -58,24 +71,39 @@ def named_for(chain: Chain, known: Collection[str], strict: bool = True) -> Chai
 def usable_constants(
     chain: Chain, parameters: ParameterSet, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """Return the chain's constants that a model can take, and notes on what they change.
+    """Choose which of a chain's constants a model takes.
 
-    The samples hold only at those values, so they replace the model's own. `given` values come
-    first, as do those at which Fourier data were made.
+    The samples hold only at those values, so they replace the model's own.
+
+    Parameters
+    ----------
+    chain, parameters
+        The chain, under the model's names, and the model's parameters.
+    given
+        The user's values. They come first, as do those at which Fourier data were made.
+
+    Returns
+    -------
+    constants : dict
+        The values to use, by name.
+    notes : tuple of str
+        Which of them change the model, and which were overruled.
     """
-    own, usable, changed, overruled = parameters.constants(), {}, [], []
+    in_model, usable, changed, overruled = parameters.constants(), {}, [], []
     for name, value in chain.constants.items():
         if name not in parameters.known:
             continue
-        other = given.get(name, own.get(name))
+        other = given.get(name, in_model.get(name))
         same = np.shape(other) == np.shape(value) and other is not None
         same = same and np.allclose(other, value, rtol=1e-6, atol=0)
         shown = f"{name} = {value:.6g}" if np.ndim(value) == 0 else name
         if name in given or parameters.is_held(name):
-            overruled += [] if same else [shown]
+            if not same:
+                overruled.append(shown)
         else:
             usable[name] = value
-            changed += [] if same else [shown]
+            if not same:
+                changed.append(shown)
     notes = parameters.unused_notes(chain.constants.keys())
     if changed:
         notes += (f"the model takes these constants from the chain: {listing(changed)}",)
@@ -109,6 +137,11 @@ def read_chain(
         a text file or a bare NumPy array's file, a core's own setting, and nothing of the rest.
     nmodel
         The model to keep of a hypermodel chain. By default the most visited one.
+
+    Returns
+    -------
+    Chain
+        The names, the samples of shape (n_samples, n_names), and the constants.
     """
     if isinstance(source, Chain) and names is None and burn is None and nmodel is None:
         return source
@@ -117,8 +150,8 @@ def read_chain(
         raw, title = read_chain_file(source, find_names=given is None), f"the chain {source}"
     else:
         raw, title = _from_memory(source), "the chain"
-    own, samples = _columns(raw, title)
-    labels = _labels(own, given, samples, title)
+    source_names, samples = _columns(raw, title)
+    labels = _labels(source_names, given, samples, title)
     if twice := repeated(labels):
         raise InputError(f"{title} has several columns named {listing(twice)}")
 
@@ -136,9 +169,9 @@ def read_chain(
         models = np.rint(samples[:, labels.index("nmodel")])
         nmodel = _one_model(models, nmodel, notes)
         samples = samples[models == nmodel]
-        if own_summary := models_in(summary).get(nmodel):
-            idle = _idle_columns(labels, summary, own_summary, notes)
-            samples, summary = samples[:, ~np.isin(labels, idle)], own_summary
+        if of_model := models_in(summary).get(nmodel):
+            idle = _idle_columns(labels, summary, of_model, notes)
+            samples, summary = samples[:, ~np.isin(labels, idle)], of_model
             labels = tuple(name for name in labels if name not in idle)
     elif nmodel is not None:
         raise InputError("nmodel is given, but the chain has no nmodel column")
@@ -160,12 +193,12 @@ def _one_model(models: Array, nmodel: int | None, notes: list[str]) -> int:
     return int(nmodel)
 
 
-def _idle_columns(labels: Sequence[str], whole: str, own: str, notes: list[str]) -> list[str]:
-    """Return other models' columns for what the chosen model, of summary `own`, has in its own way.
+def _idle_columns(labels: Sequence[str], whole: str, chosen: str, notes: list[str]) -> list[str]:
+    """Return other models' columns for what the chosen model, of summary `chosen`, does not use.
 
     That is a parameter that it holds fixed, or a common process of another name.
     """
-    active, fixed = sampled_in(own, labels), constants_in(own)
+    active, fixed = sampled_in(chosen, labels), constants_in(chosen)
     idle = [name for name in sampled_in(whole, labels) if name not in active]
     has_common = any(map(is_common, active))
     replaced = [name for name in idle if name in fixed or (has_common and is_common(name))]
@@ -217,20 +250,20 @@ def _columns(raw: RawChain, title: str) -> tuple[Sequence[str] | None, Array]:
 
 
 def _labels(
-    own: Sequence[str] | None, given: Sequence[str] | None, samples: Array, title: str
+    source_names: Sequence[str] | None, given: Sequence[str] | None, samples: Array, title: str
 ) -> tuple[str, ...]:
     """Return the names of the columns: the given ones, or else the source's own."""
 
     def spelled(names: Sequence[str]) -> tuple[str, ...]:
         return tuple(_ELEMENT.sub(r"_\1", str(name)) for name in names)
 
-    chosen = own if given is None else given
+    chosen = source_names if given is None else given
     if chosen is None:
         raise InputError("columns are matched by name, so an array of samples needs names=")
     labels = spelled(chosen)
     if samples.ndim != 2 or samples.shape[1] - len(labels) not in (0, _PTMCMC_EXTRAS):
         raise InputError(f"{title} has shape {samples.shape}, but {len(labels)} names")
-    theirs = labels if own is None else spelled(own)
+    theirs = labels if source_names is None else spelled(source_names)
     for place, name in enumerate(labels):
         if name in theirs and theirs[place : place + 1] != (name,):
             raise InputError(

@@ -42,7 +42,20 @@ class RawChain:
 
 
 def read_chain_file(path: PathLike, find_names: bool) -> RawChain:
-    """Read a chain. With `find_names`, one that has none takes those of a file beside it."""
+    """Read a chain as it is stored.
+
+    Parameters
+    ----------
+    path
+        A file, or a sampler's folder.
+    find_names
+        If the chain has no names, take those of a file beside it.
+
+    Returns
+    -------
+    RawChain
+        With its burn-in still in it.
+    """
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"no such chain: {path}")
@@ -102,7 +115,7 @@ def constants_in(summary: str) -> dict[str, float]:
     for name, value in _CONSTANT.findall(summary):
         if is_number(value) and "," not in value:
             values.setdefault(name, set()).add(float(value))
-    return {name: own.pop() for name, own in values.items() if len(own) == 1}
+    return {name: found.pop() for name, found in values.items() if len(found) == 1}
 
 
 def read_names(path: PathLike) -> list[str]:

@@ -26,7 +26,21 @@ class Held:
 
     @classmethod
     def of(cls, given: Any, parameters: ParameterSet) -> "Held":
-        """Take values by name, or a chain. A mapping may have both values and columns."""
+        """Read the values at which to hold the noise.
+
+        Parameters
+        ----------
+        given
+            None, values by name, or a chain in any form. A mapping may have both values and
+            columns.
+        parameters
+            The model's parameters.
+
+        Returns
+        -------
+        Held
+            With each column of a chain at its median.
+        """
         if given is None:
             return cls({})
         numbers: dict[str, Any] = {}

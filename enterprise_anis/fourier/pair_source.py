@@ -41,7 +41,18 @@ class PairSource:
         raise NotImplementedError
 
     def products(self, params: Mapping[str, Any]) -> Products:
-        """Return X_a and Z_a at the given parameters."""
+        """Return X and Z (eq-products).
+
+        Parameters
+        ----------
+        params
+            A value for each of the model's varying parameters.
+
+        Returns
+        -------
+        Products
+            X in 1/s and Z in 1/s² of every pulsar, on the columns of the common process.
+        """
         params, _ = renamed(checked_params(params), self.parameters.known)
         return self._products(self.parameters.complete(params))
 
@@ -65,6 +76,11 @@ class PairSource:
             Another spectrum: ``"model"`` for the common process's own, divided by A² if it has
             an amplitude; or the variance in s² at each frequency, as an array or as a function
             of the frequencies in Hz. ρ is in units of that spectrum.
+
+        Returns
+        -------
+        Pairs
+            ρ and σ of eq-pairs, with the X and Z that gave them.
         """
         params, notes = renamed(checked_params(params), self.parameters.known)
         values = self.parameters.complete(params)
@@ -72,10 +88,20 @@ class PairSource:
         return self._broadband(values, gamma, template, notes)
 
     def per_frequency(self, params: Mapping[str, Any], *, narrowband: bool = False) -> PerFrequency:
-        """Return the correlations in each frequency bin, lowest first, in s².
+        """Return the correlations in each frequency bin (eq-pairs).
 
-        They are normalised for the leakage between bins that the model's spectrum implies,
-        unless `narrowband` is set.
+        Parameters
+        ----------
+        params
+            A value for each of the model's varying parameters.
+        narrowband
+            Normalise as if the other bins were empty. By default ρ allows for the leakage between
+            bins that the model's spectrum implies.
+
+        Returns
+        -------
+        PerFrequency
+            The `Pairs` of each bin, lowest first, with ρ and σ in s².
         """
         return split_by_frequency(self.pairs(params, gamma=GAMMA_BINARIES), narrowband=narrowband)
 
@@ -109,6 +135,11 @@ class PairSource:
             As for `pairs`.
         frequency_bin, narrowband
             Give the pairs of this bin, counted from 0, as `per_frequency` does.
+
+        Returns
+        -------
+        sequence of Pairs
+            One for each draw. `search` and `analyse` take it whole.
         """
         n_draws = whole_number(n_draws, "n_draws (--n-draws)", 1, "draws")
         known = self.parameters.known
@@ -143,6 +174,7 @@ class PairSource:
     def _broadband(
         self, values: Values, gamma: float | None, template: Spectrum | None, notes: tuple[str, ...]
     ) -> Pairs:
+        """Return the pairs at checked values; `gamma` and `template` are as for `pairs`."""
         products = self._products(values)
         if template is not None:
             if gamma is not None:
@@ -160,6 +192,7 @@ class PairSource:
         )
 
     def _custom_shape(self, template: Spectrum, products: Products, values: Values) -> Array:
+        """Return the variances in s² of a `template` that is no power law, shape (n_bins,)."""
         if isinstance(template, str):
             one_of(template, "a named template", ["model"])
             template = products.spectrum / 100 ** (self._own("log10_A", values) or 0.0)

@@ -38,7 +38,7 @@ class Parameter:
 
 
 def is_samplers(name: str) -> bool:
-    """Tell a column that a sampler adds to a chain from a parameter's."""
+    """Tell whether a column is one that samplers add to a chain, such as ``lnlike``."""
     return name in _SAMPLER_COLUMNS
 
 
@@ -53,7 +53,16 @@ def checked_params(params: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class ParameterSet:
-    """The parameters of a model. `alternatives` has those that may be given in place of others."""
+    """The parameters of a model.
+
+    Parameters
+    ----------
+    parameters, pulsars
+        Each parameter by name, and the names of the model's pulsars.
+    alternatives
+        For a parameter's name, those that may be given in its place, such as a free spectrum for an
+        amplitude.
+    """
 
     def __init__(
         self,
@@ -63,9 +72,9 @@ class ParameterSet:
     ) -> None:
         self._alternatives = {
             name: ParameterSet(
-                {k: v for k, v in parameters.items() if k != name} | {**own}, pulsars
+                {k: v for k, v in parameters.items() if k != name} | {**instead}, pulsars
             )
-            for name, own in (alternatives or {}).items()
+            for name, instead in (alternatives or {}).items()
         }
         self.varying = {name: par for name, par in parameters.items() if not par.constant}
         self._constants = {name: par.source for name, par in parameters.items() if par.constant}
@@ -95,8 +104,16 @@ class ParameterSet:
     def complete(self, params: Mapping[str, Any]) -> FrozenDict:
         """Return a checked value for every parameter.
 
-        As in enterprise, a value in `params` replaces a constant's. A vector may be given whole
-        or as ``name_0``, ``name_1``, …
+        Parameters
+        ----------
+        params
+            Values by name. As in enterprise, one replaces a constant's. A vector may be given whole
+            or as ``name_0``, ``name_1``, …
+
+        Returns
+        -------
+        FrozenDict
+            A number or a read-only vector for each name. A missing value is an error.
         """
         given = checked_params(params)
         for name, other in self._alternatives.items():
@@ -134,7 +151,7 @@ class ParameterSet:
         for name, source in self._held.items():
             value = _without_minus_infinity(name, given.get(name, source.value))
             if np.ndim(source.value) and name not in given:
-                value = [given.get(f"{name}_{i}", own) for i, own in enumerate(source.value)]
+                value = [given.get(f"{name}_{i}", held) for i, held in enumerate(source.value)]
             if value is not source.value and not np.allclose(value, source.value, 1e-9, 0):
                 raise InputError(
                     f"these Fourier data hold {name} at {source.value}, so it cannot be {value}; "
@@ -149,6 +166,7 @@ class ParameterSet:
         return freeze(array.ravel()) if size or array.size > 1 else array.item()
 
     def _ours(self, name: object) -> bool:
+        """Tell whether a name could be this model's, which one of an absent pulsar cannot."""
         owner = _OF_A_PULSAR.match(str(name))
         return owner is None or owner[1] in self._pulsars
 

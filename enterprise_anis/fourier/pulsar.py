@@ -1,37 +1,71 @@
-"""One pulsar's TNT, factored, with all the set-up that does not depend on its data."""
+"""One pulsar's TNT in factored form, which turns its TNr into whitened data.
 
-import weakref
+TNT = Rᵀ R and TNr = Rᵀ y (eq-fourier-data of docs/method.md). Then y = R w + n, where w holds the
+Fourier coefficients and n is independent unit normal numbers. Nothing here depends on TNr.
+"""
+
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..core.numerics import one_blas_thread
-from ..core.records import Array
+from ..core.records import Array, Record
+from ..running.memo import once_per_process
 from ..storage import fingerprint
 from .priors import PowerLaw
 
+#: An eigenvalue this far below the largest is rounding error in double precision.
+_ROUNDING = 2e-16
 
-class FourierPulsar:
-    """TNT = Rᵀ R with R upper triangular, so that TNr = Rᵀ y for a y whose noise is white."""
 
-    def __init__(self, TNT: Array, common: PowerLaw, red: PowerLaw | None) -> None:
-        self.common, self.red = common, red
-        scale = np.sqrt(TNT.diagonal().clip(min=0))
-        inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
-        values, vectors = np.linalg.eigh(TNT * inverse * inverse[:, None])
-        kept = values > max(2e-16 * values[-1], -values[0])  # a negative one shows the rounding
-        root, vectors = np.sqrt(values[kept])[:, None], vectors.T[kept]
-        if not kept.any():  # a pulsar without data gets one row of zeros
-            root, vectors = np.ones((1, 1)), np.zeros((1, len(TNT)))
-        turn, R = np.linalg.qr(root * vectors * scale)
-        #: A row for each direction that the data constrain.
-        self.R = np.ascontiguousarray(R)
-        #: The matrix that takes TNr to y.
-        self.whitening = turn.T @ (vectors / root * inverse)
-        #: Where the noise posterior keeps its lattices, which depend on no data either.
-        self.lattices: dict[tuple[float, int], Any] = {}
+@dataclass(frozen=True, eq=False, repr=False)
+class FourierPulsar(Record):
+    """The factor of one pulsar's TNT, and the processes that it is fitted with.
+
+    The rank is the number of directions in w that the TOAs constrain. It is below the number of
+    columns if the pulsar was timed for only a part of the array's span.
+    """
+
+    #: R in 1/s, upper triangular, shape (rank, n_columns).
+    R: Array
+    #: The matrix in s that takes TNr to y, shape (rank, n_columns).
+    whitening: Array
+    #: The common process, and the pulsar's red noise if it has any.
+    common: PowerLaw
+    red: PowerLaw | None
+
+    @classmethod
+    def of(cls, TNT: Array, common: PowerLaw, red: PowerLaw | None) -> "FourierPulsar":
+        """Factor a TNT, which may be singular.
+
+        With D the root of its diagonal, TNT = D V Λ Vᵀ D. The QR factorisation Λ^½ Vᵀ D = Q R then
+        gives R, and y = Qᵀ Λ^−½ Vᵀ D⁻¹ TNr. Taking D out first keeps the digits of weak columns.
+
+        Parameters
+        ----------
+        TNT
+            In 1/s², shape (n_columns, n_columns).
+        common, red
+            The processes on those columns.
+
+        Returns
+        -------
+        FourierPulsar
+            A pulsar without any data gets one row of zeros.
+        """
+        D = np.sqrt(TNT.diagonal().clip(min=0))
+        inverse_D = np.divide(1, D, out=np.zeros_like(D), where=D > 0)
+        values, vectors = np.linalg.eigh(TNT * inverse_D * inverse_D[:, None])
+        # A negative eigenvalue is an error of the matrix, so smaller positive ones may be too.
+        kept = values > max(_ROUNDING * values[-1], -values[0])
+        if kept.any():
+            roots, directions = np.sqrt(values[kept])[:, None], vectors.T[kept]
+        else:
+            roots, directions = np.ones((1, 1)), np.zeros((1, len(TNT)))
+        Q, R = np.linalg.qr(roots * directions * D)
+        return cls(np.ascontiguousarray(R), Q.T @ (directions / roots * inverse_D), common, red)
 
     @cached_property
     def noise_axes(self) -> Array:
@@ -39,28 +73,42 @@ class FourierPulsar:
 
         R is not unique: rounding decides the signs of its rows and, if TNT is nearly singular,
         their number and directions. The symmetric root of TNT is unique, and continuous in TNT.
-        Q has orthonormal rows and Rᵀ Q = TNT^½, so the noise Rᵀ Q ξ of TNr is the same for any R.
+        Q has orthonormal rows and Rᵀ Q = TNT^½, so the noise Rᵀ Q ξ of TNr is the same for any R,
+        and a seed gives the same data on every processor.
         """
         left, _, right = np.linalg.svd(self.R, full_matrices=False)
         return left @ right
 
-
-_known: "weakref.WeakValueDictionary[str, FourierPulsar]" = weakref.WeakValueDictionary()
-_latest: list[FourierPulsar] = []
+    @cached_property
+    def key(self) -> str:
+        """A fingerprint, equal for pulsars that differ in nothing but their residuals."""
+        return fingerprint(self.R, self.common, self.red)
 
 
 def shared_pulsars(
     TNT: Array, common: PowerLaw, red: Sequence[PowerLaw | None]
 ) -> tuple[FourierPulsar, ...]:
-    """Return an array's pulsars, which are those of any other array with the same content.
+    """Factor all pulsars of an array.
 
-    The latest array's stay in memory, so that a worker sets them up once for all of its tasks.
+    That takes as long as a block of null draws, and a worker gets the array anew with each block.
+    So it is done once for as long as a process stays with one array.
+
+    Parameters
+    ----------
+    TNT
+        In 1/s², shape (n_pulsars, n_columns, n_columns).
+    common, red
+        The common process, and each pulsar's red noise.
+
+    Returns
+    -------
+    tuple of FourierPulsar
+        In the order of `TNT`.
     """
-    pulsars = []
-    with one_blas_thread():
-        for matrix, own in zip(TNT, red, strict=True):
-            key = fingerprint(matrix, common, own)
-            pulsars.append(_known.get(key) or FourierPulsar(matrix, common, own))
-            _known[key] = pulsars[-1]
-    _latest[:] = pulsars
-    return tuple(pulsars)
+
+    def factor() -> tuple[FourierPulsar, ...]:
+        with one_blas_thread():
+            each = zip(TNT, red, strict=True)
+            return tuple(FourierPulsar.of(matrix, common, law) for matrix, law in each)
+
+    return once_per_process("factored pulsars", fingerprint(TNT, common, tuple(red)), factor)

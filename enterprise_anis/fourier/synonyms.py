@@ -20,9 +20,19 @@ def renamed(
 
 
 def synonyms(given: Iterable[str], known: Collection[str], strict: bool = True) -> dict[str, str]:
-    """Return the model's name for each given one that it has only in another spelling or case.
+    """Match names to a model's that differ only in spelling, case or the common process's name.
 
-    Of several common processes that the model lacks, none is taken; if `strict`, they are refused.
+    Parameters
+    ----------
+    given, known
+        The names to match, and the model's.
+    strict
+        Of several common processes that the model lacks, none is taken. If set, they are refused.
+
+    Returns
+    -------
+    dict
+        The model's name for each given one that has to change.
     """
     given = [name for name in given if isinstance(name, str)]
     if all(name in known for name in given):
@@ -55,12 +65,13 @@ def is_common(name: str) -> bool:
 
 
 def _folded(name: str) -> str:
+    """Return a name in the one spelling in which names are compared."""
     return name.lower().replace(" ", "_").replace("_rednoise_", "_red_noise_")
 
 
 def _processes(names: Iterable[str]) -> set[str]:
     """Return the common processes that have an amplitude or a free spectrum among the names."""
-    return {own[1] for own in map(_COMMON.fullmatch, names) if own and own[2] != "gamma"}
+    return {match[1] for match in map(_COMMON.fullmatch, names) if match and match[2] != "gamma"}
 
 
 def synonym_notes(ours: Mapping[str, str], source: str) -> tuple[str, ...]:

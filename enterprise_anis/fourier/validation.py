@@ -9,7 +9,8 @@ from ..core.checks import finite_array, real_array
 from ..core.errors import InputError
 from ..core.records import Array
 
-# Marginalising a timing model by subtraction leaves errors of 1e-8 in real matrices.
+#: The error allowed in TNT, at unit diagonal.
+#: Marginalising a timing model by subtraction leaves errors of 1e-8 in real matrices.
 _TOLERANCE = 1e-6
 
 

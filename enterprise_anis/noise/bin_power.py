@@ -5,10 +5,10 @@ bin's sine and cosine changes a pulsar's log-likelihood by
 
     ½ δ xᵀ (1 + δ z)⁻¹ x − ½ ln |1 + δ z|,
 
-which is a sum over the two eigenmodes of z. The pulsars are taken as uncorrelated.
+which is eq-added-power of docs/method.md for the two eigenmodes of z. The pulsars are taken as
+uncorrelated.
 """
 
-import math
 from dataclasses import replace
 from functools import cache
 
@@ -20,134 +20,169 @@ from ..core.numerics import compiled
 from ..core.records import Array
 from ..fourier.priors import Prior
 from ..pairs import Products
+from .added_power import LEAST_GROWTH, added_power
 from .ladder import Ladder, tamed
 
-_LEAST_GROWTH = 1e-12  # 1 + δ λ is positive for any variance, but for rounding
-
-#: The powers at which a bin's likelihood is computed, in units of its noise. A ladder counts in
-#: log10 of an amplitude, so its rungs run from no power, through 0.01, to 3000. The prior runs from
-#: below any tenth of a power law that matters, to 1000.
+#: The powers at which a bin's likelihood is computed, in units of `BinPowers.noise`. A `Ladder`
+#: counts in log10 of the root of a power. So these run from 0, through 0.01, to about 3000, and
+#: the prior is at most from 1e-5 to 1000.
 LADDER = Ladder.spanning(Prior("", -2.5, 1.5), -1.0, 1.75)
-#: The middles of the cells over which the power is marginalised.
+#: The mean powers, in that unit, of the cells over which a bin's power is marginalised.
 POWERS = LADDER.coarse_prior(4)[0]
-#: The shares of the power law at which a bin is first tried.
-_BELOW_THE_LAW = np.logspace(-7, 0, 12)
+#: The shares of the power law that are tried in a bin, to learn how much of it the data allow.
+_SHARES_OF_THE_LAW = np.logspace(-7, 0, 12)
 
 
 def bin_blocks(X: Array, Z: Array) -> tuple[Array, Array]:
-    """Return each bin's x and z: shapes (n_bins, n_pulsars, 2) and (n_bins, n_pulsars, 2, 2)."""
+    """Split X and Z by frequency bin, leaving out what Z has between bins.
+
+    Parameters
+    ----------
+    X, Z
+        Shapes (n_pulsars, 2 n_bins) and (n_pulsars, 2 n_bins, 2 n_bins).
+
+    Returns
+    -------
+    x, z : ndarray
+        In 1/s and 1/s², of shapes (n_bins, n_pulsars, 2) and (n_bins, n_pulsars, 2, 2).
+    """
     columns = np.arange(X.shape[1]).reshape(-1, 2)
     x, z = X[:, columns], Z[:, columns[:, :, None], columns[:, None, :]]
     return x.swapaxes(0, 1), z.swapaxes(0, 1)
 
 
 def eigenmodes(x: Array, z: Array) -> tuple[Array, Array]:
-    """Return the two eigenvalues λ of each z, and x² along their vectors; both shaped like x."""
-    first, mixed, second = z[..., 0, 0], z[..., 0, 1], z[..., 1, 1]
-    mean, half_gap = (first + second) / 2, np.hypot((first - second) / 2, mixed)
-    angle = np.arctan2(mixed, (first - second) / 2) / 2
-    turned = (x[..., 0] + 1j * x[..., 1]) * np.exp(-1j * angle)
+    """Return the two modes of a bin, by the closed form for symmetric 2 × 2 matrices.
+
+    Parameters
+    ----------
+    x, z
+        Shapes (..., 2) and (..., 2, 2).
+
+    Returns
+    -------
+    values, squares : ndarray
+        The eigenvalues λ of z, the larger first, and the squares of x along its eigenvectors. Both
+        are in 1/s², and have the shape of x.
+    """
+    sine, mixed, cosine = z[..., 0, 0], z[..., 0, 1], z[..., 1, 1]
+    mean, half_gap = (sine + cosine) / 2, np.hypot((sine - cosine) / 2, mixed)
     values = np.stack([mean + half_gap, (mean - half_gap).clip(min=0)], axis=-1)
-    return values, np.stack([turned.real, turned.imag], axis=-1) ** 2
-
-
-@compiled
-def summed_log_likelihood(values: Array, squares: Array, changes: Array) -> Array:
-    """Return ½ Σ [δ x² / (1 + δ λ) − ln(1 + δ λ)] over some modes, for each change δ."""
-    total, product = np.zeros(len(changes)), np.ones(len(changes))
-    for mode in range(len(values)):
-        for i in range(len(changes)):
-            growth = max(1 + changes[i] * values[mode], _LEAST_GROWTH)
-            total[i] += changes[i] * squares[mode] / growth / 2
-            product[i] *= growth
-        if mode % 16 == 15 or mode == len(values) - 1:  # one logarithm for 16 modes
-            for i in range(len(changes)):
-                total[i], product[i] = total[i] - math.log(product[i]) / 2, 1.0
-    return total
+    angle = np.arctan2(mixed, (sine - cosine) / 2) / 2  # of the first eigenvector
+    rotated = (x[..., 0] + 1j * x[..., 1]) * np.exp(-1j * angle)
+    return values, np.stack([rotated.real, rotated.imag], axis=-1) ** 2
 
 
 def with_added_power(X: Array, Z: Array, place: int, change: ArrayLike) -> tuple[Array, Array]:
-    """Return X and Z after adding δ to a bin's variance: an update of rank 2.
+    """Return X and Z after adding δ to one bin's variance (eq-bin-update).
 
     With B the bin's two rows of Z, X loses δ Bᵀ (1 + δ z)⁻¹ x and Z loses δ Bᵀ (1 + δ z)⁻¹ B.
-    `change` is δ in s², and broadcasts against the leading axes.
+
+    Parameters
+    ----------
+    X, Z
+        Shapes (..., n_columns) and (..., n_columns, n_columns).
+    place
+        The bin, counted from 0.
+    change
+        δ in s², which broadcasts against the leading axes.
+
+    Returns
+    -------
+    X, Z : ndarray
+        New arrays of the same shapes.
     """
     X, Z, k = X.copy(), Z.copy(), X.shape[-1]
     changes = np.broadcast_to(change, X.shape[:-1]).flatten()
-    _add_power(X.reshape(-1, k), Z.reshape(-1, k, k), 2 * place, changes)
+    _update(X.reshape(-1, k), Z.reshape(-1, k, k), 2 * place, changes)
     return X, Z
 
 
 @compiled
-def _add_power(X: Array, Z: Array, first: int, changes: Array) -> None:
-    """Make that update in place, as one of rank 1 for the sine and another for the cosine."""
+def _update(X: Array, Z: Array, sine: int, changes: Array) -> None:
+    """Make that update in place, for the column `sine` and then for the cosine after it.
+
+    For one column c, with g = δ / (1 + δ Z_cc), X_i loses g Z_ci X_c and Z_ij loses g Z_ci Z_cj.
+    """
     row = np.empty(X.shape[1])
     for a in range(len(X)):
-        for column in first, first + 1:
-            row[:], x = Z[a, column], X[a, column]
-            gain = changes[a] / max(1 + changes[a] * row[column], _LEAST_GROWTH)
+        for c in sine, sine + 1:
+            row[:], x = Z[a, c], X[a, c]
+            g = changes[a] / max(1 + changes[a] * row[c], LEAST_GROWTH)
             for i in range(len(row)):
-                X[a, i] -= gain * row[i] * x
+                X[a, i] -= g * row[i] * x
                 for j in range(len(row)):
-                    Z[a, i, j] -= gain * row[i] * row[j]
+                    Z[a, i, j] -= g * row[i] * row[j]
 
 
 def bin_noise(precisions: Array) -> Array:
-    """Return the noise variance in s² of the third best pulsar in each bin.
+    """Return each bin's noise level: 2 / tr z of the third best pulsar.
 
-    `precisions` are the diagonals or the eigenvalues of z, shape (n_bins, n_pulsars, 2).
+    It takes three pulsars to place a source, so this is about the faintest power that can be found.
+
+    Parameters
+    ----------
+    precisions
+        The diagonals or the eigenvalues of z in 1/s², shape (n_bins, n_pulsars, 2).
+
+    Returns
+    -------
+    ndarray
+        Variances in s², shape (n_bins,).
     """
     return 1 / np.sort(precisions.mean(axis=2), axis=1)[:, -3]
 
 
-def _log_likelihoods(values: Array, squares: Array, changes: Array) -> Array:
-    """Return each pulsar's gain for changes δ of shape (n_bins, n): (n_bins, n_pulsars, n)."""
-    changes = changes[:, None, None]
-    growth = (1 + values[..., None] * changes).clip(min=_LEAST_GROWTH)
-    return np.sum(changes * squares[..., None] / growth - np.log(growth), axis=2) / 2
-
-
 class BinPowers:
-    """What a dataset says of the isotropic power in each bin, with the others at its power law.
+    """The posterior of each bin's isotropic power, with the others at the power law (eq-bin-power).
 
     The prior is log-uniform up to 1000 times the bin's `noise`. It starts at a tenth of the power
     law, or of that noise if this is lower.
+
+    Parameters
+    ----------
+    products
+        X and Z of one dataset, at its noise estimate.
     """
 
     def __init__(self, products: Products) -> None:
-        """`products` are X and Z at the dataset's power-law fit."""
-        self._products, (x, z) = products, bin_blocks(products.X, products.Z)
-        law, (values, squares) = products.spectrum[:, None], eigenmodes(x, z)
+        self._products = products
+        x, z = bin_blocks(products.X, products.Z)
+        values, squares = eigenmodes(x, z)
+        law = products.spectrum[:, None]
 
-        # A loud bin can pull the law far above the others, whose noise must not count it then.
-        changes = law * (_BELOW_THE_LAW - 1)
-        p = softmax(_log_likelihoods(values, squares, changes).sum(axis=1), axis=1)
-        change = np.sum(p * changes, axis=1)[:, None, None]
-        #: For each bin, the variance in s² that is the unit of `LADDER` and `POWERS`: the third
-        #: best pulsar's noise, with no more of the power law in it than the data bear.
-        self.noise = bin_noise(values / (1 + values * change).clip(min=_LEAST_GROWTH))
+        #: Each bin's noise level in s², which is the unit of `LADDER` and `POWERS`: (n_bins,).
+        self.noise = _noise_level(values, squares, law)
         unit = self.noise[:, None]
 
-        #: Each pulsar's log-likelihood on the rungs, shape (n_bins, n_pulsars, n_rungs).
-        self.curves = tamed(_log_likelihoods(values, squares, LADDER.powers * unit - law))
-
-        edges = np.r_[100**LADDER.prior.low, (POWERS[1:] + POWERS[:-1]) / 2, 100**LADDER.prior.high]
-        mass = np.diff(np.log(np.maximum(edges, np.minimum(law / unit, 1) / 10)))
+        changes = LADDER.powers * unit - law
+        #: Each pulsar's ln L at the powers of `LADDER`, shape (n_bins, n_pulsars, n_rungs).
+        self.curves = tamed(added_power(values, squares, changes[:, None]))
         #: The log of the prior's mass in each cell of `POWERS`, shape (n_bins, n_cells).
-        self.log_prior = np.log((mass / mass.sum(axis=1, keepdims=True)).clip(min=1e-300))
+        self.log_prior = _log_prior(np.minimum(law / unit, 1) / 10)
 
-        log_p = self.curves.sum(axis=1) @ _to_cells().T + self.log_prior
-        #: The posterior mean of each bin's variance, in s².
+        log_p = self.curves.sum(axis=1) @ _rungs_to_cells().T + self.log_prior
+        #: The posterior mean of each bin's variance in s², shape (n_bins,).
         self.mean = softmax(log_p, axis=1) @ POWERS * self.noise
         self._x, self._z = with_added_power(x, z, 0, self.mean[:, None] - law)
 
     @property
     def loudness(self) -> Array:
-        """Each bin's mean over the power law."""
+        """Each bin's `mean` over the power law, shape (n_bins,)."""
         return self.mean / self._products.spectrum.clip(min=1e-300)
 
     def refitted(self, place: int, times: float) -> Products:
-        """Return X and Z with some multiple of one bin's mean in place of the power law."""
+        """Return X and Z of all bins, with another power in one of them.
+
+        Parameters
+        ----------
+        place, times
+            The bin, and the multiple of its `mean` that replaces the power law there.
+
+        Returns
+        -------
+        Products
+        """
         products, spectrum = self._products, self._products.spectrum.copy()
         spectrum[place] = times * self.mean[place]
         change = spectrum[place] - products.spectrum[place]
@@ -155,11 +190,32 @@ class BinPowers:
         return replace(products, X=X, Z=Z, spectrum=spectrum)
 
     def alone(self, place: int) -> Products:
-        """Return one bin's own columns of X and Z, at its mean."""
+        """Return X and Z of the two columns of the bin `place`, with its `mean` as its power."""
         frequencies = self._products.frequencies
         return Products(self._x[place], self._z[place], frequencies[[place]], self.mean[[place]])
 
 
+def _noise_level(values: Array, squares: Array, law: Array) -> Array:
+    """Return `bin_noise`, with no more of the power law in the noise than each bin's data allow.
+
+    A loud bin can pull the law far above the others, whose noise must not count it then. So the
+    law, of shape (n_bins, 1), is replaced by the mean of its shares under the likelihood. `values`
+    and `squares` are from `eigenmodes`, shape (n_bins, n_pulsars, 2).
+    """
+    changes, n_bins = law * (_SHARES_OF_THE_LAW - 1), len(law)
+    log_likelihood = added_power(values.reshape(n_bins, -1), squares.reshape(n_bins, -1), changes)
+    change = np.sum(softmax(log_likelihood, axis=1) * changes, axis=1)
+    return bin_noise(values / (1 + values * change[:, None, None]).clip(min=LEAST_GROWTH))
+
+
+def _log_prior(lowest: Array) -> Array:
+    """Return the log mass in each cell of `POWERS`, of priors from `lowest` (n_bins, 1) to 1000."""
+    edges = np.r_[100**LADDER.prior.low, (POWERS[1:] + POWERS[:-1]) / 2, 100**LADDER.prior.high]
+    mass = np.diff(np.log(np.maximum(edges, lowest)))
+    return np.log((mass / mass.sum(axis=1, keepdims=True)).clip(min=1e-300))
+
+
 @cache
-def _to_cells() -> Array:
+def _rungs_to_cells() -> Array:
+    """Return a constant, (n_cells, n_rungs). It is made on first use, as it needs the compiler."""
     return LADDER.interpolation(POWERS)

@@ -1,176 +1,200 @@
-"""One pulsar's likelihood on a lattice in its red noise, at every common amplitude.
+"""A lattice of equal cells over the prior of one pulsar's red noise.
 
-With C = 1 + R φ_red Rᵀ, and F the common columns of R scaled by their spectrum at A = 1,
+Rows are values of the red γ, and columns values of its log10 A. The likelihood is computed at
+*nodes*: the middle of each cell, except that all cells in which the red noise is negligible share
+the node "no red noise". This module decomposes the matrices of eq-node-likelihood (docs/method.md)
+at those nodes; `nodes` has the formula and its symbols.
 
-    ln L(A) = −½ yᵀ C⁻¹ y − ½ ln |C| + ½ Σ [x² A² / (1 + λA²) − ln(1 + λA²)],
-
-where λ and V are the eigenvalues and vectors of Fᵀ C⁻¹ F, and x = Vᵀ Fᵀ C⁻¹ y. One decomposition
-for each red slope makes C diagonal at all red amplitudes. None of this depends on the data.
+The decompositions are nine tenths of the work of a noise posterior, and do not depend on the
+residuals. So a lattice makes each when it is first needed, and keeps it for other datasets.
 """
 
 import math
-import threading
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.numerics import compiled
 from ..core.records import Array
-from ..fourier.priors import PowerLaw
+from ..fourier.priors import PowerLaw, Prior
 from ..fourier.pulsar import FourierPulsar
+from ..running.memo import once_per_process
+from .nodes import Nodes
 
-_COARSEST = (1.0, 0.5)  # a cell's size in γ and in log10 A at level 0; each level halves it
-_NEGLIGIBLE = 0.02  # tr(φ_red TNT) below which there is, in effect, no red noise
-
-
-@dataclass(frozen=True)
-class Nodes:
-    """The decompositions of some cells of a lattice. The first node is "no red noise"."""
-
-    #: Each node's row of the lattice.
-    rows: Array
-    #: For each row: the eigenvectors of C as rows, and F along them.
-    turns: Array
-    columns: Array
-    #: The eigenvalues of C⁻¹.
-    precisions: Array
-    #: λ, and V with an eigenvector in each row.
-    values: Array
-    vectors: Array
-
-    def log_likelihood(self, y: Array, powers: Array) -> Array:
-        """Return ln L of each node at each A², up to a constant of the data."""
-        both = _over_modes(self.rows, self.turns @ y, self.columns, self.precisions, self.vectors)
-        return both[:, -1:] + _curves(self.values, both[:, :-1] ** 2, powers)
-
-    def x(self, y: Array) -> Array:
-        """Return x of each node."""
-        return _over_modes(self.rows, self.turns @ y, self.columns, self.precisions, self.vectors)[
-            :, :-1
-        ]
-
-    def filters(self, kept: Array) -> Array:
-        """Return the rows that take y to the x of some modes, given as a mask like `values`."""
-        node = np.nonzero(kept)[0]
-        vectors, filters = self.vectors[kept], np.empty((node.size, self.turns.shape[1]))
-        edges = np.searchsorted(self.rows[node], np.arange(len(self.turns) + 1))
-        for row, own in enumerate(map(slice, edges[:-1], edges[1:])):
-            along = vectors[own] @ self.columns[row].T * self.precisions[node[own]]
-            filters[own] = along @ self.turns[row]
-        return filters
+#: A cell's largest size at level 0, in γ and in log10 A. Each further level halves it.
+_SLOPE_STEP, _AMPLITUDE_STEP = 1.0, 0.5
+#: A narrow prior still gets this many cells at level 0.
+_FEWEST_CELLS = 4
+#: Red noise with tr(φ_red TNT) below this changes ln L by about 0.01, and counts as none.
+_NEGLIGIBLE = 0.02
 
 
 class Lattice:
-    """Equal cells over the priors of red γ (rows) and log10 A, each decomposed when first used."""
+    """One pulsar's lattice.
 
-    def __init__(self, R: Array, F: Array, red: PowerLaw | None, level: int) -> None:
-        self.red, self.slopes, self.amplitudes = red, np.zeros(1), np.full(1, -np.inf)
-        self.log_prior, roots = np.zeros((1, 1)), np.zeros((1, len(R), 1))
-        if red is not None:
-            self.slopes, self.amplitudes = cell_middles(red, level)
-            self.log_prior = log_prior(red, level)
-            roots = (
-                R[:, red.columns]
-                * np.sqrt(np.repeat(red.variance(0.0, self.slopes), 2, 1))[:, None]
-            )
-        self._roots, self._F = roots, F
-        #: Where the red noise is too faint to matter.
-        self.quiet = np.outer((roots**2).sum(axis=(1, 2)), 100.0**self.amplitudes) < _NEGLIGIBLE
-        self._strengths = np.full((len(roots), len(R)), np.nan)
-        self._turns = np.zeros((len(roots), len(R), len(R)))
-        self._slot = np.where(self.quiet, 0, -1)
-        values, vectors = np.linalg.eigh(F.T @ F)
-        self._values, self._vectors = values[None].clip(min=0), vectors.T[None]
-        #: The highest λ without red noise.
-        self.loudest = float(self._values.max())
-        self._lock = threading.Lock()
+    Parameters
+    ----------
+    pulsar
+        The pulsar. If its model has no red noise, the lattice has one cell.
+    gamma
+        The slope of the common process.
+    level
+        How many times the cells are halved.
+    """
+
+    def __init__(self, pulsar: FourierPulsar, gamma: float, level: int) -> None:
+        self.red, self.level, self._R = pulsar.red, level, pulsar.R
+        common = np.repeat(pulsar.common.variance(0.0, gamma), 2)
+        self._G = pulsar.R[:, : common.size] * np.sqrt(common)
+        #: The log of each cell's prior mass, shape (n_rows, n_columns).
+        self.log_prior = np.zeros((1, 1))
+        #: Which cells have negligible red noise, in the same shape.
+        self.quiet = np.ones((1, 1), bool)
+        if self.red is not None:
+            slopes, amplitudes = cell_middles(self.red, level)
+            # The red A² of each column, and the variances in s² that each row has at A = 1.
+            self._red_powers = 100.0**amplitudes
+            self._red_shapes = np.repeat(self.red.variance(0.0, slopes), 2, axis=1)
+            traces = self._red_shapes @ (self._R[:, self.red.columns] ** 2).sum(axis=0)
+            self.log_prior = log_prior(self.red, level)
+            self.quiet = np.outer(traces, self._red_powers) < _NEGLIGIBLE
+        # "No red noise" is a row of one cell, with C = 1.
+        self._no_red_noise = _Row(np.eye(len(self._G)), np.ones((1, len(self._G))), self._G)
+        self._rows: dict[int, _Row] = {}
+
+    @property
+    def loudest(self) -> float:
+        """The highest λ without red noise. A common A² well below 1/λ is lost in white noise."""
+        return float(self._no_red_noise.modes(np.array([0]))[0].max())
 
     def nodes(self, cells: Array) -> Nodes:
-        """Return "no red noise", and then the cells of a mask that are not quiet."""
-        rows, places = np.nonzero(cells & ~self.quiet)
-        used, local = np.unique(rows, return_inverse=True)
-        with self._lock:
-            for row in used[np.isnan(self._strengths[used, 0])]:
-                turn, singular, _ = np.linalg.svd(self._roots[row])
-                self._turns[row] = turn.T
-                self._strengths[row] = np.pad(singular**2, (0, len(turn) - singular.size))
-            precisions = 1 / (1 + self._strengths[rows] * 100.0 ** self.amplitudes[places, None])
-            turns = np.concatenate([np.eye(len(self._F))[None], self._turns[used]])
-            columns = turns @ self._F
-            if (new := self._slot[rows, places] < 0).any():
-                white = columns[1 + local[new]] * np.sqrt(precisions[new])[..., None]
-                values, vectors = np.linalg.eigh(white.swapaxes(1, 2) @ white)
-                self._slot[rows[new], places[new]] = len(self._values) + np.arange(new.sum())
-                self._values = np.concatenate([self._values, values.clip(min=0)])
-                self._vectors = np.concatenate([self._vectors, vectors.swapaxes(1, 2)])
-            slots = np.r_[0, self._slot[rows, places]]
-            values, vectors = self._values[slots], self._vectors[slots]
-        precisions = np.vstack([np.ones(len(self._F)), precisions])
-        return Nodes(np.r_[0, 1 + local], turns, columns, precisions, values, vectors)
+        """Return the decompositions at some cells.
+
+        Parameters
+        ----------
+        cells
+            A mask of the shape of the lattice.
+
+        Returns
+        -------
+        Nodes
+            "No red noise", and then row by row the cells of the mask that are not quiet.
+        """
+        wanted, chosen = cells & ~self.quiet, [(self._no_red_noise, np.array([0]))]
+        for number in np.flatnonzero(wanted.any(axis=1)).tolist():
+            chosen.append((self._row(number), np.flatnonzero(wanted[number])))
+        values, vectors = zip(*(row.modes(columns) for row, columns in chosen), strict=True)
+        return Nodes(
+            axes=np.array([row.U for row, _ in chosen]),
+            common=np.array([row.UG for row, _ in chosen]),
+            precisions=[row.precisions[columns] for row, columns in chosen],
+            values=np.concatenate(values),
+            vectors=np.concatenate(vectors),
+        )
+
+    def _row(self, number: int) -> "_Row":
+        """Return a row. If R φ_red^½ = Uᵀ s W at a red A of 1, then C = Uᵀ (1 + s² A_red²) U."""
+        assert self.red is not None
+        if number not in self._rows:
+            root = self._R[:, self.red.columns] * np.sqrt(self._red_shapes[number])
+            left, s, _ = np.linalg.svd(root)
+            squares = np.pad(s**2, (0, len(left) - s.size))
+            self._rows[number] = _Row(
+                left.T, 1 / (1 + np.outer(self._red_powers, squares)), self._G
+            )
+        return self._rows[number]
+
+
+class _Row:
+    """The cells of one red slope, which have C⁻¹ = Uᵀ diag(precisions) U.
+
+    U has shape (rank, rank), `precisions` (n_columns, rank), and G (rank, n_modes).
+    """
+
+    def __init__(self, U: Array, precisions: Array, G: Array) -> None:
+        self.U, self.precisions, self.UG = U, precisions, U @ G
+        n_columns, n_modes = len(precisions), G.shape[1]
+        self._values = np.empty((n_columns, n_modes))
+        self._vectors = np.empty((n_columns, n_modes, n_modes))
+        # A cell is marked only once it is filled in. Two threads may both fill it, equally.
+        self._done = np.zeros(n_columns, bool)
+
+    def modes(self, columns: Array) -> tuple[Array, Array]:
+        """Return λ and Vᵀ of Gᵀ C⁻¹ G in some columns, decomposing those that are new."""
+        new = columns[~self._done[columns]]
+        if new.size:
+            whitened = self.UG * np.sqrt(self.precisions[new])[..., None]
+            values, vectors = np.linalg.eigh(whitened.swapaxes(1, 2) @ whitened)
+            self._values[new], self._vectors[new] = values.clip(min=0), vectors.swapaxes(1, 2)
+            self._done[new] = True
+        return self._values[columns], self._vectors[columns]
 
 
 def lattice_of(pulsar: FourierPulsar, gamma: float, level: int) -> Lattice:
-    """Return a lattice in a pulsar's red noise. Those of the latest common slope are kept."""
-    kept = pulsar.lattices = {k: v for k, v in pulsar.lattices.copy().items() if k[0] == gamma}
-    if (gamma, level) not in kept:
-        root = np.sqrt(np.repeat(pulsar.common.variance(0.0, gamma), 2))
-        kept[gamma, level] = Lattice(pulsar.R, pulsar.R[:, : root.size] * root, pulsar.red, level)
-    return kept[gamma, level]
+    """Return a new lattice, which shares nothing with others. The arguments are `Lattice`'s."""
+    return Lattice(pulsar, gamma, level)
+
+
+class Lattices:
+    """One pulsar's lattices at one common slope; ``lattices[level]`` is made when first used."""
+
+    def __init__(self, pulsar: FourierPulsar, gamma: float) -> None:
+        self._pulsar, self._gamma = pulsar, gamma
+        self._levels: dict[int, Lattice] = {}
+
+    def __getitem__(self, level: int) -> Lattice:
+        if level not in self._levels:
+            self._levels[level] = Lattice(self._pulsar, self._gamma, level)
+        return self._levels[level]
+
+
+def array_lattices(pulsars: Sequence[FourierPulsar], gamma: float) -> list[Lattices]:
+    """Return the lattices of an array, taking over those that the previous array had too.
+
+    Realisations of a forecast, and the array without each pulsar in turn, then cost a tenth of the
+    first fit. Only the latest array's lattices stay in memory, and no result depends on them.
+
+    Parameters
+    ----------
+    pulsars
+        The array.
+    gamma
+        The slope of the common process.
+
+    Returns
+    -------
+    list of Lattices
+        One for each pulsar.
+    """
+    previous: dict[str, Lattices] = once_per_process("lattices", repr(float(gamma)), dict)
+    lattices = [previous.get(pulsar.key) or Lattices(pulsar, gamma) for pulsar in pulsars]
+    previous.clear()
+    previous.update(zip((pulsar.key for pulsar in pulsars), lattices, strict=True))
+    return lattices
 
 
 def cell_middles(red: PowerLaw, level: int) -> tuple[Array, Array]:
-    """Return the γ of each row of a lattice, and the log10 A of each column."""
-    slopes, amplitudes = (
-        prior.middles(
-            1 if prior.fixed else max(math.ceil((prior.high - prior.low) / size), 4) << level
-        )
-        for prior, size in zip(red.priors[::-1], _COARSEST, strict=True)
-    )
-    return slopes, amplitudes
+    """Return where the cells of a lattice lie.
+
+    Parameters
+    ----------
+    red, level
+        The red noise, and how many times its cells are halved.
+
+    Returns
+    -------
+    slopes, amplitudes : ndarray
+        The γ of each row, and the log10 A of each column. A fixed parameter has one value.
+    """
+
+    def middles(prior: Prior, step: float) -> Array:
+        coarsest = max(math.ceil((prior.high - prior.low) / step), _FEWEST_CELLS)
+        return prior.middles(1 if prior.fixed else coarsest * 2**level)
+
+    return middles(red.slope, _SLOPE_STEP), middles(red.amplitude, _AMPLITUDE_STEP)
 
 
 def log_prior(red: PowerLaw, level: int) -> Array:
-    """Return the log of each cell's prior probability."""
+    """Return the log of each cell's prior mass, shape (n_rows, n_columns); see `cell_middles`."""
     slopes, amplitudes = cell_middles(red, level)
     table = red.slope.log_density(slopes)[:, None] + red.amplitude.log_density(amplitudes)
     return table - np.logaddexp.reduce(table, axis=None)
-
-
-@compiled
-def _over_modes(rows: Array, u: Array, columns: Array, precisions: Array, vectors: Array) -> Array:
-    """Return each node's x, and after it the log-likelihood at A = 0."""
-    m = columns.shape[2]
-    out, X = np.zeros((len(rows), m + 1)), np.empty(m)
-    for g in range(len(rows)):
-        X[:], product = 0.0, 1.0
-        for i in range(u.shape[1]):
-            weighted = precisions[g, i] * u[rows[g], i]
-            out[g, m] -= weighted * u[rows[g], i] / 2
-            product *= precisions[g, i]
-            if product < 1e-200 or i == u.shape[1] - 1:
-                out[g, m], product = out[g, m] + math.log(product) / 2, 1.0
-            for k in range(m):
-                X[k] += weighted * columns[rows[g], i, k]
-        for j in range(m):
-            total = 0.0
-            for k in range(m):
-                total += vectors[g, j, k] * X[k]
-            out[g, j] = total
-    return out
-
-
-@compiled
-def _curves(values: Array, squares: Array, powers: Array) -> Array:
-    """Return ½ Σ [x² A² / (1 + λA²) − ln(1 + λA²)], with one logarithm for eight modes."""
-    out, product = np.zeros((len(values), len(powers))), np.ones(len(powers))
-    m = values.shape[1]
-    for g in range(len(values)):
-        for k in range(m):
-            for j in range(len(powers)):
-                growth = 1 + values[g, k] * powers[j]
-                out[g, j] += squares[g, k] * powers[j] / growth / 2
-                product[j] *= growth
-            if k % 8 == 7 or k == m - 1:
-                for j in range(len(powers)):
-                    out[g, j], product[j] = out[g, j] - math.log(product[j]) / 2, 1.0
-    return out

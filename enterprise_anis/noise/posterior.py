@@ -1,4 +1,7 @@
-"""`noise_posterior`: the red noise and the common process, without MCMC."""
+"""`noise_posterior`: the red noise and the common process, without MCMC.
+
+This is what the user sees of eq-noise-posterior (docs/method.md); `grid` computes it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,12 +24,14 @@ from ..pairs.products import Products, Template
 from ..pairs.spectra import GAMMA_BINARIES, power_law
 from ..running.memo import once_per_process
 from ..storage import Saveable, Table, fingerprint, stored
-from .edges import posterior_notes
+from .edges import RED_DETECTED, posterior_notes
+from .fits import NoiseFits
 from .grid import NoiseGrid
-from .refit import NoiseFits, Refitter
+from .refit import Refitter
 from .sampling import sample
 from .slopes import fit_slopes, slope_prior
 
+#: The samples from which quantiles are taken, which gives a median to 1% of a standard deviation.
 _FOR_QUANTILES = 20_000
 
 
@@ -52,9 +57,18 @@ class NoisePosterior(Described, Saveable, Record):
         return self.grids[0].gamma if len(self.grids) == 1 else None
 
     def sample(self, n: int, *, seed: int = 0) -> dict[str, Array]:
-        """Return `n` independent samples by parameter name, for use wherever a chain is.
+        """Return independent samples, for use wherever a chain is.
 
-        Values that were given to `Correlator.fourier_data` are repeated in every sample.
+        Parameters
+        ----------
+        n, seed
+            The number of samples, and their seed.
+
+        Returns
+        -------
+        dict
+            An array of shape (n,) for each parameter, under enterprise's name. Values that were
+            given to `Correlator.fourier_data` are repeated in every sample.
         """
         n = whole_number(n, "the number of samples", 1, "draws")
         require_memory(4 * n * len(self.data.names), f"holding {n:,} samples")
@@ -64,20 +78,30 @@ class NoisePosterior(Described, Saveable, Record):
     @property
     def _fixed(self) -> dict[str, Any]:
         """The values that the model does not hold by itself."""
-        fixed, slope = (
-            {name: self.data.held[name] for name in self.data.given},
-            self.data.common.slope,
-        )
+        fixed = {name: self.data.held[name] for name in self.data.given}
+        slope = self.data.common.slope
         if self.gamma is not None and not slope.low == slope.high == self.gamma:
             fixed[slope_prior(self.data).name] = self.gamma
         return fixed
 
     @cached_property
     def _many(self) -> dict[str, Array]:
+        """The samples behind all quantiles, which are the same at every call."""
         return sample(self.data, self.grids, _FOR_QUANTILES, generator(0, Stream.NOISE_SAMPLES, 1))
 
     def quantiles(self, levels: Sequence[float] = (0.05, 0.5, 0.95)) -> Table:
-        """Return a column for each free parameter, and a row for each level."""
+        """Return quantiles of the free parameters.
+
+        Parameters
+        ----------
+        levels
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        Table
+            A column for each parameter, and a row for each level.
+        """
         return quantile_table(self._many, levels)
 
     def medians(self) -> dict[str, Any]:
@@ -86,28 +110,40 @@ class NoisePosterior(Described, Saveable, Record):
 
     @cached_property
     def best(self) -> NoiseGrid:
-        """The grid of the most probable slope."""
+        """The posterior at the common slope, or at the most probable one if that is free."""
         density = slope_prior(self.data).log_density
         return max(self.grids, key=lambda g: g.log_evidence + float(density(np.array(g.gamma))))
 
     @cached_property
     def fit(self) -> NoiseFits:
-        """The same, in the form in which null draws are fitted."""
+        """That posterior as the fit of one dataset, the form in which null draws have theirs."""
         return NoiseFits.of(self.best, self.data.TNr.shape[1] // 2)
 
     @cached_property
     def _key(self) -> str:
+        """A fingerprint of all that decides the posterior."""
         return _key(self.data, self.gamma)
 
     @property
     def _refitter(self) -> Refitter:
+        """The tables for null draws. They are too large to send with each task, or to keep."""
         return once_per_process("refitter", self._key, partial(Refitter, self.data, self.best))
 
     def refit(self, whitened: Sequence[Array]) -> NoiseFits:
         """Fit the noise of draws that are like these data, on the data's grids.
 
-        `whitened` has each pulsar's y, of shape (n_draws, rank). A warning names the draws that
-        those grids do not resolve.
+        A warning names the draws that those grids do not resolve.
+
+        Parameters
+        ----------
+        whitened
+            For each pulsar, the whitened data y of all draws (eq-fourier-data), shape (n_draws,
+            rank).
+
+        Returns
+        -------
+        NoiseFits
+            The posterior of each draw.
         """
         with one_blas_thread():
             stays, fits = self._refitter(whitened)
@@ -119,10 +155,10 @@ class NoisePosterior(Described, Saveable, Record):
         return fits
 
     def _refit_any(self, whitened: Sequence[Array]) -> list["Refit"]:
-        """Fit the noise of any draws.
+        """Fit the noise of any draws, given as for `refit`.
 
-        Draws that are like these data are fitted together on their grids, and come first. Any
-        other gets a posterior of its own, as data would, which takes a hundred times as long.
+        Draws that are like these data are fitted together on their grids, and come first. Any other
+        gets a posterior of its own, as data would, which takes a hundred times as long.
         """
         grid, found = self.best, []
         with one_blas_thread():
@@ -138,21 +174,37 @@ class NoisePosterior(Described, Saveable, Record):
         return found
 
     def common_spectra(self, powers: Array) -> Array:
-        """Return the common variances for some A², with the frequencies along a new last axis."""
+        """Return the common spectrum at some amplitudes, for the slope of `best`.
+
+        Parameters
+        ----------
+        powers
+            Values of A², of any shape.
+
+        Returns
+        -------
+        ndarray
+            Variances in s², shape (..., n_bins).
+        """
         return powers[..., None] * self.data.common.variance(0.0, self.best.gamma)
 
     def _products_of(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Products]:
-        """Return X and Z of some fitted datasets, at the noise estimate that `pairs` takes."""
+        """Return X and Z of some datasets, each at its noise estimate (eq-noise-estimate)."""
         powers, f = fits.median_power(), self.data.common.frequencies
         spectra = self.common_spectra(powers)
         X, Z, _ = self.data.solve(whitened, spectra, fits.red(powers))
         return [Products(x, z, f, spectrum) for x, z, spectrum in zip(X, Z, spectra, strict=True)]
 
     def pairs(self) -> Pairs:
-        """Return the pairs at the median common amplitude and each pulsar's mean red spectrum."""
+        """Return the pairs at the noise estimate (eq-noise-estimate).
+
+        Returns
+        -------
+        Pairs
+            At the median common amplitude and each pulsar's mean red spectrum. ρ is in units of A².
+        """
         data, power, gamma = self.data, self.fit.median_power(), self.best.gamma
-        red = self.best.mean_red(power[0], self.fit.width)
-        products = data.products_at(self.common_spectra(power)[0], red)
+        products = data.products_at(self.common_spectra(power)[0], self.fit.red(power)[:, 0])
         shape = power_law(products.frequencies, gamma)
         params = {f"{data.signal}_log10_A": np.log10(power[0]) / 2, f"{data.signal}_gamma": gamma}
         settings = {"signal": data.signal, "gamma": gamma, "params": params, "noise": "posterior"}
@@ -166,30 +218,36 @@ class NoisePosterior(Described, Saveable, Record):
         return {"gamma": self.gamma, **self.quantiles().columns}
 
     def intervals(self, law: PowerLaw) -> Array:
-        """Return the 5%, 50% and 95% points of a process's log10 A, and below them of its γ."""
+        """Return the medians and 90% intervals of one process.
+
+        Parameters
+        ----------
+        law
+            ``data.common``, or one of ``data.red``.
+
+        Returns
+        -------
+        ndarray
+            Shape (2, 3): the 5%, 50% and 95% points of log10 A, and below them those of γ.
+        """
         amplitude, slope = law.priors
         if law is self.data.common:
             slope = (
                 slope_prior(self.data) if self.gamma is None else Prior("", self.gamma, self.gamma)
             )
-        values = (
-            np.array(prior.low) if prior.fixed else self._many[prior.name]
-            for prior in (amplitude, slope)
-        )
-        return np.array([np.quantile(own, [0.05, 0.5, 0.95]) for own in values])
+        rows = []
+        for prior in amplitude, slope:
+            samples = prior.low if prior.fixed else self._many[prior.name]
+            rows.append(np.quantile(samples, [0.05, 0.5, 0.95]))
+        return np.array(rows)
 
     def describe(self) -> Description:
         """Return the common process, and the pulsars whose red noise is detected."""
         data = self.data
 
         def in_words(law: PowerLaw) -> dict[str, str]:
-            return {
-                name: f"{middle:.2f} "
-                + ("(fixed)" if low == high else f"({low:.2f} to {high:.2f})")
-                for name, (low, middle, high) in zip(
-                    ("log10 A", "γ"), self.intervals(law), strict=True
-                )
-            }
+            amplitude, slope = self.intervals(law)
+            return {"log10 A": _interval_text(*amplitude), "γ": _interval_text(*slope)}
 
         facts = {f"common {name}": text for name, text in in_words(data.common).items()}
         rows = [
@@ -204,11 +262,28 @@ class NoisePosterior(Described, Saveable, Record):
     @property
     def has_red_noise(self) -> Array:
         """For each pulsar, whether negligible red noise has under 1% of the posterior."""
-        return np.array([grid.p[0] @ self.best.weights < 0.01 for grid in self.best.pulsars])
+        return np.array([red.p[0] @ self.best.weights < RED_DETECTED for red in self.best.pulsars])
+
+
+def _interval_text(low: float, middle: float, high: float) -> str:
+    if low == high:
+        return f"{middle:.2f} (fixed)"
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
 
 
 def quantile_table(samples: Mapping[str, Array], levels: ArrayLike) -> Table:
-    """Return a column for each parameter of some samples, and a row for each level."""
+    """Return quantiles of some samples.
+
+    Parameters
+    ----------
+    samples, levels
+        An array of shape (n_samples,) for each name, and probabilities between 0 and 1.
+
+    Returns
+    -------
+    Table
+        A column for each name, and a row for each level.
+    """
     wanted = np.atleast_1d(finite_array(levels, "levels"))
     if wanted.ndim != 1 or np.any((wanted < 0) | (wanted > 1)):
         raise InputError(f"the levels of quantiles must lie between 0 and 1, not {wanted}")
@@ -224,38 +299,45 @@ class Refit:
     rows: Array
     #: The posterior whose grids those are. A statistic of these draws must be prepared for it.
     noise: NoisePosterior
-    #: Each pulsar's y, of shape (n_rows, rank).
+    #: Each pulsar's whitened data y, of shape (n_rows, rank).
     whitened: Sequence[Array]
+    #: Their noise posteriors.
     fits: NoiseFits
 
 
 def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -> NoisePosterior:
     """Return the posterior of the red noise and the common process, under the model's priors.
 
-    Correlations between pulsars are left out, as in the chains that the optimal statistic is
-    usually averaged over. The grids refine themselves until they resolve the posterior.
+    This is eq-noise-posterior. Correlations between pulsars are left out, as in the chains that the
+    optimal statistic is usually averaged over. The grids refine themselves until they resolve the
+    posterior.
 
     Parameters
     ----------
     data
         From `Correlator.fourier_data`, `FourierData.from_arrays` or `load`.
     gamma
-        The common slope, or None to leave it free. By default it is 13/3, unless the PTA holds
-        it at another value.
+        The common slope, or None to leave it free. By default it is 13/3, unless the PTA holds it
+        at another value.
+
+    Returns
+    -------
+    NoisePosterior
+        To print, to sample, or to search in place of the data.
     """
     require_kind(data, FourierData, "FourierData, as from Correlator.fourier_data,")
-    own = data.common.slope
+    prior = data.common.slope
     if isinstance(gamma, str) and gamma == "model":
-        gamma = own.low if own.fixed else GAMMA_BINARIES
+        gamma = prior.low if prior.fixed else GAMMA_BINARIES
     slope = None if gamma is None else number(gamma, "gamma", -20, 20)
-    if own.name in data.held and slope != own.low:
-        raise InputError(f"the common spectrum is no power law, so its slope stays {own.low:g}")
+    if prior.name in data.held and slope != prior.low:
+        raise InputError(f"the common spectrum is no power law, so its slope stays {prior.low:g}")
     found = quiet_posterior(data, slope)
     notes = *data.notes, *posterior_notes(data, found.grids, found.best)
-    if slope is not None and not own.fixed and not own.low <= slope <= own.high:
+    if slope is not None and not prior.fixed and not prior.low <= slope <= prior.high:
         text = (
             f"the common slope and the template have γ = {slope:.3g}, which the PTA's prior of "
-            f"{own.name}, from {own.low:g} to {own.high:g}, excludes; choose another with "
+            f"{prior.name}, from {prior.low:g} to {prior.high:g}, excludes; choose another with "
             "noise_posterior(data, gamma=...) (--gamma), or the data's own with gamma=None"
         )
         notes += (warn(text),)
@@ -263,7 +345,17 @@ def noise_posterior(data: FourierData, *, gamma: float | str | None = "model") -
 
 
 def fixed_slope_posterior(data: FourierData | NoisePosterior) -> NoisePosterior:
-    """Return the posterior that a search starts from."""
+    """Return the posterior that a search starts from, which has one common slope.
+
+    Parameters
+    ----------
+    data
+        Fourier data, or their posterior. A free slope is held at its median, with a note.
+
+    Returns
+    -------
+    NoisePosterior
+    """
     noise = data if isinstance(data, NoisePosterior) else noise_posterior(data)
     if noise.gamma is not None:
         return noise
@@ -273,7 +365,19 @@ def fixed_slope_posterior(data: FourierData | NoisePosterior) -> NoisePosterior:
 
 
 def quiet_posterior(data: FourierData, gamma: float | None) -> NoisePosterior:
-    """Return a posterior without its notes and warnings, as one of many."""
+    """Return a posterior without its notes and warnings, as for one of many datasets.
+
+    A process keeps the latest grids, so several searches of the same data fit them once.
+
+    Parameters
+    ----------
+    data, gamma
+        The data, and the common slope or None for a free one.
+
+    Returns
+    -------
+    NoisePosterior
+    """
 
     def fit() -> tuple[NoiseGrid, ...]:
         with one_blas_thread():

@@ -20,6 +20,11 @@ class RedMoves:
     One is independent of the present point. It mixes the prior with the posterior under the common
     power law, which is right if the spectrum is close to that law. The other is a random walk,
     which finds the way if it is not.
+
+    Parameters
+    ----------
+    noise
+        The data's posterior under the common power law.
     """
 
     def __init__(self, noise: NoisePosterior) -> None:
@@ -40,7 +45,7 @@ class RedMoves:
                 law.slope.log_density(law.slope.middles(_CELLS[0])),
                 law.amplitude.log_density(law.amplitude.middles(_CELLS[1])),
             )
-            prior[a] = np.exp((log_prior - log_prior.max()).clip(min=-600))
+            prior[a] = np.exp((log_prior - log_prior.max()).clip(min=-600))  # never 0
             posterior[a] = _regridded(grid.over_cells(grid.p @ noise.best.weights))
         prior, posterior = (p / p.sum(axis=(1, 2), keepdims=True) for p in (prior, posterior))
         proposal = _FROM_PRIOR * prior + (1 - _FROM_PRIOR) * posterior
@@ -49,33 +54,48 @@ class RedMoves:
         self._posterior_sums, self._proposal_sums = np.cumsum(posterior), np.cumsum(proposal)
 
     def parameters(self, points: Array) -> Array:
-        """Return γ and log10 A, along the last axis."""
+        """Return the γ and log10 A of points, in the same shape."""
         return self._low + points * (self._high - self._low)
 
     def variances(self, points: Array) -> Array:
-        """Return the variance in s² of each pair of columns: (n_pulsars, n_chains, n_pairs)."""
+        """Return the red variances of points in s², shape (n_pulsars, n_chains, n_frequencies)."""
         values = self.parameters(points)
         return self._flat * np.exp(values[..., :1] * self._tilt) * 100.0 ** values[..., 1:]
 
     def start(self, n_chains: int, rng: np.random.Generator) -> Array:
-        """Return draws from the posterior under the power law."""
+        """Return points for `n_chains` chains, drawn from the posterior under the power law."""
         return self._draw(self._posterior_sums, n_chains, rng)
 
     def independent(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return new points, and the log of their Hastings ratio without the likelihood."""
+        """Propose points from the mixture q of the prior π and that posterior.
+
+        Parameters
+        ----------
+        points, rng
+            The present points, and the generator.
+
+        Returns
+        -------
+        new : ndarray
+            The proposed points.
+        log_ratio : ndarray
+            ln [π(new) q(present) / π(present) q(new)], the Hastings ratio without the likelihood,
+            shape (n_pulsars, n_chains).
+        """
         new = self._draw(self._proposal_sums, points.shape[1], rng)
-        there, here = (
-            _look_up(self._log_prior, p) - _look_up(self._log_proposal, p) for p in (new, points)
-        )
+        there = _look_up(self._log_prior, new) - _look_up(self._log_proposal, new)
+        here = _look_up(self._log_prior, points) - _look_up(self._log_proposal, points)
         return new, there - here
 
     def walk(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the same for a random step, which is reflected at the square's edges."""
+        """Do as `independent` for a Gaussian step, which is reflected at the square's edges."""
         step = np.exp(rng.uniform(np.log(_STEPS[0]), np.log(_STEPS[1]), (*points.shape[:2], 1)))
-        new = np.abs((points + step * rng.standard_normal(points.shape) + 1) % 2 - 1)
+        moved = points + step * rng.standard_normal(points.shape)
+        new = np.abs((moved + 1) % 2 - 1)  # folded back into 0 to 1
         return new, _look_up(self._log_prior, new) - _look_up(self._log_prior, points)
 
     def _draw(self, sums: Array, n_chains: int, rng: np.random.Generator) -> Array:
+        """Draw cells by their running `sums`, and return a uniform point in each."""
         pulsars, size = np.arange(len(self._low))[:, None], _CELLS[0] * _CELLS[1]
         found = np.searchsorted(sums, pulsars + rng.random((len(pulsars), n_chains)))
         cells = np.stack(np.divmod((found - pulsars * size).clip(0, size - 1), _CELLS[1]), axis=-1)
@@ -83,6 +103,7 @@ class RedMoves:
 
 
 def _look_up(tables: Array, points: Array) -> Array:
+    """Return each pulsar's table at the cells of its points, shape (n_pulsars, n_chains)."""
     cells = np.minimum((points * _CELLS).astype(int), np.subtract(_CELLS, 1))
     return tables[np.arange(len(tables))[:, None], cells[..., 0], cells[..., 1]]
 

@@ -1,11 +1,11 @@
-"""Null draws that are treated as the data were: each has its own noise fitted.
+"""The noise posteriors of null draws, which are fitted as the data were (eq-refit-null).
 
-A draw's posterior is found on the data's grids, where it costs only matrix products. Those grids
-hold only what the data allow, so each draw is checked for having left them.
+A draw is like the data, so its posterior is found on the data's amplitude grid and red-noise cells.
+There eq-node-likelihood of docs/method.md costs only matrix products. Those grids hold only what
+the data allow, so each draw is checked for having left them.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import binary_dilation
@@ -13,228 +13,189 @@ from scipy.ndimage import binary_dilation
 from ..core.numerics import compiled
 from ..core.records import Array
 from ..fourier.data import FourierData
+from .fits import NoiseFits
 from .grid import NoiseGrid, RedGrid, node_log_prior
-from .ladder import Ladder, tamed
-from .lattice import Lattice, lattice_of
+from .ladder import tamed
+from .lattice import Lattice, array_lattices
+from .nodes import NodeLikelihood
+
+__all__ = ["REFIT_BLOCK", "NoiseFits", "Refitter"]
 
 #: Draws that are refitted together. Like `pairs.draws.BLOCK`, it is part of what a seed gives.
 REFIT_BLOCK = 20
-_FAINTEST = 0.1  # a mode with less than this λA² at the top of the ladder is left out
-_LOUDEST = 2e4  # the yᵀy up to which single precision gives log-likelihoods to 0.01
-_HIGHEST_Y = 1e9  # beyond which single precision could overflow
-_AT_BORDER = 0.3  # with more of its posterior beside cells that are left out, a pulsar has left
-_FAVOURED = 3.0  # how far below its highest a log-likelihood still matters
-_MOST_MISSED = 5.0  # if the cells miss more of its log-likelihood, the whole draw has left
-_SOURCE_ROOM = 0.24  # in log10 A: a source can triple the power of the pulsars that face it
-_AT_TOP, _AT_BOTTOM = 0.01, 0.1  # the shares of a draw's posterior allowed at the ladder's ends
 
+# What makes the fit quick.
+#: A mode is left out if its λA² is below this even at the highest amplitude.
+_FAINTEST = 0.1
+#: The data's yᵀy up to which single precision gives log-likelihoods to 0.01.
+_LOUDEST_FOR_SINGLE = 2e4
+#: A draw's y is cut here, as beyond it single precision could overflow.
+_HIGHEST_Y = 1e9
+#: A floor on the log of a node's posterior over the best node's, as underflow is slow.
+_LOG_FLOOR = -40
 
-@dataclass(frozen=True)
-class NoiseFits:
-    """The noise posteriors of some datasets of one array, as far as a search needs them."""
-
-    ladder: Ladder
-    #: The log-likelihood averaged over red noise, shape (n_pulsars, n_datasets, n_rungs).
-    curves: Array
-    #: Each pulsar's posterior of its nodes, shape (n_datasets, n_rungs, n_nodes), not normalised.
-    p: Sequence[Array]
-    #: The red variances at those nodes, and the most frequencies that any pulsar has.
-    spectra: Sequence[Array]
-    width: int
-    #: By (pulsar, dataset): the posteriors that have cells of their own, in place of those in `p`.
-    strays: Mapping[tuple[int, int], RedGrid] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, grid: NoiseGrid, width: int) -> "NoiseFits":
-        """Return the fit of the dataset that a grid was made for."""
-        p, spectra = zip(
-            *((own.p.T[None].copy(), own.spectra) for own in grid.pulsars), strict=True
-        )
-        return cls(grid.ladder, grid.curves[:, None], p, spectra, width)
-
-    def only(self, chosen: Array) -> "NoiseFits":
-        """Return the fits of the datasets that a mask chooses."""
-        if chosen.all():
-            return self
-        strays = {(a, chosen[:d].sum()): red for (a, d), red in self.strays.items() if chosen[d]}
-        p = tuple(nodes[chosen] for nodes in self.p)
-        return replace(self, curves=self.curves[:, chosen], p=p, strays=strays)
-
-    def median_power(self) -> Array:
-        """Return each dataset's median A²."""
-        return 100.0 ** self.ladder.quantiles(self.curves.sum(axis=0), np.array(0.5))
-
-    def red(self, powers: Array) -> Array:
-        """Return the mean red spectra given A², which each pulsar may have its own of."""
-        below, share = self.ladder.between(np.broadcast_to(powers, self.curves.shape[:2]))
-        red = np.zeros((*below.shape, self.width))
-        for a, (p, spectra) in enumerate(zip(self.p, self.spectra, strict=True)):
-            red[a, :, : spectra.shape[1]] = _between_rungs(p, below[a], share[a]) @ spectra
-        for at, grid in self.strays.items():
-            mixed = grid.p[:, below[at] : below[at] + 2] @ [1 - share[at], share[at]]
-            red[at][: grid.spectra.shape[1]] = mixed @ grid.spectra
-        return red
-
-
-@compiled
-def _between_rungs(p: Array, below: Array, share: Array) -> Array:
-    """Return each dataset's normalised posterior, a share of the way from a rung to the next."""
-    mixed = np.zeros((len(p), p.shape[2]))
-    for b in range(len(p)):
-        for rung, weight in (below[b], 1 - share[b]), (below[b] + 1, share[b]):
-            total = 0.0
-            for g in range(p.shape[2]):
-                total += p[b, rung, g]
-            for g in range(p.shape[2]):
-                mixed[b, g] += weight / total * p[b, rung, g]
-    return mixed
+# What tells that a draw has left the data's grids.
+#: Amplitudes matter if their log-likelihood is within this of the highest.
+_FAVOURED = 3.0
+#: A pulsar has strayed if this share of its posterior lies beside cells that are left out.
+_AT_BORDER = 0.3
+#: The whole draw has left if new cells change its pulsars' log-likelihoods by this much in all.
+_MOST_MISSED = 5.0
+#: The room in log10 A that a source needs at the top: it can triple a pulsar's common power.
+_SOURCE_ROOM = 0.24
+#: The shares of the amplitude's posterior that may lie within that room, and in the lowest step.
+_AT_TOP, _AT_BOTTOM = 0.01, 0.1
 
 
 class Refitter:
-    """Finds the noise posteriors of draws, on the grids of the data that they are like."""
+    """Finds the noise posteriors of draws, on the grids of the data that they are like.
+
+    Parameters
+    ----------
+    data, grid
+        The data, and their posterior at one common slope.
+    """
 
     def __init__(self, data: FourierData, grid: NoiseGrid) -> None:
-        self._data, self._grid = data, grid
-        lattices = [
-            lattice_of(pulsar, grid.gamma, red.level)
-            for pulsar, red in zip(data.pulsars, grid.pulsars, strict=True)
-        ]
+        self._grid, self._width = grid, data.TNr.shape[1] // 2
+        self._lattices = array_lattices(data.pulsars, grid.gamma)
         self._pulsars = [
-            _PulsarRefitter(lattice, red, grid.ladder.powers, y)
-            for lattice, red, y in zip(lattices, grid.pulsars, data.whitened, strict=True)
+            _PulsarRefitter(lattices[red.level], red, grid.ladder.powers, y)
+            for lattices, red, y in zip(self._lattices, grid.pulsars, data.whitened, strict=True)
         ]
-        #: The highest λ of any pulsar: below λA² = 1 the likelihood is nearly linear in A².
-        self._loudest = max(lattice.loudest for lattice in lattices)
+        #: The highest λ of any pulsar. Below λA² = 1 the likelihood is nearly linear in A².
+        self._loudest = max(lattices[0].loudest for lattices in self._lattices)
 
     def __call__(self, whitened: Sequence[Array]) -> tuple[Array, NoiseFits]:
-        """Return a mask of the draws that stay on the grids, and the fits of all.
+        """Fit some draws.
 
-        `whitened` has an array of shape (n_draws, rank) for each pulsar. Now and then one pulsar of
-        an ordinary draw strays from its cells. It gets new ones, and the draw stays.
+        Now and then one pulsar of an ordinary draw strays from its cells. It gets new ones, and
+        the draw stays.
+
+        Parameters
+        ----------
+        whitened
+            For each pulsar, the whitened data y of all draws, shape (n_draws, rank).
+
+        Returns
+        -------
+        stays : ndarray
+            Which draws the grids resolve, shape (n_draws,). The fits of the others are rough.
+        fits : NoiseFits
+            The fits of all draws.
         """
-        fitted = [refit(y) for refit, y in zip(self._pulsars, whitened, strict=True)]
+        fitted = [pulsar.fit(y) for pulsar, y in zip(self._pulsars, whitened, strict=True)]
         each_curves, p, at_border = zip(*fitted, strict=True)
-        curves, ladder, pulsars = np.array(each_curves), self._grid.ladder, self._data.pulsars
-        matter = self._rungs_that_matter(curves)
+        curves = np.array(each_curves)  # shape (n_pulsars, n_draws, n_rungs)
+        matter = _rungs_that_matter(curves)
         strayed = ((np.array(at_border) > _AT_BORDER) & matter).any(axis=2)
+
         missed, strays = np.zeros(strayed.shape[1]), {}
         for a, draw in np.argwhere(strayed).tolist():
-            if missed[draw] < _MOST_MISSED:
-                red = strays[a, draw] = self._grid.red_grid(pulsars[a], whitened[a][draw])
+            if missed[draw] < _MOST_MISSED:  # else the draw has left, and this would be wasted
+                red = self._grid.red_grid(self._lattices[a], whitened[a][draw])
                 missed[draw] += np.abs(red.curve - curves[a, draw])[matter[a, draw]].max()
-                curves[a, draw] = red.curve
+                curves[a, draw], strays[a, draw] = red.curve, red
+
         curves = tamed(curves)
-        stays = (missed < _MOST_MISSED) & self._on_the_ladder(curves.sum(axis=0))
-        spectra, width = [refit.spectra for refit in self._pulsars], self._data.TNr.shape[1] // 2
-        return stays, NoiseFits(ladder, curves, p, spectra, width, strays)
+        stays = (missed < _MOST_MISSED) & self._amplitude_is_resolved(curves.sum(axis=0))
+        spectra = [pulsar.spectra for pulsar in self._pulsars]
+        return stays, NoiseFits(self._grid.ladder, curves, p, spectra, self._width, strays)
 
-    @staticmethod
-    def _rungs_that_matter(curves: Array) -> Array:
-        """Mark the amplitudes that the array favours, or a pulsar alone, as under a source."""
-        total = curves.sum(axis=0)
-        by_array = total > total.max(axis=-1, keepdims=True) - _FAVOURED
-        return by_array | (curves > curves.max(axis=-1, keepdims=True) - _FAVOURED)
-
-    def _on_the_ladder(self, total: Array) -> Array:
-        """Tell which log-likelihoods, of shape (n_draws, n_rungs), the ladder resolves."""
+    def _amplitude_is_resolved(self, total: Array) -> Array:
+        """Tell which draws the amplitude grid serves, from ln L of shape (n_draws, n_rungs)."""
         ladder = self._grid.ladder
         posterior, first_step = ladder.posterior(total), ladder.powers[1]
-        too_high = posterior @ (ladder.points > ladder.top - _SOURCE_ROOM) > _AT_TOP
-        low = posterior @ (100.0**ladder.points < first_step) > _AT_BOTTOM
-        # The first step runs down to A = 0. That will do if the likelihood is linear or flat there.
-        smooth = (first_step * self._loudest < 2) | (np.ptp(total[:, :3], axis=1) < _FAVOURED)
-        return ~too_high & (smooth | ~low)
+        near_top = posterior @ (ladder.points > ladder.top - _SOURCE_ROOM) > _AT_TOP
+        in_first_step = posterior @ (100.0**ladder.points < first_step) > _AT_BOTTOM
+        # The first step runs down to A = 0. That will do if ln L is linear in A² there, or flat.
+        linear = first_step * self._loudest < 2
+        flat = np.ptp(total[:, :3], axis=1) < _FAVOURED
+        return ~near_top & (~in_first_step | linear | flat)
+
+
+def _rungs_that_matter(curves: Array) -> Array:
+    """Mark the amplitudes that the array favours, or that one pulsar does, as under a source.
+
+    The mask has the shape of `curves`: (n_pulsars, n_draws, n_rungs).
+    """
+    total = curves.sum(axis=0)
+    by_array = total > total.max(axis=-1, keepdims=True) - _FAVOURED
+    by_pulsar = curves > curves.max(axis=-1, keepdims=True) - _FAVOURED
+    return by_array | by_pulsar
 
 
 class _PulsarRefitter:
-    """The formula of `lattice`, with all that does not depend on y worked out beforehand.
+    """One pulsar's eq-red-marginal for many draws, on the data's cells and a margin around them.
 
-    The nodes are sorted by their number of modes, and the modes are stored by rank: every node's
-    strongest, then the second of those that have one, and so on. Every sum is then over long rows.
+    Parameters
+    ----------
+    lattice, grid
+        The pulsar's lattice, and the data's posterior on it.
+    powers
+        The A² of the amplitude grid, shape (n_rungs,).
+    y
+        The data's own whitened data, shape (rank,).
     """
 
     def __init__(self, lattice: Lattice, grid: RedGrid, powers: Array, y: Array) -> None:
-        # A draw's red noise scatters about the data's, and its own posterior about that.
-        margin = 3 if grid.borders()[0] else 1  # a detected red noise has finer cells
+        # A draw's red noise scatters about the data's, and its own posterior about that. If cells
+        # are left out right beside "no red noise", the red noise is detected and its cells are
+        # fine, so the margin must have more of them.
+        margin = 3 if grid.borders()[0] else 1
         cells = binary_dilation(grid.node >= 0, iterations=margin)
-        grid, nodes = RedGrid.of(lattice, grid.level, cells, y, powers), lattice.nodes(cells)
-        kept = nodes.values * powers[-1] > _FAINTEST
-        order = np.argsort(-kept.sum(axis=1), kind="stable")
-        rank, node = np.nonzero(kept[order, ::-1].T)
-        modes = order[node], kept.shape[1] - 1 - rank
-        growth = 1 + nodes.values[modes] * powers[:, None]
-        fixed = node_log_prior(grid.node, lattice.log_prior) + np.log(nodes.precisions).sum(1) / 2
-        offsets = [fixed[order] - np.bincount(node, own, len(kept)) / 2 for own in np.log(growth)]
-        place = np.cumsum(kept).reshape(kept.shape)[modes] - 1
-        # x is in units of the ladder's top, to stay within the range of single precision.
-        filters = nodes.filters(kept)[place] * np.sqrt(powers[-1])
-        turns = nodes.turns.reshape(-1, nodes.turns.shape[-1])
-        gains = powers[:, None] / powers[-1] / growth / 2
-        self._filters, *tables = (
-            np.array(table, np.float32 if y @ y < _LOUDEST else np.float64, order="C")
-            for table in (np.vstack([filters, turns]).T, nodes.precisions[order], gains, offsets)
-        )
-        self._tables: list[Array] = [
-            nodes.rows[order],
-            np.r_[0, np.cumsum(np.bincount(rank))],
-            *tables,
-        ]
-        self.spectra = grid.spectra[order]
-        #: What sums a posterior over all nodes, and over those beside cells that are left out.
-        self._sums = np.array([np.ones(len(order)), grid.borders()[order]], np.float32)
-        self._highest_square = 10 * _LOUDEST if y @ y < _LOUDEST else _HIGHEST_Y**2
+        wider = RedGrid.of(lattice, cells, y, powers)
+        #: The red variances in s², shape (n_nodes, n_frequencies).
+        self.spectra = wider.spectra
 
-    def __call__(self, y: Array) -> tuple[Array, Array, Array]:
-        """Return each draw's curve, its posterior of the nodes, and that posterior's border share.
+        if y @ y < _LOUDEST_FOR_SINGLE:
+            self._dtype: type = np.float32
+            self._highest_square = 10 * _LOUDEST_FOR_SINGLE
+        else:
+            self._dtype, self._highest_square = np.float64, _HIGHEST_Y**2
+        # The highest A² is the unit, which keeps x² within the range of single precision.
+        nodes = lattice.nodes(cells).trimmed(powers[-1], _FAINTEST)
+        log_prior = node_log_prior(wider.node, lattice.log_prior)
+        self._likelihood = NodeLikelihood.of(nodes, log_prior, powers / powers[-1], self._dtype)
+        # y times this is x. Its shape is (rank, n_modes, n_nodes).
+        self._filters = np.ascontiguousarray(nodes.filters().T, self._dtype)
+        self._borders = wider.borders().astype(self._dtype)
 
-        A draw that is too loud for the precision in use counts as wholly at the border.
+    def fit(self, whitened: Array) -> tuple[Array, Array, Array]:
+        """Fit draws of y, shape (n_draws, rank).
+
+        Returns
+        -------
+        curves : ndarray
+            ln Σ_g π_g L_g(A²) over the nodes g, shape (n_draws, n_rungs).
+        p : ndarray
+            π_g L_g(A²) over its highest at that A², shape (n_draws, n_rungs, n_nodes).
+        at_border : ndarray
+            The share of `p` beside cells that are left out, shape (n_draws, n_rungs). It is 1 for
+            a draw that is too loud for the precision in use, which therefore gets new cells.
         """
-        too_loud = (y**2).sum(axis=1, keepdims=True) > self._highest_square
-        x = y.clip(-_HIGHEST_Y, _HIGHEST_Y).astype(self._filters.dtype) @ self._filters
-        log_p = np.empty((len(y), len(self._tables[-1]), len(self.spectra)), dtype=np.float32)
-        highest = _log_posteriors(np.square(x, out=x), log_p, *self._tables)
+        y = whitened.clip(-_HIGHEST_Y, _HIGHEST_Y).astype(self._dtype)
+        rank, n_modes, n_nodes = self._filters.shape
+        x = (y @ self._filters.reshape(rank, -1)).reshape(len(y), n_modes, n_nodes)
+        log_p = self._likelihood.log_joint(y, x)
+
+        highest = _subtract_highest(log_p.reshape(-1, n_nodes)).reshape(len(y), -1)
         p = np.exp(log_p, out=log_p)
-        rows = p.reshape(highest.size, -1)
-        total, at_border = ((rows @ weights).reshape(highest.shape) for weights in self._sums)
-        return highest + np.log(total), p, np.where(too_loud, 1, at_border / total)
+        total = p @ np.ones_like(self._borders)  # a sum, but several times as quick
+        too_loud = (whitened**2).sum(axis=1, keepdims=True) > self._highest_square
+        at_border = np.where(too_loud, 1, p @ self._borders / total)
+        return highest + np.log(total), p, at_border
 
 
 @compiled
-def _log_posteriors(
-    x2: Array,
-    out: Array,
-    rows: Array,
-    starts: Array,
-    precisions: Array,
-    gains: Array,
-    offsets: Array,
-) -> Array:
-    """Fill in each node's log posterior relative to the best at its rung, and return the best.
-
-    A row of `x2` holds the squares of all modes, and then of y in the axes of each lattice row.
-    """
-    n_nodes, rank = precisions.shape
-    highest = np.empty((len(x2), len(offsets)))
-    base, joint = np.empty(n_nodes, x2.dtype), np.empty(n_nodes, x2.dtype)
-    floor = x2.dtype.type(-40)
-    for b in range(len(x2)):
-        for g in range(n_nodes):
-            turned, own, total = x2[b, starts[-1] + rows[g] * rank :], precisions[g], floor - floor
-            for i in range(rank):
-                total += own[i] * turned[i]
-            base[g] = total / 2
-        for j in range(len(offsets)):
-            offset, row = offsets[j], out[b, j]
-            for g in range(n_nodes):
-                joint[g] = offset[g] - base[g]
-            for k in range(len(starts) - 1):
-                squares, gain = x2[b, starts[k] : starts[k + 1]], gains[j, starts[k] :]
-                for g in range(len(squares)):
-                    joint[g] += squares[g] * gain[g]
-            best = joint[0]
-            for g in range(n_nodes):
-                best = joint[g] if joint[g] > best else best
-            for g in range(n_nodes):
-                row[g] = joint[g] - best if joint[g] - best > floor else floor
-            highest[b, j] = best
+def _subtract_highest(rows: Array) -> Array:
+    """Replace each row by max(row − its highest value, `_LOG_FLOOR`), and return those values."""
+    highest, floor = np.empty(len(rows)), rows.dtype.type(_LOG_FLOOR)
+    for i in range(len(rows)):
+        best = rows[i, 0]
+        for g in range(rows.shape[1]):
+            best = rows[i, g] if rows[i, g] > best else best
+        for g in range(rows.shape[1]):
+            rows[i, g] = rows[i, g] - best if rows[i, g] - best > floor else floor
+        highest[i] = best
     return highest

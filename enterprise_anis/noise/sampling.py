@@ -1,4 +1,4 @@
-"""Continuous samples from posteriors on grids."""
+"""Continuous samples of eq-noise-posterior (docs/method.md), from its values on grids."""
 
 from collections.abc import Sequence
 
@@ -14,45 +14,63 @@ from .slopes import slope_posterior, slope_prior
 def sample(
     data: FourierData, grids: Sequence[NoiseGrid], n: int, rng: np.random.Generator
 ) -> dict[str, Array]:
-    """Return `n` samples of every parameter that is free on some grids, one for each slope."""
-    levels, place, samples = rng.random(n), np.zeros(n), {}
+    """Draw the common slope, then the amplitude given it, and then the red noise given both.
+
+    Parameters
+    ----------
+    data, grids
+        The data, and their posterior at one common slope or at several rising ones.
+    n, rng
+        The number of samples, and the generator.
+
+    Returns
+    -------
+    dict
+        An array of shape (n,) for each free parameter, by name.
+    """
+    levels, samples = rng.random(n), {}
+    place = np.zeros(n)  # each sample's slope, as a fractional index into `grids`
     if len(grids) > 1:
         prior = slope_prior(data)
         points, p = slope_posterior(grids, prior)
         samples[prior.name] = np.interp(rng.random(n), np.cumsum(p) - p / 2, points)
         place = np.interp(samples[prior.name], [g.gamma for g in grids], np.arange(len(grids)))
+
     # Amplitude and slope lie along a ridge, so a quantile is interpolated between the slopes.
     amplitudes = np.array([grid.ladder.quantiles(grid.total, levels) for grid in grids])
-    nearness = (1 - np.abs(place - np.arange(len(grids))[:, None])).clip(min=0)
+    linear_weights = (1 - np.abs(place - np.arange(len(grids))[:, None])).clip(min=0)
     if not data.common.amplitude.fixed:
-        samples[data.common.amplitude.name] = (nearness * amplitudes).sum(axis=0)
+        samples[data.common.amplitude.name] = (linear_weights * amplitudes).sum(axis=0)
 
+    # Red noise comes from a slope and a rung beside the sample's, the nearer ones more often.
     chosen, red = np.floor(place + rng.random(n)), np.empty((len(data.red), 2, n))
     for k, grid in enumerate(grids):
-        rows = np.flatnonzero(chosen == k)
-        rungs = grid.draw_rungs(100.0 ** amplitudes[k, rows], rng)
+        at_slope = np.flatnonzero(chosen == k)
+        rungs = grid.draw_rungs(100.0 ** amplitudes[k, at_slope], rng)
         for rung in np.unique(rungs):
-            own = rows[rungs == rung]
+            rows = at_slope[rungs == rung]
             for a, pulsar in enumerate(grid.pulsars):
                 if pulsar.red is not None:
-                    red[a][:, own] = _red_noise(pulsar, rung, own.size, rng)
+                    red[a][:, rows] = _red_noise(pulsar, rung, rows.size, rng)
     for law, values in zip(data.red, red, strict=True):
-        for prior, column in zip(law.priors if law else (), values, strict=False):
-            if not prior.fixed:
-                samples[prior.name] = column
+        if law is not None:
+            each = zip(law.priors, values, strict=True)
+            samples |= {prior.name: column for prior, column in each if not prior.fixed}
     return samples
 
 
 def _red_noise(grid: RedGrid, rung: int, n: int, rng: np.random.Generator) -> Array:
-    """Return samples of log10 A and γ, as two rows.
+    """Return n samples of one pulsar's log10 A and γ at one common amplitude, shape (2, n).
 
-    A sample that is uniform in its cell would widen the posterior. Leaning it uphill, by half the
-    gradient, makes the variance right to second order in the cell's size.
+    A cell is drawn, and then an offset from its middle. A uniform offset would widen the posterior.
+    So it is reflected with odds of exp(gradient of ln p × offset) for staying, which leans it
+    uphill by half the gradient, and makes the variance right to second order in the cell's size.
     """
     assert grid.red is not None
     p = grid.over_cells(grid.p[:, rung]).T
     total = np.cumsum(p)
     cells = np.unravel_index(np.searchsorted(total, rng.random(n) * total[-1]), p.shape)
+    # The floor keeps the gradient finite beside cells that are left out.
     log_p, values = np.log(p.clip(min=1e-9 * p.max())), []
     for axis, prior in enumerate(grid.red.priors):
         offset = rng.random(n) - 0.5

@@ -28,12 +28,16 @@ PRIORS = {
     "power_law": "each bin's log10 variance is Student's t, of scale 0.3, about a free power law",
     "free": "each bin's log10_rho is uniform",
 }
+#: The number of chains, and the sweeps that each discards.
 _N_CHAINS, _BURN_IN = 4, 20
 #: The samples behind a search's null draws. One of many datasets has one short chain.
 _FOR_A_SEARCH, _FOR_ONE_OF_MANY = 320, 35
 #: Chains that have not converged run on, to at most this many times their length.
 _LONGEST = 4
+#: The effective samples that every bin needs.
 _FEWEST_EFFECTIVE = 30
+#: The samples whose median stands for the noise in the cosmic variance.
+_TYPICAL = 15
 
 
 @stored("spectrum_posterior")
@@ -52,9 +56,9 @@ class SpectrumPosterior(Described, Saveable, Record):
     red: Array
     #: The number of chains.
     n_chains: int
-    #: Values of log10_rho, and each bin's log-likelihood at them with all else marginalised, shape
-    #: (n_bins, n_values).
+    #: Values of log10_rho, shape (n_values,).
     grid: Array
+    #: Each bin's log-likelihood at them with all else marginalised, shape (n_bins, n_values).
     log_likelihood: Array
     #: The slope that the spectrum is compared with: that of a search's template.
     gamma: float
@@ -78,22 +82,34 @@ class SpectrumPosterior(Described, Saveable, Record):
 
     @property
     def _free(self) -> dict[str, Array]:
+        """The samples of the free parameters, by name."""
         columns = {f"{self.data._rho_name}_{k}": rho for k, rho in enumerate(self.log10_rho.T)}
-        for law, (slopes, amplitudes) in zip(
-            self.data.red, self.red.transpose(1, 2, 0), strict=True
-        ):
+        for a, law in enumerate(self.data.red):
             if law is not None:
+                slopes, amplitudes = self.red[:, a].T
                 both = (law.amplitude, amplitudes), (law.slope, slopes)
                 columns |= {prior.name: values for prior, values in both if not prior.fixed}
         return columns
 
     def quantiles(self, levels: ArrayLike = (0.05, 0.5, 0.95)) -> Table:
-        """Return a column for each free parameter, and a row for each level."""
+        """Return quantiles of the free parameters.
+
+        Parameters
+        ----------
+        levels
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        Table
+            A column for each parameter, and a row for each level.
+        """
         return quantile_table(self._free, levels)
 
     @cached_property
     def _diagnostics(self) -> Array:
         """The effective samples and R̂. Powers that are too faint for the data count as one."""
+        # Below `faint`, a bin's log-likelihood is within 0.1 of that of no power.
         felt = np.abs(self.log_likelihood - self.log_likelihood[:, :1]) > 0.1
         faint = np.where(felt.any(axis=1), self.grid[felt.argmax(axis=1)], self.grid[0])
         columns = np.maximum(self.log10_rho, faint).T
@@ -117,22 +133,23 @@ class SpectrumPosterior(Described, Saveable, Record):
 
     @cached_property
     def _law(self) -> LawFit:
+        """The fit of a power law to the bins' likelihoods, widened by the cosmic variance."""
         curves = self.log_likelihood / self._cosmic_variance()[:, None]
         return LawFit(self.frequencies, self.gamma, self.grid, curves)
 
     def _cosmic_variance(self) -> Array:
-        """Return by what factor Hellings–Downs correlations widen each bin's variance.
+        """Return by what factor correlations widen each bin's variance (eq-cosmic-variance).
 
-        A pulsar's share of the information on a bin of variance P is w = Σ (λP)², over the bin's
-        two modes. The factor is 1 + Σ_{a≠b} Γ_ab² w_a w_b / (2 Σ_a w_a).
+        A pulsar's share of the information on a bin of variance φ is u = Σ (λφ)², over the bin's
+        two modes. The factor is 1 + Σ_{a≠b} Γ_ab² u_a u_b / (2 Σ_a u_a), of shape (n_bins,).
         """
-        common, red = self._variances(np.linspace(0, len(self.red) - 1, 15).astype(int))
+        common, red = self._variances(np.linspace(0, len(self.red) - 1, _TYPICAL).astype(int))
         typical = self.data.products_at(np.median(common, axis=0), np.median(red, axis=1))
         n_pulsars = len(typical.X)
         squares = (Sky.isotropic().correlations(self.data.positions) - np.eye(n_pulsars)) ** 2
         values = eigenmodes(*bin_blocks(typical.X, typical.Z))[0]
-        w = np.sum((values * typical.spectrum[:, None, None]) ** 2, axis=2)
-        return 1 + np.sum(w @ squares * w, axis=1) / (2 * w.sum(axis=1) + 1e-300)
+        u = np.sum((values * typical.spectrum[:, None, None]) ** 2, axis=2)
+        return 1 + np.sum(u @ squares * u, axis=1) / (2 * u.sum(axis=1) + 1e-300)
 
     @property
     def verdict(self) -> str:
@@ -152,6 +169,7 @@ class SpectrumPosterior(Described, Saveable, Record):
 
     @property
     def _doubt(self) -> str:
+        """A sentence if several chains have not converged; otherwise empty."""
         if self.n_chains == 1 or self.converged:
             return ""
         return (
@@ -161,7 +179,11 @@ class SpectrumPosterior(Described, Saveable, Record):
         )
 
     def _variances(self, rows: Array) -> tuple[Array, Array]:
-        """Return some samples' common and red variances, as `FourierData.solve` takes them."""
+        """Return the variances in s² of some samples, as `FourierData.solve` takes them.
+
+        The common ones have shape (n_rows, n_bins), and the red ones (n_pulsars, n_rows,
+        n_frequencies).
+        """
         red = np.zeros((len(self.data.red), len(rows), self.data.TNr.shape[1] // 2))
         for a, law in enumerate(self.data.red):
             if law is not None:
@@ -226,8 +248,8 @@ def spectrum_posterior(
     prior
         ``"power_law"`` puts each bin's log10 variance in Student's t, with 3 degrees of freedom and
         a scale of 0.3, about a power law of free amplitude and slope. That keeps weak bins sensible
-        and lets loud ones go. ``"free"`` is uniform in log10_rho, from −15 to −4 or as much wider
-        as the data need.
+        and lets loud ones go (eq-spectrum-prior). ``"free"`` is uniform in log10_rho, from −15 to
+        −4 or as much wider as the data need.
     n_samples, seed
         The number of samples, which four chains share, and their seed. Chains that have not
         converged run up to four times as long, and then there is a warning.
@@ -249,25 +271,46 @@ def spectrum_posterior(
 
 
 def spectrum_for_null(noise: NoisePosterior, seed: int, brief: bool) -> SpectrumPosterior:
-    """Return the posterior that a search's null draws come from."""
-    size = (1, _FOR_ONE_OF_MANY) if brief else (_N_CHAINS, _FOR_A_SEARCH)
-    sample = partial(_sampled, noise, "power_law", *size, seed)
+    """Return the posterior that a search's null draws come from.
+
+    A process keeps the latest, so several searches of the same data sample it once.
+
+    Parameters
+    ----------
+    noise, seed
+        The data's noise posterior, and the seed of the chains.
+    brief
+        Run one short chain, with no test of convergence, as for one of many datasets.
+
+    Returns
+    -------
+    SpectrumPosterior
+    """
     if brief:
-        return sample()
-    return _with_notes(
-        once_per_process("spectrum posterior", f"{noise._key} {seed}", sample), noise
-    )
+        return _sampled(noise, "power_law", 1, _FOR_ONE_OF_MANY, seed)
+    sample = partial(_sampled, noise, "power_law", _N_CHAINS, _FOR_A_SEARCH, seed)
+    found = once_per_process("spectrum posterior", f"{noise._key} {seed}", sample)
+    return _with_notes(found, noise)
 
 
 def _with_notes(found: SpectrumPosterior, noise: NoisePosterior) -> SpectrumPosterior:
+    """Add the data's notes to a posterior, and warn if its chains have not converged."""
     doubts = (warn(found._doubt),) if found._doubt else ()
     return replace(found, data=noise.data, notes=noise.data.notes + doubts)
+
+
+def _thinned(sweeps: list[Array], step: int) -> Array:
+    """Return every `step`-th sweep up to the last, with one chain after another."""
+    return np.concatenate(np.swapaxes(sweeps[step - 1 :: step], 0, 1))
 
 
 def _sampled(
     noise: NoisePosterior, prior: str, n_chains: int, n_samples: int, seed: int
 ) -> SpectrumPosterior:
-    """Run some chains. If there are several, go on until they agree, and thin them."""
+    """Run some chains. Several go on until they agree, and are then thinned to `n_samples`.
+
+    Each bin's marginal likelihood is the mean, over the sweeps, of `Sweep.likelihood`.
+    """
     each = math.ceil(n_samples / n_chains)
     with one_blas_thread():
         sampler = SpectrumSampler(noise, prior, n_chains, generator(seed, Stream.SPECTRUM, 0))
@@ -284,8 +327,8 @@ def _sampled(
             found = SpectrumPosterior(
                 data=noise.data,
                 prior=prior,
-                log10_rho=np.concatenate(np.swapaxes(log10_rho[::-thinning][::-1], 0, 1)),
-                red=np.concatenate(np.swapaxes(red[::-thinning][::-1], 0, 1)),
+                log10_rho=_thinned(log10_rho, thinning),
+                red=_thinned(red, thinning),
                 n_chains=n_chains,
                 grid=sampler.grid,
                 log_likelihood=np.log(summed / summed.max(axis=1, keepdims=True)),

@@ -17,7 +17,7 @@ from helpers import N_FREQS, SPAN, build_pta, common, common_spectrum, power_law
 
 import enterprise_anis as ea
 from enterprise_anis.noise import grid
-from enterprise_anis.noise.refit import NoiseFits
+from enterprise_anis.noise.fits import NoiseFits
 
 BASE = gp_signals.TimingModel() + white()
 
@@ -151,7 +151,7 @@ def test_a_loud_background_that_red_noise_could_mimic_gets_more_rungs(seed, tmp_
     noise.save(tmp_path / "noise.npz")
     loaded = ea.load(tmp_path / "noise.npz")
     assert loaded.best.ladder.rungs > 16 and loaded.medians() == noise.medians()
-    monkeypatch.setattr(grid, "_fine_enough", lambda each, gamma, ladder: ladder.with_rungs(120))
+    monkeypatch.setattr(grid, "_fine_enough", lambda pulsars, ladder: ladder.with_rungs(120))
     found, finest = (
         np.ptp(own.ladder.quantiles(own.total, np.array([0.05, 0.95])))
         for own in (noise.best, grid.NoiseGrid.fit(data, noise.gamma))

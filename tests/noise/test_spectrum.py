@@ -13,13 +13,8 @@ from scipy.stats import t as student
 
 import enterprise_anis as ea
 from enterprise_anis.noise import spectrum as spectrum_module
-from enterprise_anis.noise.bin_power import (
-    BinPowers,
-    bin_blocks,
-    eigenmodes,
-    summed_log_likelihood,
-    with_added_power,
-)
+from enterprise_anis.noise.added_power import added_power
+from enterprise_anis.noise.bin_power import BinPowers, bin_blocks, eigenmodes, with_added_power
 from enterprise_anis.noise.law_fit import LawFit
 
 LAW = variances(-14.2, 13 / 3)
@@ -51,7 +46,7 @@ def test_a_change_of_one_bins_power_is_that_of_the_dense_formula():
     before = [dense(data, a, LAW) for a in range(20)]
     log_l, X, Z = map(np.array, zip(*before, strict=True))
     values, squares = (part[1].ravel() for part in eigenmodes(*bin_blocks(X, Z)))
-    gains = summed_log_likelihood(values, squares, changes)
+    gains = added_power(values, squares, changes)
     for change, gain in zip(changes, gains, strict=True):
         after = [dense(data, a, LAW + change * np.eye(6)[1]) for a in range(20)]
         new_log_l, new_X, new_Z = map(np.array, zip(*after, strict=True))
