@@ -81,11 +81,16 @@ class CleanFit(ExcessMap, Fit):
 
 @lru_cache(maxsize=1)
 def _on_pixels(l_max: int) -> Array:
+    """Return Y_lm at the pixels of a clean map, shape (n_clm, n_pixels)."""
     return real_harmonics(l_max, pixel_directions(NSIDE)).T
 
 
 class CleanSolver(Solver):
-    """With M̃⁻¹ the inverse in the kept modes, the c_lm are M̃⁻¹ X, of covariance M̃⁻¹."""
+    """eq-linear-fit in the best modes of the Fisher matrix M, ranked by eq-excess (docs/method.md).
+
+    With M̃⁻¹ the inverse in those modes and X the dirty map, the c_lm are M̃⁻¹ X, of covariance
+    M̃⁻¹.
+    """
 
     def __init__(self, basis: CleanMap, design: Design) -> None:
         white = design.whiten(basis._response(design.pairs.positions, design.pairs.index))

@@ -15,7 +15,19 @@ from ..sky.correlations import Pattern, hellings_downs, pattern_matrix, pattern_
 
 
 class Design:
-    """Pairs, their weights and the isotropic fit."""
+    """Pairs, their weights and the isotropic fit.
+
+    To *whiten* is to multiply by Σ^−½ and then to project out the extra patterns. eq-chi2 of
+    docs/method.md, minimised over the extra amplitudes, is then a plain sum of squares.
+
+    Parameters
+    ----------
+    pairs, pair_covariance, extra
+        As for `fit`.
+    response
+        The function of positions and pair indices that gives the response to be fitted. With it,
+        the weights need to hold for that response alone, which a large array's bins make use of.
+    """
 
     def __init__(
         self,
@@ -24,7 +36,6 @@ class Design:
         extra: Pattern | Sequence[Pattern],
         response: Callable[[Array, Array], Array] | None = None,
     ) -> None:
-        """Given the `response` that will be fitted, the weights need to hold for that alone."""
         if not isinstance(pairs, Pairs):
             raise InputError(
                 f"one Pairs is needed, not a {type(pairs).__name__}; search_frequencies and "
@@ -34,6 +45,7 @@ class Design:
         self.pairs, self.pair_covariance = pairs, bool(pair_covariance)
         self._names = [pattern_name(pattern) for pattern in extra]
         self._patterns = pattern_matrix(extra, pairs.xi)
+        #: The Hellings–Downs curve at each pair.
         self.hd = hellings_downs(pairs.xi)
         joint = np.column_stack([self.hd, self._patterns])
         if response is None:
@@ -43,6 +55,7 @@ class Design:
             self._weigh(
                 pairs._weights(pair_covariance, lambda: np.hstack([joint, response(*where)]))
             )
+        #: Its amplitude, fitted together with the extra patterns.
         self.isotropic = fit_patterns(["hd", *self._names], joint, pairs.rho, self.weighting)["hd"]
         #: The whitened Hellings–Downs pattern, of unit length.
         self.unit_hd = self.whiten(self.hd) * self.isotropic.error
@@ -50,13 +63,14 @@ class Design:
         self.size = pairs.rho.size - len(extra)
 
     def _weigh(self, weighting: Weights) -> None:
+        """Set the weights, and an orthonormal basis of the weighted extra patterns."""
         self.weighting = weighting
         self._nuisance = self._patterns
         if self._names:
             self._nuisance = np.linalg.qr(weighting.whiten(self._patterns))[0]
 
     def with_sigma(self, sigma: Array) -> "Design":
-        """Return the design under other errors, for a solver's statistics of other ρ."""
+        """Return the design under other errors (n_pairs,), as a refitted draw has. It has no Â²."""
         twin = copy.copy(self)
         twin._weigh(Weighting(sigma))
         white = twin.whiten(self.hd)
@@ -65,14 +79,26 @@ class Design:
         return twin
 
     def whiten(self, values: Array) -> Array:
-        """Return values of unit noise, less what the extra patterns can absorb."""
+        """Return values with the pairs along their first axis, whitened."""
         white = self.weighting.whiten(values)
         return white - self._nuisance @ (self._nuisance.T @ white) if self._names else white
 
     def products_with(self, response: Array, white: Array) -> tuple[Array, Array]:
-        """Return the lengths of a whitened response's columns, and their products with some rows.
+        """Return what a matched filter needs of a whitened response, without forming it.
 
-        The whitened response is never formed, so the weights must be σ alone.
+        The weights must be σ alone.
+
+        Parameters
+        ----------
+        response, white
+            The raw response, shape (n_pairs, n_pixels), and whitened rows, shape (n_rows, n_pairs).
+
+        Returns
+        -------
+        lengths : ndarray
+            The lengths of the whitened response's columns, shape (n_pixels,).
+        products : ndarray
+            Their products with the rows, shape (n_rows, n_pixels).
         """
         assert isinstance(self.weighting, Weighting)
         sigma = self.weighting.factor
@@ -82,13 +108,36 @@ class Design:
         return np.sqrt((squares - absorbed).clip(min=0)), products[: len(white)]
 
     def filters(self, directions: Array) -> Array:
-        """Return the matrix that takes ρ to the isotropic S/N and then to whitened directions."""
+        """Return the matrix that takes raw ρ straight to what a solver needs of it.
+
+        Parameters
+        ----------
+        directions
+            Whitened patterns, shape (n_pairs, n).
+
+        Returns
+        -------
+        ndarray
+            Shape (n_pairs, 1 + n). ρ times it is the isotropic S/N, and then the product of the
+            whitened ρ with each direction.
+        """
         return np.ascontiguousarray(
             self.weighting.filters(np.column_stack([self.unit_hd, directions]))
         )
 
     def common_fields(self, model: Array, n_fitted: float) -> dict[str, Any]:
-        """Return the fields of a `Fit` that follow from the correlations that it predicts."""
+        """Return the fields that every `Fit` has.
+
+        Parameters
+        ----------
+        model, n_fitted
+            The ρ that the fitted sky predicts, shape (n_pairs,), and its number of parameters.
+
+        Returns
+        -------
+        dict
+            By the fields' names.
+        """
         residual = self.pairs.rho - model
         extra = {}
         if self._names:

@@ -40,7 +40,24 @@ class PrincipalMaps(Described, Record):
 def principal_maps(
     pairs: Pairs, nside: int = 8, *, n_maps: int = 50, pair_covariance: bool = False
 ) -> PrincipalMaps:
-    """Return up to `n_maps` principal maps of an array, and the data's amplitude in each."""
+    """Return the skies that an array measures best, and how much of each the data hold.
+
+    They are the eigenvectors of the Fisher matrix of eq-linear-fit, in pixels.
+
+    Parameters
+    ----------
+    pairs, nside
+        The data, and the HEALPix resolution of the maps.
+    n_maps
+        The most maps to return. An array with few pairs has fewer.
+    pair_covariance
+        Weight by the covariance between pairs, instead of by σ alone.
+
+    Returns
+    -------
+    PrincipalMaps
+        Best measured first.
+    """
     response = Pixels(nside)._response
     design = Design(pairs, pair_covariance, (), response)
     U, s, V = decompose(design, response(pairs.positions, pairs.index))

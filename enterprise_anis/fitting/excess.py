@@ -23,14 +23,26 @@ class ExcessMap:
 
 
 def boost(overlap: Array) -> Array:
-    """Return one over the error that is left of a unit one, once the isotropic part is fitted."""
+    """Return 1 / √(1 − overlap²), by which a source's error grows when isotropy is fitted too."""
     return 1 / np.sqrt((1 - overlap**2).clip(min=1e-12))
 
 
 def excess(isotropic: Array, maps: Array, overlap: Array) -> tuple[Array, Array]:
-    """Return S/N maps without the isotropic sky's part, and the three S/N.
+    """Take the isotropic background's part out of S/N maps (eq-excess of docs/method.md).
 
-    `overlap` is the correlation of each pixel's S/N with the isotropic one.
+    Parameters
+    ----------
+    isotropic, maps
+        The isotropic S/N, shape (n,), and each pixel's S/N, shape (n, n_pixels).
+    overlap
+        The correlation of each pixel's S/N with the isotropic one, shape (n_pixels,).
+
+    Returns
+    -------
+    above : ndarray
+        The S/N of the excess, shape (n, n_pixels).
+    snr : ndarray
+        The total, isotropic and anisotropic S/N, shape (n, 3). The last is the peak of `above`.
     """
     above = (maps - isotropic[:, None] * overlap) * boost(overlap)
     best = above.max(axis=1).clip(min=0)

@@ -29,12 +29,27 @@ class Solver(ABC):
     basis: "Basis"
 
     def reweighted(self, design: Design, rho: Array) -> Array:
-        """Return the statistics of one ρ under other weights. A basis may know a quicker way."""
+        """Return `statistics` of one ρ under another design's weights, as a refitted draw needs.
+
+        This prepares the basis anew. A solver may know a quicker way.
+        """
         return self.basis.prepare(design).statistics(rho[None])[0]
 
     @abstractmethod
     def statistics(self, rho: Array) -> Array:
-        """Return the three S/N and the C_l for each row of `rho`."""
+        """Fit many datasets, and keep only what a search ranks.
+
+        Parameters
+        ----------
+        rho
+            Shape (n_datasets, n_pairs).
+
+        Returns
+        -------
+        ndarray
+            Shape (n_datasets, 3 + l_max + 1): the total, isotropic and anisotropic S/N, and the
+            C_l.
+        """
 
     @abstractmethod
     def fit(self, design: Design) -> "Fit":
@@ -42,8 +57,9 @@ class Solver(ABC):
 
 
 class Basis(ABC):
-    """A way to describe the sky."""
+    """A way to describe the sky: as a sum of fixed patterns, whose coefficients are fitted."""
 
+    #: The highest multipole for which C_l is reported.
     l_max: int
 
     def __repr__(self) -> str:
@@ -75,9 +91,19 @@ class Basis(ABC):
         return math.inf
 
     def response(self, positions: ArrayLike, *, index: ArrayLike | None = None) -> Array:
-        """Return the correlation of each pair for each coefficient, shape (n_pairs, n).
+        """Return the correlation that each pattern of the basis gives each pair (eq-orf).
 
-        `positions` are equatorial unit vectors; `index` picks pairs, by default all of them.
+        Parameters
+        ----------
+        positions
+            Equatorial unit vectors, shape (n_pulsars, 3).
+        index
+            The pulsars of each pair, shape (n_pairs, 2). By default all pairs.
+
+        Returns
+        -------
+        ndarray
+            Shape (n_pairs, n_coefficients).
         """
         positions = geometry.checked_positions(positions)
         if len(positions) < 2:
@@ -86,19 +112,44 @@ class Basis(ABC):
         return np.array(self._response(positions, checked_index(index, names)))
 
     @abstractmethod
-    def _response(self, positions: Array, index: Array) -> Array: ...
+    def _response(self, positions: Array, index: Array) -> Array:
+        """Do as `response`, for checked arguments. The result may be shared, and read-only."""
 
     @abstractmethod
     def prepare(self, design: Design) -> Solver:
-        """Prepare the basis for an array."""
+        """Return the solver for the pairs and weights of a design."""
 
     @abstractmethod
     def to_clm(self, coefficients: Array) -> Array:
-        """Return the c_lm of coefficients that lie along the last axis."""
+        """Return the real harmonic coefficients of skies.
+
+        Parameters
+        ----------
+        coefficients
+            Shape (..., n_coefficients).
+
+        Returns
+        -------
+        ndarray
+            Shape (..., (l_max + 1)²), in the order l² + l + m.
+        """
 
     @abstractmethod
     def to_map(self, coefficients: Array, nside: int | None = None) -> Array:
-        """Return the HEALPix maps, in ring order, of coefficients along the last axis."""
+        """Return the power of skies on a HEALPix grid.
+
+        Parameters
+        ----------
+        coefficients
+            Shape (..., n_coefficients).
+        nside
+            The resolution. By default that of a pixel basis, or 32.
+
+        Returns
+        -------
+        ndarray
+            Shape (..., 12 nside²), in ring order.
+        """
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -140,7 +191,7 @@ class Fit(Described, Saveable, Record):
 
     @property
     def cl(self) -> Array:
-        """The angular power spectrum, indexed by l; the isotropic sky has C_0 = 4π."""
+        """The angular power (eq-angular-power), indexed by l; the isotropic sky has C_0 = 4π."""
         return angular_power(self.clm)
 
     @property
@@ -160,7 +211,18 @@ class Fit(Described, Saveable, Record):
         return bool(self.amplitude2 > 0 and np.ptp(power) > 1e-9 * np.abs(power).max())
 
     def skymap(self, nside: int | None = None) -> Array:
-        """Return the power as a HEALPix map in ring order, by direction to the source."""
+        """Return the power that comes from each direction, in units in which isotropy is 1.
+
+        Parameters
+        ----------
+        nside
+            The HEALPix resolution. By default that of a pixel basis, or 32.
+
+        Returns
+        -------
+        ndarray
+            Shape (12 nside²,), in ring order.
+        """
         return self.basis.to_map(self.coefficients, nside)
 
     def facts(self) -> dict[str, str]:
@@ -195,12 +257,18 @@ def fit(
     pairs
         The data.
     basis
-        `SqrtHarmonics`, `Harmonics`, `Pixels` or `Radiometer`.
+        `SqrtHarmonics`, `Harmonics`, `Pixels`, `Radiometer` or `CleanMap`.
     pair_covariance
         Weight by the covariance between pairs, instead of by σ alone.
     extra
         Correlations to fit beside the sky, such as ``("monopole", "dipole")`` for clock and
         ephemeris errors. Every S/N is then against a model that has them too.
+
+    Returns
+    -------
+    Fit
+        The sky that minimises eq-chi2, with its S/N, C_l and map. It has no p-value; `search` gives
+        that.
     """
     return prepare(pairs, basis, pair_covariance, extra)[1]
 
@@ -208,7 +276,7 @@ def fit(
 def prepare(
     pairs: Pairs, basis: Basis, pair_covariance: bool, extra: Sequence[Pattern]
 ) -> tuple[Solver, Fit]:
-    """Return the solver for some pairs, and its fit to them."""
+    """Return the solver for some pairs, and its fit to them. The arguments are as for `fit`."""
     if not isinstance(basis, Basis):
         raise InputError(f"basis must be such as SqrtHarmonics(l_max=6), not {basis!r}")
     with one_blas_thread():
@@ -223,7 +291,7 @@ def checked_l_max(l_max: int) -> int:
 
 
 def brightest(values: Array) -> tuple[float, float]:
-    """Return the coordinates, in degrees, of a HEALPix map's highest pixel."""
+    """Return the right ascension and declination, in degrees, of a ring-ordered map's peak."""
     centres = geometry.pixel_directions(geometry.nside_of(values.size) or 0)
     ra, dec = geometry.ra_dec(centres[np.argmax(values)])
     return float(ra), float(dec)

@@ -37,6 +37,8 @@ class HarmonicBasis(Basis):
 class Harmonics(HarmonicBasis):
     """Spherical harmonics of the power, which may come out negative in places.
 
+    The fit is eq-linear-fit, or if regularised eq-regularised-fit.
+
     Parameters
     ----------
     l_max

@@ -10,7 +10,20 @@ from .multistart import start_table
 
 
 def least_squares(response: Array, gaunt: Array, data: Array, start: Array) -> Any:
-    """Return lmfit's result for ‖response · G(b, b) − data‖² from one start."""
+    """Minimise ‖response · G(b, b) − data‖² from one start.
+
+    Parameters
+    ----------
+    response, gaunt
+        Shapes (n_data, n_clm) and (n_clm, n_blm, n_blm); G(b, b) is the c_lm of eq-sqrt-basis.
+    data, start
+        The whitened data, shape (n_data,), and the first b, shape (n_blm,).
+
+    Returns
+    -------
+    lmfit.minimizer.MinimizerResult
+        With parameters such as ``b_1_m1``.
+    """
     import lmfit  # slow to import, and seldom wanted
 
     parameters = lmfit.Parameters()
@@ -31,7 +44,7 @@ def least_squares(response: Array, gaunt: Array, data: Array, start: Array) -> A
 
 
 def best_of(response: Array, gaunt: Array, data: Array, n_starts: int) -> Array:
-    """Return the b of the lowest χ² from the isotropic start and then random ones."""
+    """Return the b of the lowest `least_squares`, from the isotropic start and then random ones."""
     results = []
     for shape in start_table(n_starts, gaunt.shape[1]):
         model = response @ (gaunt @ shape @ shape)

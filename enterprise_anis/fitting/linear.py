@@ -54,7 +54,7 @@ def check_regularisation(cutoff: float | None, ridge: float | None) -> None:
 
 
 def decompose(design: Design, response: Array) -> tuple[Array, Array, Array]:
-    """Return the singular value decomposition of a whitened response."""
+    """Return U, s and V of the whitened response U diag(s) V, whose Fisher matrix is Vᵀ s² V."""
     what = f"a fit of {response.shape[1]:,} coefficients to {len(response):,} pairs"
     require_memory(4 * response.size + 6 * min(response.shape) ** 2, what)
     return scipy.linalg.svd(design.whiten(response), full_matrices=False)
@@ -69,17 +69,26 @@ def too_many(basis: Basis, n_coefficients: int, n_fixed: int, remedy: str) -> In
 
 
 class LinearSolver(Solver):
-    """Least squares in the eigenmodes of the Fisher matrix.
+    """Least squares in the eigenmodes of the Fisher matrix (eq-linear-fit of docs/method.md).
 
-    A regularised fit is shrunk towards the best isotropic sky, not towards zero, so the
-    regularisation cannot itself make an isotropic sky look anisotropic.
+    A regularised fit (eq-regularised-fit) is shrunk towards the best isotropic sky, not towards
+    zero, so the regularisation cannot itself make an isotropic sky look anisotropic.
+
+    Parameters
+    ----------
+    basis, design
+        The basis, and the pairs with their weights.
+    flat
+        The coefficients of the isotropic sky P = 1.
+    cutoff, ridge
+        As for `Harmonics`.
     """
 
     def __init__(
         self, basis: Basis, design: Design, flat: Array, cutoff: float | None, ridge: float | None
     ) -> None:
-        """`flat` holds the coefficients of the isotropic sky."""
         self.basis, self.error = basis, design.isotropic.error
+        #: Whether the fit is regularised, and so starts from the best isotropic sky.
         self.anchored = cutoff is not None or ridge is not None
         remedy = "use a smaller basis, or regularise it with cutoff or ridge (--cutoff, --ridge)"
         if flat.size > design.size and not self.anchored:
@@ -94,23 +103,30 @@ class LinearSolver(Solver):
         singular = flat.size > design.size or relative[-1] <= _SINGULAR
         self.condition_number = np.inf if singular else 1 / relative[-1]
         self.regularisation = _in_words(cutoff, ridge, kept.sum(), flat.size)
+        #: The share μ / (μ + ridge) of each kept mode that the fit takes.
         self.shrink = relative[kept] / (relative[kept] + (ridge or 0))
         self.filters = design.filters(U[:, kept])
-        # Rows: how the isotropic S/N, and each mode of what it leaves, add to the coefficients.
-        self.overlap = design.unit_hd @ U[:, kept] * self.anchored
         rows = V[kept] * (self.shrink / s[kept])[:, None]
-        self.synthesis = np.vstack([flat * self.error * self.anchored - self.overlap @ rows, rows])
+        # What an isotropic S/N of 1 puts into the coefficients, and into each mode.
+        anchor, self.overlap = np.zeros_like(flat), np.zeros(len(rows))
+        if self.anchored:
+            anchor, self.overlap = flat * self.error, design.unit_hd @ U[:, kept]
+        #: The matrix that takes the isotropic S/N, and the data in each mode, to the coefficients.
+        self.synthesis = np.vstack([anchor - self.overlap @ rows, rows])
         self.to_clm = basis.to_clm(self.synthesis)
-        variances = (rows**2).sum(0) - (self.overlap @ rows) ** 2
-        variances += (flat * self.error) ** 2 * self.anchored
+        variances = (rows**2).sum(0) - (self.overlap @ rows) ** 2 + anchor**2
         self.errors = np.sqrt(variances.clip(min=0))
 
     def _project(self, rho: Array) -> tuple[Array, Array, Array]:
-        """Return the data in the modes, the unit of power, and the three S/N."""
+        """Return for each row of ρ its product with `filters`, the unit of power, and the S/N."""
         y = rho @ self.filters
         isotropic = y[:, 0]
-        left = y[:, 1:] - isotropic[:, None] * self.overlap if self.anchored else y[:, 1:]
-        total2 = left**2 @ (self.shrink * (2 - self.shrink)) + self.anchored * isotropic**2
+        # Taking a share s of a mode y lowers χ² by y² − (1 − s)² y².
+        gains = self.shrink * (2 - self.shrink)
+        if self.anchored:
+            total2 = isotropic**2 + (y[:, 1:] - isotropic[:, None] * self.overlap) ** 2 @ gains
+        else:
+            total2 = y[:, 1:] ** 2 @ gains
         return y, linear_scale(isotropic, self.error)[:, None], signal_to_noise(total2, isotropic)
 
     def statistics(self, rho: Array) -> Array:
@@ -122,11 +138,11 @@ class LinearSolver(Solver):
         y, scale, snr = (part[0] for part in self._project(pairs.rho[None]))
         response = self.basis._response(pairs.positions, pairs.index)
         power = y @ self.synthesis
-        model = response @ power
+        model, n_fitted = response @ power, self.shrink.sum()
         if self.anchored:  # the isotropic part is exact, whatever the pixels make of it
             flat = self.synthesis[0] + self.overlap @ self.synthesis[1:]
             model += y[0] * (self.error * design.hd - response @ flat)
-        n_fitted = self.shrink.sum() + self.anchored * (1 - self.shrink @ self.overlap**2)
+            n_fitted += 1 - self.shrink @ self.overlap**2
         return LinearFit(
             basis=self.basis,
             coefficients=power / scale,

@@ -16,15 +16,19 @@ from ..core.records import Array
 from ..core.seeds import generator
 from .newton import descend, is_global
 
-_FEWEST, _MOST, _RECURRENCES = 20, 48, 6  # starts at random shapes
-_PATIENCE, _MOST_RANKED = 128, 512  # starts from the library
+# These numbers reach the global minimum as often as docs/validation.md states.
+#: The fewest and the most random starts, and how often the best minimum must recur to end them.
+_FEWEST, _MOST, _RECURRENCES = 20, 48, 6
+#: The library's starts end this long after twice the last that improved, or at the second number.
+_PATIENCE, _MOST_RANKED = 128, 512
+#: The most Newton steps from one start. About ten are usual.
 _STEPS = 400
 _lower = cache(np.tril_indices)
 
 
 @cache
 def start_table(n_starts: int, size: int) -> Array:
-    """Return the isotropic start and then random ones, the same in every fit."""
+    """Return the isotropic start and then random ones, the same in every fit: (n_starts, size)."""
     starts = generator(0).standard_normal((n_starts, size))
     starts[0] = np.eye(size)[0]
     return starts
@@ -34,8 +38,10 @@ def start_table(n_starts: int, size: int) -> Array:
 class Minimum:
     """The best minimum found."""
 
+    #: Where it lies, shape (n,), and ‖H(b, b) − y‖² there.
     b: Array
     value: float
+    #: Whether it is proved to be the global one, and the number of starts that were tried.
     certified: bool
     n_starts: int
 
@@ -44,6 +50,7 @@ class Minimum:
 class Quartic:
     """The tensor of ‖H(b, b) − y‖², in the two layouts that `descend` reads."""
 
+    #: As for `descend`.
     H: Array
     packed: Array
     #: The H whose library is used: this one, or that of the same array under other weights.
@@ -51,7 +58,7 @@ class Quartic:
 
     @classmethod
     def build(cls, tensor: Array) -> "Quartic":
-        """Lay out a tensor H[c, i, j]."""
+        """Lay out a tensor H[c, i, j] that is symmetric in i and j."""
         n = tensor.shape[1]
         rows, columns = _lower(n)
         by_coefficient = np.ascontiguousarray(tensor.transpose(1, 2, 0)).reshape(n, -1)
@@ -59,12 +66,24 @@ class Quartic:
         return cls(by_coefficient, packed, by_coefficient)
 
     def mixed(self, R: Array, like: "Quartic") -> "Quartic":
-        """Return the quartic of the tensor R H, with the library of another."""
+        """Return the quartic of the tensor Σ_d R[c, d] H[d, i, j], with the library of `like`."""
         H = (self.H.reshape(-1, len(R)) @ R.T).reshape(len(self.H), -1)
         return Quartic(H, R @ self.packed, like.pattern)
 
     def minimise(self, y: Array, n_starts: int | None = None) -> Minimum:
-        """Return the lowest minimum: of an adaptive search, or of exactly `n_starts` starts."""
+        """Return the lowest minimum that is found.
+
+        Parameters
+        ----------
+        y
+            The data, shape (m,).
+        n_starts
+            Use exactly this many starts. By default their number adapts.
+
+        Returns
+        -------
+        Minimum
+        """
         H, packed, n = self.H, self.packed, len(self.H)
         total = float(y @ y)
         tolerance = min(1e-3, 1e-4 * total) + 1e-13 * total  # minima this close count as one
@@ -99,9 +118,14 @@ def compile_kernels() -> None:
 
 @lru_cache(maxsize=2)
 def _library(raw: bytes, n: int) -> tuple[Array, Array]:
-    """Return shapes part of the way down the isotropic sky's landscape, and their unit H(b, b)."""
+    """Return skies that the array can hardly tell from the isotropic one, as starts.
+
+    They are random b, moved part of the way towards fitting a noiseless isotropic sky. `raw` is the
+    bytes of `Quartic.H`. The results are those b, and their `_unit_skies`.
+    """
     tensor = np.frombuffer(raw).reshape(n, n, -1).transpose(2, 0, 1).copy()
     quartic = Quartic.build(tensor)
+    # Five Newton steps each; larger bases get fewer shapes, as each costs more.
     shapes = generator(1).standard_normal((4096 if n <= 25 else 1024, n))
     target = np.ascontiguousarray(tensor[:, 0, 0])
     for b in shapes:
@@ -110,6 +134,7 @@ def _library(raw: bytes, n: int) -> tuple[Array, Array]:
 
 
 def _unit_skies(shapes: Array, packed: Array) -> Array:
+    """Return H(b, b) for each row b of `shapes`, scaled to unit length: (n_shapes, m)."""
     rows, columns = _lower(shapes.shape[1])
     skies = (shapes[:, rows] * shapes[:, columns]) @ (packed * (2 - (rows == columns))).T
     return skies / np.linalg.norm(skies, axis=1, keepdims=True)
@@ -129,11 +154,11 @@ def _explore(
         b = starts[used - 1]
         known = starts[: found if adaptive else 0]
         value, row = descend(H, packed, y, b, known, 0.1 * tolerance, steps)
-        if row < 0 or value < values[row] - tolerance:
+        if row < 0 or value < values[row] - tolerance:  # then know the minimum by its value
             row = 0
             while row < found and abs(values[row] - value) > tolerance:
                 row += 1
-        if row == found:
+        if row == found:  # a new minimum
             for i in range(len(b)):
                 starts[row, i] = b[i]
             values[row], visits[row] = value, 0
@@ -152,7 +177,10 @@ def _explore(
 
 @compiled
 def _far_below(value: float, others: Array) -> bool:
-    """Tell whether the isotropic start's minimum fits many times better than all others."""
+    """Tell whether the isotropic start's minimum fits many times better than all others.
+
+    In a very sensitive array only that start reaches the global minimum, so it would never recur.
+    """
     lowest = np.inf
     for other in others:
         lowest = min(lowest, other)

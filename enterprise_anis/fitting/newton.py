@@ -1,10 +1,10 @@
-"""The compiled minimiser of ‖H(b, b) − y‖², a quartic in b with local minima.
+"""The compiled minimiser of ‖H(b, b) − y‖², a quartic in b (eq-quartic of docs/method.md).
 
-H is a stack of symmetric matrices H_c, and r_c = bᵀ H_c b − y_c is the residual. The gradient
-is 4 Jᵀ r with J_c = H_c b, and the Hessian is 4 (2 Jᵀ J + S) with S = Σ r_c H_c.
+H is a stack of symmetric matrices H_c, and r_c = bᵀ H_c b − y_c is the residual. The gradient is 4
+Jᵀ r with J_c = H_c b, and the Hessian is 4 (2 Jᵀ J + S) with S = Σ r_c H_c.
 
-The same function of B = b bᵀ is convex, with gradient 2 S. So a stationary point at which S is
-positive semidefinite is the global minimum: the *certificate*.
+The quartic has local minima. But the same function of B = b bᵀ is convex, with gradient 2 S. So a
+stationary point at which S is positive semidefinite is the global minimum: the *certificate*.
 
 The loops are written out because array expressions take numba many times longer to compile.
 """
@@ -15,6 +15,9 @@ import numpy as np
 
 from ..core.numerics import compiled
 from ..core.records import Array
+
+#: Two b are at the same minimum if the squared cosine of their angle is above this.
+_SAME_DIRECTION = 0.999
 
 
 @compiled
@@ -36,6 +39,7 @@ def _cholesky(matrix: Array, shift: float, lower: Array) -> bool:
 
 @compiled
 def _solve(lower: Array, x: Array) -> None:
+    """Replace x by (L Lᵀ)⁻¹ x, for the factor L that `_cholesky` left in `lower`."""
     for i in range(len(x)):
         total = x[i]
         for k in range(i):
@@ -49,7 +53,11 @@ def _solve(lower: Array, x: Array) -> None:
 
 @compiled
 def _best_step(c1: float, c2: float, c3: float, c4: float) -> float:
-    """Return the t that minimises c1 t + c2 t² + c3 t³ + c4 t⁴ over the whole line."""
+    """Return the t that minimises c1 t + c2 t² + c3 t³ + c4 t⁴ over the whole line.
+
+    Its slope is a cubic, which is solved in closed form: by Viète's cosines if it has three real
+    roots, and else by Cardano's formula.
+    """
     if not c4 > 1e-12 * abs(c2):
         return -c1 / (2 * c2) if c2 > 0 else 0.0
     a, b, c = 0.75 * c3 / c4, 0.5 * c2 / c4, 0.25 * c1 / c4  # the slope is t³ + a t² + b t + c
@@ -64,22 +72,17 @@ def _best_step(c1: float, c2: float, c3: float, c4: float) -> float:
 
 @compiled
 def _combine(weights: Array, rows: Array, out: Array) -> None:
-    """Set out = weights @ rows. Four rows a pass beats BLAS at this size, and takes no lock."""
+    """Set out = weights @ rows."""
     for j in range(len(out)):
         out[j] = 0
-    for i in range(0, len(weights) - 3, 4):
-        w0, w1, w2, w3 = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
-        for j in range(len(out)):
-            out[j] += (
-                w0 * rows[i, j] + w1 * rows[i + 1, j] + w2 * rows[i + 2, j] + w3 * rows[i + 3, j]
-            )
-    for i in range(len(weights) - len(weights) % 4, len(weights)):
+    for i in range(len(weights)):
         for j in range(len(out)):
             out[j] += weights[i] * rows[i, j]
 
 
 @compiled
 def _add(out: Array, factor: float, x: Array) -> None:
+    """Add factor · x to `out`."""
     for i in range(len(out)):
         out[i] += factor * x[i]
 
@@ -95,29 +98,15 @@ def dot(a: Array, b: Array) -> float:
 
 @compiled
 def _add_gram(rows: Array, out: Array) -> None:
-    """Add 2 rows rowsᵀ to the lower triangle of `out`, four rows against one at a time."""
-    n = len(rows)
-    for i in range(n):
-        for j in range(0, i + 1, 4):
-            j1, j2, j3 = min(j + 1, i), min(j + 2, i), min(j + 3, i)
-            s0 = s1 = s2 = s3 = 0.0
-            for c in range(rows.shape[1]):
-                s0 += rows[i, c] * rows[j, c]
-                s1 += rows[i, c] * rows[j1, c]
-                s2 += rows[i, c] * rows[j2, c]
-                s3 += rows[i, c] * rows[j3, c]
-            out[i, j] += 2 * s0
-            if j1 > j:
-                out[i, j1] += 2 * s1
-            if j2 > j1:
-                out[i, j2] += 2 * s2
-            if j3 > j2:
-                out[i, j3] += 2 * s3
+    """Add 2 rows rowsᵀ to the lower triangle of `out`."""
+    for i in range(len(rows)):
+        for j in range(i + 1):
+            out[i, j] += 2 * dot(rows[i], rows[j])
 
 
 @compiled
 def _curvature(packed: Array, r: Array, scratch: Array, out: Array) -> None:
-    """Set the lower triangle of `out` to S."""
+    """Set the lower triangle of `out` to S = Σ r_c H_c; `packed` is as for `descend`."""
     _combine(r, packed, scratch)
     place = 0
     for i in range(len(out)):
@@ -128,7 +117,12 @@ def _curvature(packed: Array, r: Array, scratch: Array, out: Array) -> None:
 
 @compiled
 def _factor(hessian: Array, shift: float, lower: Array) -> tuple[bool, float]:
-    """Factor the Hessian, shifted if it is not definite; the shift is a guess for the next one."""
+    """Factor the Hessian into `lower`, after adding to its diagonal if it is not definite.
+
+    Return whether it was definite, and the shift, from which the next call starts. The first shift
+    is 5% of the mean diagonal, a later one starts at a quarter of the last, and each is tripled
+    until it is enough.
+    """
     size = 0.0
     for i in range(len(hessian)):
         size += abs(hessian[i, i]) / len(hessian)
@@ -146,11 +140,28 @@ def descend(
 ) -> tuple[float, int]:
     """Move `b` downhill in place, by damped Newton steps with an exact line search.
 
-    `H` has a row for each b_i, holding H_c[i, j] with c running fastest; `packed` has a row for
-    each c, holding the lower triangle of H_c. Return the value reached and −1, or, if `b` arrives
-    at one of the `known` minima, its row there.
+    Parameters
+    ----------
+    H
+        A row for each b_i, holding H_c[i, j] with c running fastest: shape (n, n · m).
+    packed
+        A row for each c, holding the lower triangle of H_c: shape (m, n (n + 1) / 2).
+    y, b
+        The data, shape (m,), and the start, shape (n,), of which only the direction counts.
+    known
+        Minima that were found before, shape (n_known, n).
+    tolerance, steps
+        Stop when a step gains less than this, or after so many steps.
+
+    Returns
+    -------
+    value : float
+        ‖H(b, b) − y‖² at the end.
+    row : int
+        The row of `known` at which `b` has arrived, or −1.
     """
     n, m = len(b), len(y)
+    # J holds H_c b and dJ holds H_c p, each with a column for each c and also as one long row.
     flat, change = np.empty(n * m), np.empty(n * m)
     J, dJ = flat.reshape(n, m), change.reshape(n, m)
     r, cross, square = np.empty(m), np.empty(m), np.empty(m)
@@ -159,8 +170,9 @@ def descend(
 
     _combine(b, H, flat)
     _combine(b, J, r)
+    # Scale the start to its best amplitude, but never to b = 0, where the gradient vanishes.
     t = math.sqrt(max(abs(dot(r, y)), 1e-6 * math.sqrt(dot(r, r) * dot(y, y))) / dot(r, r))
-    for i in range(n):  # the best amplitude for the starting shape
+    for i in range(n):
         b[i] *= t
     for k in range(n * m):
         flat[k] *= t
@@ -168,6 +180,7 @@ def descend(
         r[c] = t * t * r[c] - y[c]
     shift = 0.0
     for _ in range(steps):
+        # Newton's direction p solves (2 Jᵀ J + S) p = −Jᵀ r, and is given the length of b.
         _curvature(packed, r, scratch, hessian)
         _add_gram(J, hessian)
         convex, shift = _factor(hessian, shift, lower)
@@ -177,6 +190,7 @@ def descend(
         length = math.sqrt(dot(b, b) / dot(p, p))
         for i in range(n):
             p[i] *= length
+        # Along b + t p the residual is r + 2 t cross + t² square, so the value is a quartic in t.
         _combine(p, H, change)
         _combine(p, J, cross)
         _combine(p, dJ, square)
@@ -190,17 +204,22 @@ def descend(
         _add(flat, t, change)
         _add(r, 2 * t, cross)
         _add(r, t * t, square)
+        # A small gain where the Hessian is not definite may be a saddle, so be stricter there.
         if gain < (tolerance if convex else 1e-3 * tolerance):
             break
         for row in range(len(known) if convex else 0):
-            if dot(b, known[row]) ** 2 > 0.999 * dot(b, b) * dot(known[row], known[row]):
+            if dot(b, known[row]) ** 2 > _SAME_DIRECTION * dot(b, b) * dot(known[row], known[row]):
                 return dot(r, r), row
     return dot(r, r), -1
 
 
 @compiled
 def is_global(H: Array, packed: Array, y: Array, b: Array, tolerance: float) -> bool:
-    """Tell whether the stationary point `b` has the certificate, to `tolerance` in the value."""
+    """Tell whether the stationary point `b` has the certificate. The arrays are as for `descend`.
+
+    S may have eigenvalues down to −tolerance / (2 bᵀb), as a sky of that amplitude could then lower
+    the value by at most `tolerance`.
+    """
     n, m = len(b), len(y)
     flat, r, S = np.empty(n * m), np.empty(m), np.empty((n, n))
     _combine(b, H, flat)

@@ -34,7 +34,11 @@ class PixelBasis(Basis):
         return pixel_response(positions, index, self.nside)
 
     def analysis(self) -> Array:
-        """Return the matrix that takes pixels to c_lm: a sum over them, exact for a flat map."""
+        """Return the matrix that takes pixels to c_lm, shape (n_pixels, (l_max + 1)²).
+
+        It is the sum of Y_lm times a pixel's area, with the mean of each l > 0 taken out, so that a
+        flat map has only a monopole.
+        """
         matrix = real_harmonics(self.l_max, geometry.pixel_directions(self.nside))
         matrix[:, 1:] -= matrix[:, 1:].mean(axis=0)
         return matrix * (4 * np.pi / len(matrix))
@@ -53,7 +57,7 @@ class PixelBasis(Basis):
 @stored("pixels")
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Pixels(PixelBasis):
-    """Independent power in each HEALPix pixel, all fitted together.
+    """Independent power in each HEALPix pixel, all fitted together (eq-linear-fit).
 
     Parameters
     ----------
@@ -107,7 +111,11 @@ class NonNegativeFit(Fit):
 
 
 class NonNegativeSolver(Solver):
-    """Lawson and Hanson's non-negative least squares, on the reduced problem."""
+    """eq-chi2 for pixels that cannot be negative, by Lawson and Hanson's method.
+
+    The singular value decomposition of the response first reduces the pairs to at most one number
+    for each pixel.
+    """
 
     def __init__(self, basis: Pixels, design: Design) -> None:
         U, s, V = decompose(design, basis._response(design.pairs.positions, design.pairs.index))

@@ -66,20 +66,31 @@ class RadiometerFit(ExcessMap, Fit):
         return self.coefficients * self.amplitude2 / self.coefficients.size
 
     def upper_limits(self, level: float = 0.95) -> Array:
-        """Return each pixel's upper limit, for a flat prior on positive power, in map units.
+        """Return each pixel's upper limit, for a flat prior on positive power.
 
         For a detectable background the errors, and so the limits, need ``pair_covariance=True``.
+
+        Parameters
+        ----------
+        level
+            The posterior probability below the limit.
+
+        Returns
+        -------
+        ndarray
+            A map in ring order, in the units of `skymap`.
         """
         tail = np.log1p(-number(level, "level", 0, 1)) + log_ndtr(self.snr_map)
         return self.coefficients - self.errors * ndtri_exp(tail)
 
 
 def _errors(lengths: Array) -> Array:
+    """Return the pixels' errors from the lengths of their whitened responses, which may be 0."""
     return 1 / lengths.clip(min=1e-100 * lengths.max())
 
 
 class RadiometerSolver(Solver):
-    """A matched filter for each pixel."""
+    """A matched filter for each pixel, ranked by eq-excess of docs/method.md."""
 
     basis: Radiometer
 
@@ -99,6 +110,7 @@ class RadiometerSolver(Solver):
         return y[:, 1:], above, linear_scale(y[:, 0], self.error)[:, None], snr
 
     def reweighted(self, design: Design, rho: Array) -> Array:
+        """Do as `statistics` under other σ, in one pass over the response."""
         response = self.basis._response(design.pairs.positions, design.pairs.index)
         white = design.whiten(rho)
         lengths, (dirty, overlap) = design.products_with(
@@ -117,6 +129,7 @@ class RadiometerSolver(Solver):
         pairs = design.pairs
         snr_map, above, scale, snr = (part[0] for part in self._scan(pairs.rho[None]))
         pixel = np.argmax(above)
+        # The amplitudes, in standard errors, of the best source and the background fitted together.
         source = snr[2] * boost(self.overlap)[pixel]
         model = (snr[1] - source * self.overlap[pixel]) * self.error * design.hd
         response = self.basis._response(pairs.positions, pairs.index)

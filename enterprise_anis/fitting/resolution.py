@@ -19,6 +19,7 @@ from .clean import CleanMap
 from .fit import Basis, Fit, fit
 from .harmonics import NSIDE
 
+#: By our convention, the most that fitting resolved multipoles together may inflate their errors.
 _INFLATION = 5.0
 
 
@@ -51,15 +52,25 @@ def fit_like(result: Fit, pairs: Pairs, basis: Basis) -> Fit:
 
 
 def point_spread(result: Fit, ra: float, dec: float) -> PointSpread:
-    """Return the point-spread function at a right ascension and declination in degrees.
+    """Return the map that a fit would make of one noiseless point source.
 
-    It is found with the fit's own basis, weights and named extra terms, and has nside 32 or that
-    of the basis, if higher.
+    Parameters
+    ----------
+    result
+        A fit, whose basis, weights and named extra terms are used.
+    ra, dec
+        The source's right ascension and declination in degrees.
+
+    Returns
+    -------
+    PointSpread
+        The map and its width. It has nside 32, or that of the basis if higher.
     """
     require_kind(result, Fit, "a fit, such as a search's .fit,")
     ra, dec = number(ra, "ra", unit="deg"), number(dec, "dec", unit="deg")
     pairs = result.pairs
     pattern = Sky.point(ra, dec).correlations(pairs.positions)[tuple(pairs.index.T)]
+    # The source is made loud, so that a positive basis surely fits it; the map is rescaled below.
     source = pairs.with_rho(pattern * 100 * result.optimal_statistic.error)
     image = fit_like(result, source, result.basis).skymap()
     if image.size < 12 * NSIDE**2:
@@ -74,12 +85,22 @@ def resolved_l(pairs: Pairs) -> int:
     That is √N for N pulsars (Pol et al. 2022, section 2.1.2), or less if they are bunched or a few
     of them dominate: fitting all c_lm up to l together may make their errors, in the root mean
     square, at most five times those that each multipole's c_lm typically have alone.
+
+    Parameters
+    ----------
+    pairs
+        The array; only its positions and σ count.
+
+    Returns
+    -------
+    int
     """
     require_kind(pairs, Pairs, "one Pairs")
     highest = math.isqrt(np.unique(pairs.index).size)
     l = degrees_and_orders(highest)[0]
     with one_blas_thread():
         white = harmonic_response(pairs.positions, pairs.index, highest) / pairs.sigma[:, None]
+        # Each multipole is scaled so that its c_lm, fitted alone, typically have an error of 1.
         white /= np.sqrt(np.bincount(l, (white**2).sum(axis=0)) / np.bincount(l))[l]
         fisher = white.T @ white
         for l_max in range(1, highest + 1):

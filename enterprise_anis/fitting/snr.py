@@ -15,7 +15,7 @@ ISOTROPIC, ANISOTROPIC, FIRST_CL = 1, 2, 3
 @stored("snr")
 @dataclass(frozen=True)
 class SignalToNoise:
-    """The roots of twice the log-likelihood ratios (Pol et al. 2022, section 2.2.1)."""
+    """The roots of twice the log-likelihood ratios (eq-snr; Pol et al. 2022, section 2.2.1)."""
 
     #: The fitted sky against no correlations.
     total: float
@@ -32,7 +32,18 @@ class SignalToNoise:
 
 
 def signal_to_noise(total2: Array, isotropic: Array) -> Array:
-    """Return the three S/N as columns, from the fall in χ² and the isotropic S/N."""
+    """Return the three S/N of some fits (eq-snr of docs/method.md).
+
+    Parameters
+    ----------
+    total2, isotropic
+        How far each fit lowers χ² from that of no correlations, and its isotropic S/N; shape (n,).
+
+    Returns
+    -------
+    ndarray
+        Shape (n, 3), in the order of `SNR_NAMES`.
+    """
     total2 = total2.clip(min=0)
     return np.column_stack(
         [np.sqrt(total2), isotropic, np.sqrt((total2 - isotropic**2).clip(min=0))]
@@ -40,5 +51,8 @@ def signal_to_noise(total2: Array, isotropic: Array) -> Array:
 
 
 def linear_scale(isotropic: Array, error: float) -> Array:
-    """Return the unit of power of a linear basis: |Â²|, or its error where Â² vanishes."""
+    """Return the unit of power of a linear basis, from the isotropic S/N and the error of Â².
+
+    It is the size of Â², or that error where Â² vanishes.
+    """
     return np.where(np.abs(isotropic) > 1e-12, np.abs(isotropic), 1.0) * error

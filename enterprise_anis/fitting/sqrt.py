@@ -11,7 +11,7 @@ from ..core.checks import one_of, require_memory, whole_number
 from ..core.errors import InputError, warn
 from ..core.records import Array
 from ..sky.geometry import own_axes
-from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt, rotate
+from ..sky.harmonics import ISOTROPIC_C00, angular_power, gaunt, resized, rotate, squared
 from ..storage import stored
 from . import levenberg
 from .design import Design
@@ -22,6 +22,7 @@ from .multistart import Minimum, Quartic
 from .newton import is_global
 from .snr import SignalToNoise, signal_to_noise
 
+#: lmfit's starts, unless `n_starts` is given.
 _LMFIT_STARTS = 32
 _LOWER = "lower l_max or L_max (--l-max, --L-max)"
 
@@ -30,6 +31,8 @@ _LOWER = "lower l_max or L_max (--l-max, --L-max)"
 @dataclass(frozen=True, repr=False)
 class SqrtHarmonics(HarmonicBasis):
     """Spherical harmonics of the square root of the power (Pol et al. 2022, section 2.1.3).
+
+    The fit is eq-sqrt-basis, minimised as eq-quartic.
 
     Parameters
     ----------
@@ -96,7 +99,7 @@ class SqrtHarmonics(HarmonicBasis):
         return SqrtSolver(self, design)
 
     def to_map(self, coefficients: Array, nside: int | None = None) -> Array:
-        """Return the power at the pixel centres, by default for nside 32."""
+        """Return the power at the pixel centres, by default for nside 32; see `Basis.to_map`."""
         power = super().to_map(coefficients, nside)
         is_square = 2 * (self.L_max or 0) <= self.l_max  # then only rounding can be negative
         return power.clip(min=0) if is_square else power
@@ -127,7 +130,11 @@ class SqrtFit(Fit):
 
 
 class SqrtSolver(Solver):
-    """After one QR factorisation χ² is a constant plus ‖H(b, b) − y‖², for any array size."""
+    """After one QR factorisation χ² is a constant plus ‖H(b, b) − y‖² (eq-quartic).
+
+    With Q R the whitened response, y = Qᵀ (whitened ρ), and H = R G for the Gaunt tensor G. The
+    length of b is free: its square is A², in units of `unit`.
+    """
 
     basis: SqrtHarmonics
 
@@ -136,7 +143,8 @@ class SqrtSolver(Solver):
         n, m = (self.L_max + 1) ** 2, (basis.l_max + 1) ** 2
         if n > design.size:
             raise too_many(basis, n, design.size, _LOWER)
-        require_memory(5 * m * n**2, f"a fit of {basis.in_words}")
+        untruncated = (2 * self.L_max + 1) ** 2  # the c_lm of the whole square
+        require_memory(max(5 * m, 3 * m + 2 * untruncated) * n**2, f"a fit of {basis.in_words}")
         #: A² of the sky b = (1, 0, …), chosen to have an isotropic S/N of 1.
         self.unit = design.isotropic.error
         Q, self.R = np.linalg.qr(self._whitened_response(design))
@@ -153,6 +161,7 @@ class SqrtSolver(Solver):
         """Factor the new Fisher matrix by Cholesky, which is many times quicker than QR."""
         response = design.whiten(self.basis._response(design.pairs.positions, design.pairs.index))
         R, failed = lapack.dpotrf(blas.dsyrk(1.0, response.T))
+        # Forming the Fisher matrix squares the condition number, so a poor one needs QR after all.
         if failed or R.diagonal().min() < 1e-5 * R.diagonal().max():
             return super().reweighted(design, rho)
         twin, white = copy.copy(self), design.whiten(rho)
@@ -163,13 +172,16 @@ class SqrtSolver(Solver):
 
     @property
     def gaunt(self) -> Array:
+        """G[c, i, j] = ∫ Y_c Y_i Y_j, shape (n_clm, n_blm, n_blm)."""
         return gaunt(self.basis.l_max, self.L_max)
 
     def _whitened_response(self, design: Design) -> Array:
+        """Return the whitened ρ of each c_lm of G(b, b), shape (n_pairs, n_clm)."""
         response = self.basis._response(design.pairs.positions, design.pairs.index)
         return design.whiten(response) * (4 * np.pi * self.unit)
 
     def _minimise(self, y: Array) -> Minimum:
+        """Return the best minimum for one y, with b in equatorial axes."""
         y = np.ascontiguousarray(y)
         if self.basis.solver == "newton":
             minimum = self.quartic.minimise(y, self.basis.n_starts)
@@ -183,14 +195,17 @@ class SqrtSolver(Solver):
         return Minimum(b, value, certified, n_starts)
 
     def _solve(self, y: Array) -> tuple[list[Minimum], Array, Array, Array]:
-        """Return the minima, their normalised b_LM and c_lm, and the three S/N, of filtered ρ."""
+        """Return the minima, their b_LM and c_lm at a mean power of 1, and the three S/N.
+
+        `y` is ρ times `filters`: a row for each dataset, holding its isotropic S/N and then the y
+        of the quartic.
+        """
         minima = [self._minimise(row) for row in y[:, 1:]]
         b = np.array([minimum.b for minimum in minima])
         b[~b.any(axis=1), 0] = 1  # no signal: the isotropic sky, at zero amplitude
         b *= np.copysign(ISOTROPIC_C00 / np.linalg.norm(b, axis=1), b[:, 0])[:, None]
-        products = (b[:, :, None] * b[:, None]).reshape(len(b), -1)
-        clm = products @ self.gaunt.reshape(-1, products.shape[1]).T
-        clm[:, 0] = ISOTROPIC_C00
+        clm = resized(squared(b), (self.basis.l_max + 1) ** 2)
+        clm[:, 0] = ISOTROPIC_C00  # to the last digit, so that all draws tie in C_0
         total2 = (y[:, 1:] ** 2).sum(axis=1) - [minimum.value for minimum in minima]
         return minima, b, clm, signal_to_noise(total2, y[:, 0].clip(min=0))
 

@@ -6,8 +6,10 @@ for each pair laid out as a symmetric matrix V, the covariance of the numerators
     V → Σ_ij K_ij V K_ijᵀ,   without the diagonal,
 
 where i and j are the sine and the cosine. That costs N³, where the dense matrix has N⁴ entries.
+It is the matrix of eq-pair-covariance (docs/method.md) all the same.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +23,7 @@ from ..core.records import Array
 from .products import Products, Template
 from .weighting import NOT_DEFINITE, SpanWeighting
 
+#: Conjugate gradients end at this relative residual. They usually take 5 to 15 steps.
 _TOLERANCE, _MOST_STEPS = 1e-8, 2000
 _BATCH = 96  # columns that are solved together
 
@@ -31,6 +34,7 @@ class BinCovariance:
 
     #: ⟨X_ai X_bj⟩, shape (2, N, 2, N), with each pulsar scaled to unit variance.
     K: Array
+    #: The pulsars of each pair, shape (n_pairs, 2).
     index: Array
     #: What each pair's numerator is divided by, in that scale.
     norm: Array
@@ -39,23 +43,34 @@ class BinCovariance:
     def of(
         cls, products: Products, template: Template, index: Array, orf: Array
     ) -> "BinCovariance":
-        """Build the covariance for a template that picks one bin."""
+        """Build the covariance for a template that picks one bin.
+
+        Parameters
+        ----------
+        products, template, index, orf
+            As for `covariance.pair_covariance`.
+
+        Returns
+        -------
+        BinCovariance
+        """
         rows = template.root[:, None] * products.Z[:, template.columns]
-        own = rows[..., template.columns] * template.root
-        scale = np.sqrt(np.einsum("aii->a", own) / 2)
+        auto = rows[..., template.columns] * template.root
+        scale = np.sqrt(np.einsum("aii->a", auto) / 2)
         signal = rows.swapaxes(0, 1) * np.sqrt(np.repeat(products.spectrum, 2))
         K = np.tensordot(signal, signal, (2, 2)) * orf[:, None]
-        K[:, np.arange(len(orf)), :, np.arange(len(orf))] = own
+        K[:, np.arange(len(orf)), :, np.arange(len(orf))] = auto
         norm = template.traces(products.Z, index, template.shape) / scale[index].prod(axis=1)
         return cls(K / scale / scale[:, None, None], index, norm)
 
     @cached_property
     def _root(self) -> Array:
+        """The rows of K^½ for the sines and for the cosines, shape (2, N, 2N)."""
         n = self.K.shape[1]
         return symmetric_root(self.K.reshape(2 * n, 2 * n)).reshape(2, n, 2 * n)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Return `n` Gaussian draws with this covariance.
+        """Return `n` Gaussian draws with this covariance, shape (n, n_pairs).
 
         For K = F Fᵀ and a matrix Y of unit noise, the symmetric part of F Y Fᵀ scatters as X Xᵀ.
         """
@@ -68,7 +83,19 @@ class BinCovariance:
         return draws / (np.sqrt(2) * self.norm)
 
     def weighting(self, columns: Array, sigma: Array) -> SpanWeighting:
-        """Return weights that are exact for all sums of some columns."""
+        """Return weights that are exact for every linear combination of some patterns.
+
+        Parameters
+        ----------
+        columns
+            The patterns, shape (n_pairs, n_patterns).
+        sigma
+            The pairs' errors, shape (n_pairs,). They only scale the problem.
+
+        Returns
+        -------
+        SpanWeighting
+        """
         n, n_pairs = self.K.shape[1], len(columns)
         what = f"weighting {columns.shape[1]:,} patterns of {n_pairs:,} pairs by their covariance"
         require_memory((3 * n + 6 * columns.shape[1] + 6 * _BATCH) * n_pairs, what)
@@ -77,7 +104,7 @@ class BinCovariance:
             # Orthonormal right-hand sides keep an ill-conditioned fit from magnifying the errors.
             span = scipy.linalg.qr(columns / sigma[:, None], mode="economic")[0]
             targets = _orthonormal(system.targets(span.T * (sigma * self.norm)))
-            batches = np.array_split(targets, -(-len(targets) // _BATCH))
+            batches = np.array_split(targets, math.ceil(len(targets) / _BATCH))
             solved = np.concatenate([system.solve(batch) for batch in batches])
             rows = _divided(targets @ solved.T, solved)
         except np.linalg.LinAlgError:
@@ -91,6 +118,7 @@ def _divided(gram: Array, rows: Array) -> Array:
 
 
 def _orthonormal(rows: Array) -> Array:
+    """Return orthonormal rows that span the given ones."""
     return _divided(rows @ rows.T, rows)
 
 
@@ -108,35 +136,43 @@ class _System:
         half, even, odd = (sine - cosine) / 2, (mixed + mixed.T) / 2, (mixed - mixed.T) / 2
         turn = np.sqrt(np.sum((half + 1j * even).diagonal() ** 2))
         turned = (half + 1j * even) * np.exp(-1j * np.angle(turn))
+        # Now the diagonal blocks are Tᵀ K T = 1 ± diag(d), and the other two are even ± odd.
         d, self._T = scipy.linalg.eigh(turned.real, (sine + cosine) / 2)
         self._mixed = self._T.T @ np.array([turned.imag, odd]) @ self._T
 
         n, g = len(d), self._mixed[0].diagonal()
         i, j = np.triu_indices(n)
+        # Flat indices into an n × n matrix: of its upper triangle, and of the pairs.
         self._upper, self._pairs = i * n + j, index[:, 0] * n + index[:, 1]
+        # For each entry of a symmetric matrix, its place in a row.
         self._slots = np.empty(n * n, dtype=np.int64)
         self._slots[self._upper] = self._slots[j * n + i] = np.arange(i.size)
+        # The preconditioner: the factor by which the covariance multiplies each entry of U.
         action = 2 * (1 + d[i] * d[j] + g[i] * g[j]).clip(min=1e-6)
-        lengths = np.where(i == j, 1, np.sqrt(2))
+        lengths = np.where(i == j, 1, np.sqrt(2))  # an entry off the diagonal stands for two
+        # The exact part of that factor, which is due to the diagonal blocks.
         self._alone = 2 * (1 + d[i] * d[j]) / action
         self._to_row, self._from_row = lengths / np.sqrt(action), 1 / (lengths * np.sqrt(action))
         self._diagonal = _orthonormal(self._T[:, i] * self._T[:, j] * self._to_row)
 
     def _matrix(self, row: Array) -> Array:
+        """Return the symmetric matrix U that a row stands for."""
         return (row * self._from_row).take(self._slots).reshape(self._T.shape)
 
     def _row(self, matrix: Array) -> Array:
+        """Return the row of a symmetric right-hand side."""
         return matrix.take(self._upper) * self._to_row
 
     def _projected(self, rows: Array) -> Array:
+        """Take the directions of V's diagonal out of some rows, in place."""
         rows -= (rows @ self._diagonal.T) @ self._diagonal
         return rows
 
     def targets(self, values: Array) -> Array:
         """Return the right-hand sides of rows that hold a value for each pair."""
         V, rows = np.zeros(self._T.shape), np.empty((len(values), self._upper.size))
-        for row, own in zip(rows, values, strict=True):
-            V.flat[self._pairs] = own
+        for row, of_pairs in zip(rows, values, strict=True):
+            V.flat[self._pairs] = of_pairs
             row[:] = self._row(self._T.T @ (V + V.T) @ self._T)
         return self._projected(rows / np.sqrt(2))  # V holds each pair twice
 
@@ -146,20 +182,22 @@ class _System:
         return np.sqrt(2) * np.array([(T @ self._matrix(u) @ T.T).take(self._pairs) for u in rows])
 
     def _apply(self, rows: Array) -> Array:
+        """Return the covariance times each of some rows."""
         out, (even, odd) = rows * self._alone, self._mixed
-        for own, row in zip(out, rows, strict=True):
+        for result, row in zip(out, rows, strict=True):
             U = self._matrix(row)
-            own += 2 * self._row(even @ U @ even - odd @ U @ odd)
+            result += 2 * self._row(even @ U @ even - odd @ U @ odd)
         return self._projected(out)
 
     def solve(self, targets: Array) -> Array:
-        """Return the solutions of right-hand sides of unit length."""
+        """Solve for rows of right-hand sides of unit length, by conjugate gradients."""
         solved, left, direction = np.zeros_like(targets), targets.copy(), targets.copy()
         squares = np.ones(len(targets))
         for _ in range(_MOST_STEPS):
             image = self._apply(direction)
             for k, (x, r, p, q) in enumerate(zip(solved, left, direction, image, strict=True)):
-                if squares[k] > _TOLERANCE**4:
+                # x is the solution, r its residual, p the direction, and q the covariance times p.
+                if squares[k] > _TOLERANCE**4:  # else the next step could be 0 / 0
                     step = squares[k] / (p @ q)
                     x += step * p
                     r -= step * q

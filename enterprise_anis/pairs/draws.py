@@ -23,6 +23,7 @@ from .products import Products, Template
 from .validation import checked_bin
 from .weighting import Weighting
 
+#: The draws that share a random stream. Changing it would change what a seed gives.
 BLOCK = 50
 
 #: One sky for all frequencies, or skies for some bins (counted from 0) with the rest isotropic.
@@ -40,17 +41,18 @@ class Sampler(Protocol):
 class SkyMixer:
     """Gives independent unit coefficients the correlations of a sky."""
 
+    #: Γ^½, shape (n_pulsars, n_pulsars); and that of each bin which has a sky of its own.
     root: Array
     bin_roots: Mapping[int, Array]
 
     @classmethod
     def build(cls, sky: Injection, positions: Array, n_bins: int) -> "SkyMixer":
-        """Prepare a sky for an array."""
+        """Prepare a sky for an array; the arguments are as for `sky_correlations`."""
         everywhere, by_bin = sky_correlations(sky, positions, n_bins)
         return cls(symmetric_root(everywhere), {k: symmetric_root(v) for k, v in by_bin.items()})
 
     def __call__(self, unit: Array) -> Array:
-        """Mix coefficients of shape (n_pulsars, n_draws, n_columns)."""
+        """Return Γ^½ times unit normal numbers of shape (n_pulsars, n_draws, n_columns)."""
         waves = (self.root @ unit.reshape(len(unit), -1)).reshape(unit.shape)
         for place, root in self.bin_roots.items():
             columns = slice(2 * place, 2 * place + 2)
@@ -61,22 +63,41 @@ class SkyMixer:
 def sky_correlations(
     sky: Injection, positions: Array, n_bins: int
 ) -> tuple[Array, dict[int, Array]]:
-    """Return Γ of most frequency bins, and that of each bin which has a sky of its own."""
+    """Return the correlations of an injected sky (eq-orf of docs/method.md).
+
+    Parameters
+    ----------
+    sky
+        One sky, None for the isotropic one, or a mapping from bins to skies.
+    positions, n_bins
+        The pulsars' unit vectors, shape (n_pulsars, 3), and the number of frequency bins.
+
+    Returns
+    -------
+    everywhere : ndarray
+        Γ with its pulsar terms, shape (n_pulsars, n_pulsars).
+    by_bin : dict
+        The Γ of each bin that has another.
+    """
     everywhere, by_bin = (None, sky) if isinstance(sky, Mapping) else (sky, {})
     special = {
-        checked_bin(k, n_bins): as_sky(own).correlations(positions) for k, own in by_bin.items()
+        checked_bin(k, n_bins): as_sky(of_bin).correlations(positions)
+        for k, of_bin in by_bin.items()
     }
     return as_sky(everywhere).correlations(positions), special
 
 
 @dataclass(frozen=True)
 class EnsembleSampler:
-    """Draws of X_a from the noise model, with the background's cosmic variance in them."""
+    """Draws of X_a from the noise model, with cosmic variance (eq-ensemble-null)."""
 
+    #: `Products.mixing`, and the sky's correlations.
     mixing: Array
     sky: SkyMixer
+    #: The estimators, and the pulsars of each pair.
     templates: Sequence[Template]
     index: Array
+    #: For each estimator, one over the denominator of each pair's ρ.
     norms: Sequence[Array]
 
     @classmethod
@@ -88,7 +109,21 @@ class EnsembleSampler:
         index: Array,
         sky: Injection = None,
     ) -> "EnsembleSampler":
-        """Prepare draws of a sky, as seen by each of the templates."""
+        """Prepare draws of a sky.
+
+        Parameters
+        ----------
+        products, templates
+            Z with the common spectrum, and the estimators that see each draw.
+        positions, index
+            The pulsars' unit vectors, and the pulsars of each pair.
+        sky
+            As for `sky_correlations`.
+
+        Returns
+        -------
+        EnsembleSampler
+        """
         return cls(
             products.mixing,
             SkyMixer.build(sky, positions, len(products.frequencies)),
@@ -98,16 +133,17 @@ class EnsembleSampler:
         )
 
     def sample_X(self, n: int, rng: np.random.Generator) -> Array:
-        """Return `n` draws of X, along the first axis."""
+        """Return `n` draws of X in 1/s, shape (n, n_pulsars, n_columns)."""
         n_pulsars, _, k = self.mixing.shape
         unit = rng.standard_normal((n_pulsars, n, k))
         waves = self.sky(unit)
         X = waves @ self.mixing[:, :k]
-        X += np.matmul(rng.standard_normal(out=unit), self.mixing[:, k:], out=waves)
+        noise = rng.standard_normal(out=unit)  # both arrays are reused, as fresh memory is slow
+        X += np.matmul(noise, self.mixing[:, k:], out=waves)
         return X.swapaxes(0, 1)
 
     def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
-        """Return `n` draws of ρ for each template."""
+        """Return `n` draws of ρ for each template, each of shape (n, n_pairs)."""
         X = self.sample_X(n, rng)
         draws = [template.numerators(X, self.index) for template in self.templates]
         for rho, norm in zip(draws, self.norms, strict=True):
@@ -117,13 +153,14 @@ class EnsembleSampler:
 
 @dataclass(frozen=True)
 class GaussianSampler:
-    """Gaussian noise around fixed correlations, independently for each estimator."""
+    """Gaussian noise around fixed correlations (eq-gaussian-null), apart for each estimator."""
 
+    #: For each estimator, the mean ρ and the source of its noise.
     means: Sequence[Array]
     scatters: Sequence[Weighting | BinCovariance]
 
     def sample(self, n: int, rng: np.random.Generator) -> list[Array]:
-        """Return `n` draws of ρ for each estimator."""
+        """Return `n` draws of ρ for each estimator, each of shape (n, n_pairs)."""
         each = zip(self.means, self.scatters, strict=True)
         return [mean + scatter.sample(n, rng) for mean, scatter in each]
 
@@ -134,7 +171,20 @@ def n_blocks(n: int) -> int:
 
 
 def draw(sampler: Sampler, n: int, seed: int, shape: tuple[int, int]) -> Array:
-    """Return the first `n` draws of a seed, shape (n, n_estimators, n_pairs)."""
+    """Return the first draws of a seed.
+
+    Parameters
+    ----------
+    sampler, n, seed
+        The source of the draws, their number, and the seed.
+    shape
+        The sampler's (n_estimators, n_pairs).
+
+    Returns
+    -------
+    ndarray
+        ρ, shape (n, n_estimators, n_pairs).
+    """
     n = whole_number(n, "the number of draws", 1, "draws")
     require_memory(n * shape[0] * shape[1], f"holding {n:,} draws")
     draws = np.empty((n, *shape))
@@ -152,7 +202,7 @@ class Drawable(Measured):
     def draw(
         self, n: int, *, seed: int = 0, sky: Injection = None, amplitude2: float | None = None
     ) -> Array:
-        """Return `n` simulated measurements of ρ, shape (n, n_pairs).
+        """Return `n` simulated measurements of ρ.
 
         With X and Z these are ensemble draws of the noise model, cosmic variance included.
         Without, they are Gaussian around A² Γ.
@@ -166,6 +216,11 @@ class Drawable(Measured):
             frequency bins to skies. By default the sky is isotropic.
         amplitude2
             A² of Gaussian draws; by default the measured one, or zero if that is negative.
+
+        Returns
+        -------
+        ndarray
+            In the unit of `rho`, shape (n, n_pairs).
         """
         if self.products is None:
             sampler: Sampler = self.gaussian_sampler(sky, amplitude2)
@@ -176,7 +231,7 @@ class Drawable(Measured):
         return draw(sampler, n, seed, (1, self.rho.size))[:, 0]
 
     def ensemble_sampler(self, sky: Injection = None) -> EnsembleSampler:
-        """Return the source of ensemble draws."""
+        """Return the source of ensemble draws (eq-ensemble-null); `sky` is as for `draw`."""
         if self.products is None or self.template is None:
             raise InputError(
                 "the ensemble needs X and Z, which pairs from a table or from arrays lack; "
@@ -189,7 +244,20 @@ class Drawable(Measured):
     def gaussian_sampler(
         self, sky: Injection = None, amplitude2: float | None = None, pair_covariance: bool = False
     ) -> GaussianSampler:
-        """Return the source of Gaussian draws, correlated if a covariance is given or asked for."""
+        """Return the source of Gaussian draws (eq-gaussian-null).
+
+        Parameters
+        ----------
+        sky, amplitude2
+            As for `draw`.
+        pair_covariance
+            Give the noise the covariance between pairs. One that was given to `from_arrays` is
+            always used.
+
+        Returns
+        -------
+        GaussianSampler
+        """
         if isinstance(sky, Mapping):
             raise InputError("a sky for single frequency bins needs ensemble draws, from X and Z")
         if amplitude2 is None:

@@ -19,10 +19,20 @@ from .validation import checked_bin
 
 
 def bin_pairs(pairs: Pairs, place: int, narrowband: bool = False) -> Pairs:
-    """Return the pairs of one bin, in s²: the variance of its Fourier coefficients times Γ.
+    """Return the pairs of one frequency bin (eq-pairs of docs/method.md).
 
-    Power leaks between bins. The default normalisation allows for that, given the shape of the
-    model's spectrum; the narrowband one assumes that the other bins are empty.
+    Parameters
+    ----------
+    pairs, place
+        Pairs with X and Z, and the bin, counted from 0.
+    narrowband
+        Normalise as if the other bins were empty. By default ρ allows for the power that leaks
+        between bins, given the shape of the model's spectrum.
+
+    Returns
+    -------
+    Pairs
+        In s²: ⟨ρ⟩ is Γ times the variance of the bin's Fourier coefficients.
     """
     products = _products(pairs)
     spectrum = products.spectrum
@@ -43,7 +53,21 @@ def bin_template(spectrum: Array, place: int) -> Template:
 
 
 def split_by_frequency(pairs: Pairs, *, narrowband: bool = False) -> "PerFrequency":
-    """Return the pairs of every bin, from the X and Z that any `Correlator`'s pairs carry."""
+    """Return the pairs of every frequency bin (eq-pairs).
+
+    Parameters
+    ----------
+    pairs
+        Pairs with X and Z, as any `Correlator` gives.
+    narrowband
+        Normalise as if the other bins were empty. By default ρ allows for the power that leaks
+        between bins, given the shape of the model's spectrum.
+
+    Returns
+    -------
+    PerFrequency
+        The `Pairs` of each bin, lowest first, with ρ and σ in s².
+    """
     places = range(_products(pairs).frequencies.size)
     return PerFrequency(tuple(bin_pairs(pairs, place, narrowband) for place in places))
 
@@ -95,11 +119,32 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
         return EnsembleSampler.build(first.products, templates, first.positions, first.index, sky)
 
     def draw(self, n: int, *, seed: int = 0, sky: Injection = None) -> Array:
-        """Return joint ensemble draws of ρ, shape (n, n_bins, n_pairs); see `Pairs.draw`."""
+        """Return ensemble draws of ρ, in which all bins see the same X.
+
+        Parameters
+        ----------
+        n, seed, sky
+            As for `Pairs.draw`.
+
+        Returns
+        -------
+        ndarray
+            In s², shape (n, n_bins, n_pairs).
+        """
         return draw(self.ensemble_sampler(sky), n, seed, (len(self), self.bins[0].rho.size))
 
     def with_rho(self, rho: ArrayLike) -> "PerFrequency":
-        """Return the same bins with other correlations, shape (n_bins, n_pairs)."""
+        """Return the same bins with other correlations, such as one of `draw`'s.
+
+        Parameters
+        ----------
+        rho
+            In s², shape (n_bins, n_pairs).
+
+        Returns
+        -------
+        PerFrequency
+        """
         rho = real_array(rho, "rho", unit="s2")
         if rho.shape[:1] != (len(self),):
             raise InputError(f"rho must have a row for each of the {len(self)} bins")

@@ -55,7 +55,7 @@ def _one_sample(
         )
     chosen = _chosen_sample(path, sample, math.prod(loud.shape[:-3]))
     place = np.unravel_index(chosen, loud.shape[:-3]) if loud.ndim > 3 else ()
-    loud, rest = (real_array(own[place].swapaxes(0, 1), str(path)) for own in (loud, rest))
+    loud, rest = (real_array(hc[place].swapaxes(0, 1), str(path)) for hc in (loud, rest))
     if not all(np.all(np.isfinite(hc) & (hc >= 0)) for hc in (loud, rest)):
         raise InputError(f"{path}: sample {chosen} has NaN or negative strains; its run failed")
     return f, file["fobs_edges"][()] if "fobs_edges" in file else _edges(path, f), loud, rest

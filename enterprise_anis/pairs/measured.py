@@ -33,7 +33,7 @@ class Measured(Record):
     positions: Array
     #: The two pulsars of each pair, shape (n_pairs, 2).
     index: Array
-    #: The correlation of each pair.
+    #: The correlation of each pair (eq-pairs): in units of A², or in s² for one frequency bin.
     rho: Array
     #: Its standard deviation if the pulsars were uncorrelated.
     sigma: Array
@@ -86,10 +86,15 @@ class Measured(Record):
         return "" if self.frequency is None else "s2"
 
     def covariance(self) -> Array:
-        """Return the covariance between pairs, shape (n_pairs, n_pairs).
+        """Return the covariance between pairs.
 
-        From X and Z it is that of the noise model's isotropic background. Otherwise it is the
-        one given to `from_arrays`, or else diag(σ²).
+        From X and Z it is that of the noise model's isotropic background (eq-pair-covariance).
+        Otherwise it is the one given to `from_arrays`, or else diag(σ²).
+
+        Returns
+        -------
+        ndarray
+            In the square of the unit of ρ, shape (n_pairs, n_pairs).
         """
         if self.products is not None and self.template is not None:
             orf = Sky.isotropic().correlations(self.positions)
@@ -100,7 +105,18 @@ class Measured(Record):
         return np.diag(self.sigma**2)
 
     def weighting(self, pair_covariance: bool = False) -> Weighting:
-        """Return the weights of a fit: independent pairs, or their full covariance."""
+        """Return the weights of a fit.
+
+        Parameters
+        ----------
+        pair_covariance
+            Use the covariance between pairs, instead of σ alone.
+
+        Returns
+        -------
+        Weighting
+            A factor of that covariance.
+        """
         if not pair_covariance:
             return Weighting(self.sigma)
         if self.products is None and self.given_covariance is None:
@@ -120,8 +136,9 @@ class Measured(Record):
     def _bin_covariance(self) -> BinCovariance | None:
         """Return the covariance of all pairs of a large array, if they are those of one bin."""
         n, template = len(self.names), self.template
-        whole = self.rho.size == n * (n - 1) // 2 > MOST_DENSE_PAIRS
-        if not whole or self.products is None or template is None or template.root.size != 2:
+        if self.rho.size <= MOST_DENSE_PAIRS or self.rho.size != n * (n - 1) // 2:
+            return None
+        if self.products is None or template is None or template.root.size != 2:
             return None
         orf = Sky.isotropic().correlations(self.positions)
         return BinCovariance.of(self.products, template, self.index, orf)
@@ -133,7 +150,20 @@ class Measured(Record):
     def optimal_statistic(
         self, *, orf: Pattern = "hd", pair_covariance: bool = False
     ) -> OptimalStatistic:
-        """Return the amplitude of Hellings–Downs correlations, or of another pattern."""
+        """Return the amplitude of Hellings–Downs, or of another pattern (eq-optimal-statistic).
+
+        Parameters
+        ----------
+        orf
+            The pattern, as for `multiple_correlations`.
+        pair_covariance
+            Weight by the covariance between pairs, instead of by σ alone.
+
+        Returns
+        -------
+        OptimalStatistic
+            Â² and its error, in the unit of ρ, and their ratio.
+        """
         fitted = self.multiple_correlations([orf], pair_covariance=pair_covariance)
         return fitted[pattern_name(orf)]
 
@@ -145,8 +175,18 @@ class Measured(Record):
     ) -> MultipleCorrelations:
         """Fit several correlation patterns at once.
 
-        Each is ``"hd"``, ``"monopole"``, ``"dipole"``, ``"gw_monopole"``, ``"gw_dipole"``,
-        ``"st"``, or a function of the separation in radians.
+        Parameters
+        ----------
+        orfs
+            Each is ``"hd"``, ``"monopole"``, ``"dipole"``, ``"gw_monopole"``, ``"gw_dipole"``,
+            ``"st"``, or a function of the separation in radians.
+        pair_covariance
+            Weight by the covariance between pairs, instead of by σ alone.
+
+        Returns
+        -------
+        MultipleCorrelations
+            The amplitudes in the unit of ρ, and their covariance.
         """
         names = [pattern_name(orf) for orf in orfs]
         patterns = pattern_matrix(orfs, self.xi)

@@ -55,6 +55,11 @@ class Pairs(Described, Saveable, Drawable):
             (0, 1), (0, 2), …, (1, 2), …
         covariance
             The covariance between pairs, in the square of that unit.
+
+        Returns
+        -------
+        Pairs
+            Without X and Z, so only the Gaussian null can be drawn.
         """
         positions = geometry.checked_positions(positions)
         names = validation.checked_names(names, len(positions))
@@ -71,7 +76,16 @@ class Pairs(Described, Saveable, Drawable):
     ) -> Any:
         """Build pairs from the first three results of enterprise_extensions' optimal statistic.
 
-        `xi` is checked against the pulsars' positions, so a wrong order is caught.
+        Parameters
+        ----------
+        psrs
+            The pulsars, in the order that the statistic had. Only their ``name`` and ``pos`` are
+            used.
+        xi
+            The pairs' separations in radians. They are checked against the pulsars' positions, so a
+            wrong order is caught.
+        rho, sigma
+            Shape (n_pairs,), or (n_draws, n_pairs).
 
         Returns
         -------
@@ -94,7 +108,21 @@ class Pairs(Described, Saveable, Drawable):
         settings: Mapping[str, Any],
         notes: tuple[str, ...] = (),
     ) -> "Pairs":
-        """Build all pairs of an array from its X and Z."""
+        """Build all pairs of an array from its X and Z (eq-pairs).
+
+        Parameters
+        ----------
+        names, positions
+            The pulsars, and their equatorial unit vectors, shape (n_pulsars, 3).
+        products, template
+            X and Z, and the estimator that makes ρ from them.
+        settings, notes
+            What to record of how they were made, and what a reader should know.
+
+        Returns
+        -------
+        Pairs
+        """
         index = geometry.all_pairs(len(names))
         rho, sigma = template.estimate(products, index)
         return cls(names, positions, index, rho, sigma, products, template, None, settings, notes)
@@ -102,13 +130,32 @@ class Pairs(Described, Saveable, Drawable):
     def with_rho(self, rho: ArrayLike) -> "Pairs":
         """Return the same array with other correlations, such as one of `draw`'s.
 
-        Z and the noise model are kept, so both nulls work; X still belongs to the original data.
+        Parameters
+        ----------
+        rho
+            In the unit of the present ones, shape (n_pairs,).
+
+        Returns
+        -------
+        Pairs
+            Z and the noise model are kept, so both nulls work; X still belongs to the original
+            data.
         """
         settings = {**self.settings, "rho_replaced": True}
         return replace(self, rho=real_array(rho, "rho", unit=self._unit), settings=settings)
 
     def drop(self, *names: str | Iterable[str]) -> "Pairs":
-        """Return the pairs without the named pulsars."""
+        """Return the pairs without some pulsars.
+
+        Parameters
+        ----------
+        *names
+            The pulsars' names, or lists of them. At least three pulsars must stay.
+
+        Returns
+        -------
+        Pairs
+        """
         stays = validation.staying(self.names, names)
         rows = stays[self.index].all(axis=1)
         validation.require_three(np.unique(self.index[rows]).size)
@@ -125,7 +172,13 @@ class Pairs(Described, Saveable, Drawable):
         )
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the pair table, which `load` reads. It holds no X, Z or covariance."""
+        """Write the pair table, which `load` reads. It holds no X, Z or covariance.
+
+        Parameters
+        ----------
+        path, overwrite
+            The file, and whether to replace one that exists.
+        """
         ra, dec = geometry.ra_dec(self.positions)
         names, (a, b) = np.array(self.names), self.index.T
         columns = {
@@ -173,7 +226,7 @@ def from_statistic(
     sigma: ArrayLike,
     notes: tuple[str, ...] = (),
 ) -> Pairs | ChainPairs[Pairs]:
-    """Return an optimal statistic's pairs, or those of each noise draw if it has several rows."""
+    """Do as `Pairs.from_optimal_statistic`, given the pulsars' unit vectors and names."""
     positions = geometry.checked_positions(positions)
     names = validation.checked_names(names, len(positions))
     validation.require_three(len(names))

@@ -28,7 +28,22 @@ class Population(ABC):
     def draw(
         self, frequencies: Array, realisation: int, rng: np.random.Generator
     ) -> tuple[Binaries, Array]:
-        """Return one universe's loud binaries, and the h_c² of the rest at `frequencies`."""
+        """Draw one universe.
+
+        Parameters
+        ----------
+        frequencies
+            The bins' frequencies in Hz, shape (n_bins,).
+        realisation, rng
+            The universe's number, and its generator.
+
+        Returns
+        -------
+        binaries : Binaries
+            The loud ones, which become coherent waves.
+        rest : ndarray
+            The h_c² of all others, shape (n_bins,).
+        """
 
 
 @dataclass(frozen=True)
@@ -68,23 +83,26 @@ class SimplePopulation(Population):
     def _faintest(self, frequency: Array) -> Array:
         """Return the mean h_c² Δf / f of a binary at the sphere's edge."""
         strain = 2 * (self.chirp_mass * SOLAR_MASS) ** (5 / 3) * (np.pi * frequency) ** (2 / 3)
+        # 8/5 is the mean of ((1 + cos²ι)² + 4 cos²ι) / 2 over the inclination ι.
         return 8 / 5 * (strain / (1e6 * self.radius * KILOPARSEC)) ** 2
 
     def draw(
         self, frequencies: Array, realisation: int, rng: np.random.Generator
     ) -> tuple[Binaries, Array]:
-        """Return the nearest binaries of the bins around `frequencies`, and the rest's h_c²."""
+        """Return the nearest binaries of each bin, and the rest's h_c²; see `Population.draw`."""
         frequencies = in_unit(frequencies, "Hz", "frequencies")
         mean = self.amplitude**2 * (frequencies * YEAR) ** (-4 / 3)
         halves = np.outer([-0.5, 0.5], bin_widths(frequencies))
+        # The number of binaries above each edge of a bin, relative to that above its centre.
         low, high = (1 + halves / frequencies) ** (-8 / 3)
         # Seen from the centre, the mean power is three times that at the edge.
         counts = mean / (3 * self._faintest(frequencies)) * 3 / 8 * (low - high)
         shape = self.loudest, frequencies.size
+        # The nearest ones' distances over the radius. Their volumes are a Poisson process.
         depth = np.cbrt(np.cumsum(rng.exponential(size=shape), axis=0) / counts)
-        own = frequencies * (high + (low - high) * rng.random(shape)) ** (-3 / 8)
+        f = frequencies * (high + (low - high) * rng.random(shape)) ** (-3 / 8)
         inside = depth < 1
-        loud = Binaries.at_random(own[inside], (self._faintest(own) / depth**2)[inside], rng)
+        loud = Binaries.at_random(f[inside], (self._faintest(f) / depth**2)[inside], rng)
         return loud, mean * (1 - depth[-1]).clip(min=0)
 
 
@@ -108,10 +126,19 @@ class HolodeckPopulation(Record, Population):
 
     @classmethod
     def read(cls, path: PathLike, *, sample: int | None = None) -> "HolodeckPopulation":
-        """Read one sample of the parameters; a lone one needs no number.
+        """Read one sample of a library's parameters.
 
-        The file is an HDF5 library of any version of holodeck, or the ``.npz`` of one sample. The
-        samples of a domain are counted along each parameter in turn.
+        Parameters
+        ----------
+        path
+            An HDF5 library of any version of holodeck, or the ``.npz`` of one sample.
+        sample
+            Its number, from 0; a lone one needs none. The samples of a domain are counted along
+            each parameter in turn.
+
+        Returns
+        -------
+        HolodeckPopulation
         """
         arrays = read_library(path, sample)
         try:
@@ -144,7 +171,7 @@ class HolodeckPopulation(Record, Population):
     def draw(
         self, frequencies: Array, realisation: int, rng: np.random.Generator
     ) -> tuple[Binaries, Array]:
-        """Return the library's universe of this number."""
+        """Return the library's universe number `realisation`; see `Population.draw`."""
         frequencies = in_unit(frequencies, "Hz", "frequencies")
         f, universe = self.frequencies, realisation % len(self.hc_bg)
         power = self.hc_ss[universe] ** 2 * (np.diff(self.edges) / f)[:, None]
@@ -187,7 +214,21 @@ class Universe(Record):
         seed: int,
         realisation: int = 0,
     ) -> "Universe":
-        """Add a list of binaries to Gaussian `variances`, or put a population in their place."""
+        """Draw the waves of one realisation.
+
+        Parameters
+        ----------
+        source
+            Binaries, which add to the Gaussian background, or a population, which replaces it.
+        frequencies, variances
+            That background's frequencies in Hz, and its variances in s².
+        n_pulsars, seed, realisation
+            The size of the array, the seed, and the realisation's number.
+
+        Returns
+        -------
+        Universe
+        """
         distances = generator(seed, Stream.POPULATION, 1, realisation).uniform(0.5, 1.5, n_pulsars)
         require_binaries(source)
         if isinstance(source, Population):

@@ -13,7 +13,7 @@ from ..storage import stored
 @stored("products")
 @dataclass(frozen=True, eq=False, repr=False)
 class Products(Record):
-    """What the timing data say of the common process (Pol et al. 2022, appendix A).
+    """What the timing data say of the common process (eq-products; Pol et al. 2022, appendix A).
 
     Columns are the sine and cosine of each frequency in turn.
     """
@@ -28,15 +28,15 @@ class Products(Record):
     spectrum: Array
 
     def select(self, pulsars: Array) -> "Products":
-        """Return the products of some of the pulsars."""
+        """Return the products of some of the pulsars, given as a mask or by their numbers."""
         return replace(self, X=self.X[pulsars], Z=self.Z[pulsars])
 
     @cached_property
     def mixing(self) -> Array:
         """Matrices that make X_a from the process's unit coefficients and from unit noise.
 
-        X_a = Z_a w_a + n_a, where n_a has covariance Z_a − Z_a φ Z_a. Shape (n_pulsars, 2k, k)
-        for k columns: a row vector (w/√φ, noise) times it is X_a.
+        X_a = Z_a w_a + n_a, where n_a has covariance Z_a − Z_a φ Z_a (eq-ensemble-null). Shape
+        (n_pulsars, 2k, k) for k columns: a row vector (w/√φ, noise) times it is X_a.
         """
         signal = self.Z * np.sqrt(np.repeat(self.spectrum, 2))
         # The root is taken at unit diagonal, as Z spans many orders of magnitude.
@@ -48,10 +48,10 @@ class Products(Record):
 @stored("template")
 @dataclass(frozen=True, eq=False, repr=False)
 class Template(Record):
-    """The estimator ρ_ab = X_aᵀ w X_b / tr(w Z_a s Z_b), with w and s diagonal.
+    """The estimator ρ_ab = X_aᵀ w X_b / tr(w Z_a s Z_b), with w and s diagonal (eq-pairs).
 
-    For the optimal statistic both are the spectral template. For one frequency bin, w picks the
-    bin and s is the spectrum relative to it (Gersbach et al. 2025, PRD 111, 023027).
+    For the optimal statistic both are the spectral template. For one frequency bin, w picks the bin
+    and s is the spectrum relative to it (Gersbach et al. 2025, PRD 111, 023027).
     """
 
     #: w, for each frequency.
@@ -71,20 +71,57 @@ class Template(Record):
         return np.sqrt(np.repeat(self.weights, 2)[self.columns])
 
     def numerators(self, X: Array, index: Array) -> Array:
-        """Return X_aᵀ w X_b for X of shape (..., n_pulsars, n_columns)."""
+        """Return X_aᵀ w X_b.
+
+        Parameters
+        ----------
+        X
+            In 1/s, shape (..., n_pulsars, n_columns).
+        index
+            The pulsars a and b of each pair, shape (n_pairs, 2).
+
+        Returns
+        -------
+        ndarray
+            Shape (..., n_pairs).
+        """
         # Two distinct operands keep NumPy on the general product, which is quicker at this size.
         used = X[..., self.columns]
         flat = ((used * self.root**2) @ used.swapaxes(-1, -2)).reshape(*X.shape[:-2], -1)
         return flat.take(index[:, 0] * X.shape[-2] + index[:, 1], axis=-1)
 
     def traces(self, Z: Array, index: Array, spectrum: Array) -> Array:
-        """Return tr(w Z_a diag(spectrum) Z_b) for all pairs, as one matrix product."""
+        """Return tr(w Z_a diag(spectrum) Z_b), for all pairs in one matrix product.
+
+        Parameters
+        ----------
+        Z, index
+            Shapes (n_pulsars, n_columns, n_columns) and (n_pairs, 2).
+        spectrum
+            A value for each frequency, none negative.
+
+        Returns
+        -------
+        ndarray
+            Shape (n_pairs,).
+        """
         scale = self.root[:, None] * np.sqrt(np.repeat(spectrum, 2))
         flat = (Z[:, self.columns] * scale).reshape(len(Z), -1)
         return (flat @ flat.T)[index[:, 0], index[:, 1]]
 
     def estimate(self, products: Products, index: Array) -> tuple[Array, Array]:
-        """Return ρ and σ, the latter being ρ's scatter if the pulsars are uncorrelated."""
+        """Return the correlations of some pairs.
+
+        Parameters
+        ----------
+        products, index
+            X and Z, and the pulsars of each pair, shape (n_pairs, 2).
+
+        Returns
+        -------
+        rho, sigma : ndarray
+            ρ, and its scatter if the pulsars are uncorrelated; each of shape (n_pairs,).
+        """
         norm = variance = self.traces(products.Z, index, self.shape)
         if not np.array_equal(self.weights, self.shape):
             variance = self.traces(products.Z, index, self.weights)

@@ -59,7 +59,7 @@ def checked_bin(place: int, n_bins: int) -> int:
 
 
 def staying(names: Sequence[str], dropped: Iterable[str | Iterable[str]]) -> Array:
-    """Return which pulsars are not among some names and lists of names."""
+    """Return a mask of the pulsars that are not `dropped`, which holds names or lists of them."""
     gone = {name for item in dropped for name in ([item] if isinstance(item, str) else item)}
     if unknown := gone.difference(names):
         raise InputError(f"no such pulsar among these data: {listing(sorted(unknown))}")
@@ -93,18 +93,18 @@ def check_values(names: Sequence[str], index: Array, rho: Array, sigma: Array) -
 
 
 def _culprits(index: Array, bad: Array) -> list[int]:
-    """Return the few pulsars, if any, that explain all bad pairs: most of their own are bad."""
+    """Return the few pulsars, if any, that explain all bad pairs: most pairs of each are bad."""
     totals, left = np.bincount(index.ravel()), bad.copy()
     found: list[int] = []
     while left.any():
         counts = np.bincount(index[left].ravel(), minlength=totals.size)
         worst = int(np.argmax(counts))
-        own = (index == worst).any(axis=1)
+        its_pairs = (index == worst).any(axis=1)
         too_many = 2 * (len(found) + 1) > totals.size
-        if too_many or counts[worst] < 2 or bad[own].mean() <= 0.5:
+        if too_many or counts[worst] < 2 or bad[its_pairs].mean() <= 0.5:
             return []
         found.append(worst)
-        left &= ~own
+        left &= ~its_pairs
     return sorted(found)
 
 
@@ -217,7 +217,7 @@ def check_separations(xi: ArrayLike, expected: Array, names: Sequence[str], inde
         return
     worst = np.argmax(np.abs(xi - expected))
     a, b = index[worst]
-    culprits = listing(names[own] for own in _culprits(index, bad))
+    culprits = listing(names[pulsar] for pulsar in _culprits(index, bad))
     if np.allclose(np.cos(expected), xi, rtol=0, atol=tolerance):
         cause = "it holds the cosines of the separations"
     elif np.allclose(np.sort(expected), xi, rtol=0, atol=tolerance):

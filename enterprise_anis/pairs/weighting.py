@@ -37,7 +37,7 @@ class Weighting:
         return self._solve(whitened, "T")
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Return `n` Gaussian draws with this covariance."""
+        """Return `n` Gaussian draws with this covariance, shape (n, n_pairs)."""
         noise = rng.standard_normal((n, len(self.factor)))
         return noise * self.factor if self.factor.ndim == 1 else noise @ self.factor.T
 
@@ -51,7 +51,10 @@ class Weighting:
 
 @dataclass(frozen=True)
 class SpanWeighting:
-    """The same weights for the sums of a few patterns, and for the products of any ρ with those."""
+    """Weights that act as a `Weighting` does, but only within the span of a few patterns.
+
+    That is enough to fit those patterns to any ρ, and needs no dense covariance.
+    """
 
     #: W, whose rows are the inverse covariance times patterns that are orthonormal under it.
     rows: Array
@@ -122,7 +125,19 @@ class MultipleCorrelations(Described, Record):
 def fit_patterns(
     names: Sequence[str], patterns: Array, rho: Array, weighting: Weights
 ) -> MultipleCorrelations:
-    """Fit the columns of `patterns` to ρ by generalised least squares."""
+    """Fit patterns to ρ by generalised least squares (for one, eq-optimal-statistic).
+
+    Parameters
+    ----------
+    names, patterns
+        The patterns' names, and their values, shape (n_pairs, n_patterns).
+    rho, weighting
+        The correlations, shape (n_pairs,), and their weights.
+
+    Returns
+    -------
+    MultipleCorrelations
+    """
     design = weighting.whiten(patterns)
     lengths = np.linalg.norm(design, axis=0)
     if not lengths.all() or np.linalg.matrix_rank(design / lengths, tol=1e-8) < len(names):

@@ -12,6 +12,7 @@ from helpers import (
 )
 
 import enterprise_anis as ea
+from enterprise_anis.pairs.covariance import pair_covariance
 
 POSITIONS, ONES = directions(4), np.ones(6)
 
@@ -33,6 +34,22 @@ def test_covariance_is_the_four_point_function(correlator, params, pairs):
             total = np.trace(w @ cross[b][d] @ w @ cross[c][a] + w @ cross[b][c] @ w @ cross[d][a])
             norms = np.trace(w @ Z[a] @ s @ Z[b]) * np.trace(w @ Z[c] @ s @ Z[d])
             assert covariance[p, q] * norms / total == pytest.approx(1)
+
+
+def test_the_whole_covariance_of_pairs_in_any_order_is_the_plain_formula(pairs):
+    products, rng = pairs.products.select(np.arange(5)), np.random.default_rng(0)
+    index = rng.permuted(rng.permutation(np.column_stack(np.triu_indices(5, 1))), axis=1)
+    Z, orf = products.Z, hd_matrix(pairs.positions[:5])
+    w, phi = np.repeat(pairs.template.weights, 2), np.repeat(products.spectrum, 2)
+    D = np.einsum("ab,aik,k,bkj->abij", orf, Z, phi, Z)
+    D[range(5), range(5)] = Z
+    D *= np.sqrt(np.outer(w, w))
+    numerators = np.einsum("acij,bdij->abcd", D, D) + np.einsum("adij,bcij->abcd", D, D)
+    a, b = index.T
+    norm = np.einsum("i,pij,j,pji->p", w, Z[a], w, Z[b])
+    expected = numerators[a, b][:, a, b] / np.outer(norm, norm)
+    found = pair_covariance(products, pairs.template, index, orf)
+    assert np.allclose(found, expected, rtol=1e-9, atol=0)
 
 
 def test_ensemble_draws_have_the_predicted_mean_and_covariance(correlator, params, pairs):
