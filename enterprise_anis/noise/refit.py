@@ -174,7 +174,7 @@ class _PulsarRefitter:
             The share of `p` beside cells that are left out, shape (n_draws, n_rungs). It is 1 for
             a draw that is too loud for the precision in use, which therefore gets new cells.
         """
-        y = whitened.clip(-_HIGHEST_Y, _HIGHEST_Y).astype(self._dtype)
+        y: Array = whitened.clip(-_HIGHEST_Y, _HIGHEST_Y).astype(self._dtype)
         rank, n_modes, n_nodes = self._filters.shape
         x = (y @ self._filters.reshape(rank, -1)).reshape(len(y), n_modes, n_nodes)
         log_p = self._likelihood.log_joint(y, x)
