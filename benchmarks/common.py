@@ -4,6 +4,7 @@ import json
 import time
 import warnings
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -50,3 +51,13 @@ def simulated_array(n_pulsars=60, channels=40):
         dmx = (psr.toas[:, None] == np.unique(psr.toas)) / psr.freqs[:, None] ** 2
         psr.Mmat = np.hstack([psr.Mmat, dmx])
     return psrs, dataset.noise_dictionary(), ea.true_params(dataset, ea.Background())
+
+
+@cache
+def small_array():
+    """Return the dataset and the correlator of the 12 best pulsars of the bundled 15-yr array."""
+    pulsars = ea.Dataset.bundled("ng15").pulsars
+    weights = [np.sum(pulsar.errors**-2.0) * np.ptp(pulsar.mjd) ** 2 for pulsar in pulsars]
+    dataset = ea.Dataset(tuple(pulsars[a].averaged() for a in np.argsort(weights)[-12:]))
+    psrs = ea.simulate_pulsars(dataset, seed=0)
+    return dataset, ea.Correlator(psrs, ea.standard_pta(psrs, dataset.noise_dictionary()))

@@ -12,6 +12,7 @@ from ..fitting.clean import CleanFit
 from ..fitting.fit import Fit
 from ..fitting.radiometer import RadiometerFit
 from ..likelihood.posterior import SkyPosterior
+from ..likelihood.strain_limits import StrainLimits
 from ..likelihood.strengths import credible_levels
 from ..searches.results.sky import SearchResult, fit_of
 from ..searches.results.source import SourceSearch
@@ -22,7 +23,7 @@ from .sky_file import read_sky as read_sky
 
 
 def write_map(
-    result: Fit | SearchResult | SourceSearch | SkyPosterior,
+    result: Fit | SearchResult | SourceSearch | SkyPosterior | StrainLimits,
     path: PathLike,
     *,
     nside: int | None = None,
@@ -33,7 +34,9 @@ def write_map(
     A fit has ``POWER``, and a radiometer's or a clean map's also ``ERROR`` and ``EXCESS_SNR``.
     A source search has ``PROB``, ``CREDIBLE`` and ``LIMIT_95`` at its own nside, and the same with
     ``_CORR`` for the correlations alone; `nside` may also be that of its refined map. A sky
-    posterior has ``POWER`` and ``SPREAD``, and the prior's with ``_PRIOR``.
+    posterior has ``POWER`` and ``SPREAD``, and the prior's with ``_PRIOR``. Strain limits have
+    ``LIMIT0``, ``LIMIT1``, … for their bands, whose edges and highest chirp masses are in the
+    header.
     """
     import healpy
 
@@ -42,7 +45,12 @@ def write_map(
         ("DIRECTN", "SOURCE", "a pixel is where the waves come from"),
         ("CREATOR", f"enterprise_anis {__version__}"),
     ]
-    if isinstance(result, SourceSearch):
+    if isinstance(result, StrainLimits):
+        if nside not in (None, result.nside):
+            raise InputError(f"these limits have maps of nside {result.nside}, not {nside}")
+        header += _strain_header(result)
+        columns = {f"LIMIT{band}": limits for band, limits in enumerate(result.limits)}
+    elif isinstance(result, SourceSearch):
         finest = result.source.nside if result.refined is None else result.refined.nside
         if nside not in (None, result.source.nside, finest):
             known = listing(sorted({result.source.nside, finest}))
@@ -70,6 +78,17 @@ def write_map(
         healpy.write_map(
             partial, maps, coord="C", dtype=float, column_names=names, extra_header=header
         )
+
+
+def _strain_header(result: StrainLimits) -> list[tuple[Any, ...]]:
+    header: list[tuple[Any, ...]] = [("CONFID", result.confidence, "credible level of the limits")]
+    for band, mass in enumerate(result.max_chirp_mass):
+        header += [
+            (f"FLOW{band}", result.edges[band], f"[Hz] lower edge of LIMIT{band}"),
+            (f"FHIGH{band}", result.edges[band + 1], "[Hz] its upper edge"),
+            (f"MCMAX{band}", mass, "[solMass] highest chirp mass for which it holds"),
+        ]
+    return header
 
 
 def _fit_columns(fit: Fit, nside: int | None) -> dict[str, Array]:
