@@ -9,6 +9,7 @@ from ..searches.analysis import Analysis
 from ..searches.results.frequencies import FrequencySearch
 from ..searches.results.sky import SearchResult
 from ..searches.results.source import SourceSearch
+from ..searches.results.targets import TargetSearch
 from ..storage.output import write_json
 from .run import Run
 
@@ -17,7 +18,8 @@ OF_A_SEARCH = (
     SUMMARY, REPORT, "analysis.npz", "result.npz", "pairs.npz", "pairs.csv", "skymap.fits",
     "params.json", "frequencies.npz", "leave_one_out.csv", "fourier.npz", "source.npz",
     "source.fits", "source_refined.fits", "posterior.npz", "posterior.fits", "clean.fits",
-    "spectrum.npz",
+    "spectrum.npz", "target_results.csv", "strain_limits.npz", "strain_limits.fits",
+    "strain_limits.csv",
 )  # fmt: skip
 
 
@@ -34,12 +36,14 @@ def write_search(run: Run, analysis: Analysis) -> None:
         "source": source,
         "posterior": analysis.posterior,
         "spectrum": analysis.spectrum_posterior,
+        "strain_limits": analysis.strain_limits,
     }
     for name, thing in saved.items():
         if thing is not None:
             thing.save(folder / f"{name}.npz")
     maps = {"skymap": sky, "source": source, "posterior": analysis.posterior}
-    for name, result in (maps | {"clean": analysis.clean}).items():
+    maps |= {"clean": analysis.clean, "strain_limits": analysis.strain_limits}
+    for name, result in maps.items():
         if result is not None:
             write_map(result, folder / f"{name}.fits")
     if source is not None and source.refined is not None:
@@ -52,6 +56,10 @@ def write_search(run: Run, analysis: Analysis) -> None:
         write_json(folder / "params.json", params)
     if analysis.leave_one_out is not None:
         analysis.leave_one_out.to_csv(folder / "leave_one_out.csv")
+    if (targets := analysis._first(TargetSearch)) is not None:
+        targets.table.to_csv(folder / "target_results.csv")
+    if analysis.strain_limits is not None:
+        analysis.strain_limits.table().to_csv(folder / "strain_limits.csv")
 
 
 def conclude(run: Run, result: Any, summary: Mapping[str, Any], **shown: Any) -> None:

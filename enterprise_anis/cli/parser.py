@@ -92,6 +92,10 @@ def _search(command: ArgumentParser) -> None:
     add("--source-bin", type=frequency_bin, metavar="K",
         help="seek the source in this frequency bin, from 0, or in 'any' (default: broadband)")
     add("--source-nside", type=int, metavar="N", help="resolution of its direction (default 4)")
+    add("--targets", type=Path, metavar="FILE",
+        help="also seek a source at each object of this table: name, ra, dec, perhaps frequency")
+    add("--strain-limits", action="store_true",
+        help="also set limits on the strain of one binary, by frequency and direction (minutes)")
     add("--spread-at", type=float, nargs=2, metavar=("RA", "DEC"),
         help="where to show the point-spread function, in degrees (default: at the peak)")
     add("--mark", nargs=3, action="append", metavar=("NAME", "RA", "DEC"),

@@ -75,7 +75,7 @@ class Run(ExitStack):
         if self.folder is None:
             options = vars(self.options)
             what = {name: value for name, value in options.items() if name not in _HOW_IT_RUNS}
-            files = [options.get("params"), options.get("positions")]
+            files = [options.get("params"), options.get("positions"), options.get("targets")]
             files += [*(options.get("inputs") or ()), *(options.get("noise") or ())]
             inputs = {Path(file).resolve() for file in files if file}
             claim = claim_folder(

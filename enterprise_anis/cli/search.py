@@ -13,6 +13,7 @@ from ..searches.run import checked_draws
 from ..searches.statistics.base import Statistic
 from ..searches.statistics.each_bin import EachBin
 from ..searches.statistics.source import PointSource
+from ..searches.statistics.targets import Targets
 from ..sky.model import Sky
 from ..sky.places import checked_places
 from ..storage.bundled import bundled
@@ -30,6 +31,7 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
         raise InputError("give either the files to search or --example")
     options.inputs = options.inputs or [bundled(EXAMPLE_DATA)]
     basis, source, places = inputs.basis(run), _source(run), _places(run)
+    targets = [] if options.targets is None else [Targets(options.targets)]
     _check_before_reading(run, basis)
     run.claim(outputs.OF_A_SEARCH)
     data, check = searched(run)
@@ -42,6 +44,7 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
         statistics.append(source)
     if options.per_frequency:
         statistics.append(EachBin(basis))
+    statistics += targets
     checkpoint = run.checkpoint(*STEPS)
     for earlier in checkpoint / "bins", checkpoint / "source":
         if earlier.is_dir():
@@ -57,7 +60,7 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
         executor=run.executor,
         checkpoint=checkpoint,
         **run.given("null", "spectrum", "n_null", "level", "seed", "pair_covariance", "extra"),
-        **run.given("leave_one_out", "posterior"),
+        **run.given("leave_one_out", "posterior", "strain_limits"),
     )
     outputs.write_search(run, analysis)
     shown = {"injected": injected, "spread_at": options.spread_at, "places": places}

@@ -18,6 +18,8 @@ from .posteriors import (
 from .power_spectrum import spectrum_posterior
 from .residuals import whitened_residuals
 from .searches import correlations, frequency_p_values, null_distribution, spectrum
+from .strain import strain_limits, strain_map
+from .targets import share_likelihood
 
 __all__ = [
     "comparison",
@@ -32,6 +34,7 @@ __all__ = [
     "posterior_map",
     "posterior_spectrum",
     "radiometer_snr",
+    "share_likelihood",
     "skymap",
     "snr_map",
     "source_limits",
@@ -39,6 +42,8 @@ __all__ = [
     "source_null",
     "spectrum",
     "spectrum_posterior",
+    "strain_limits",
+    "strain_map",
     "sweep_curve",
     "whitened_residuals",
 ]

@@ -120,7 +120,7 @@ def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
             label=f"data, {p_in_words(own.p_value, own.n_null)}",
         )
     ax.set(
-        xlabel="Log Bayes factor (quick form)",
+        xlabel="Log Bayes factor (fast approximation)",
         ylabel=f"Draws of the {NULL_NAMES[result.null]}",
         yscale="log",
     )

@@ -29,6 +29,12 @@ def main_facts(analysis: Analysis) -> dict[str, str]:
         seen.append(_threshold(sky, alone=len(analysis.results) == 1))
     if bins is not None:
         seen.append(_threshold_of_bins(bins))
+    if (limits := analysis.strain_limits) is not None:
+        band = limits.best_band
+        seen.append(
+            f"One binary has a strain below {limits.anywhere[band]:.2g} at "
+            f"{limits._band_in_words(band)}, the best band ({limits.confidence:.0%} credible)."
+        )
     return facts | ({"What could have been seen": " ".join(seen)} if seen else {})
 
 

@@ -20,6 +20,8 @@ from ..searches.results.base import Result, is_map
 from ..searches.results.frequencies import FrequencySearch
 from ..searches.results.sky import SearchResult
 from ..searches.results.source import SourceSearch
+from ..searches.results.targets import TargetSearch
+from ..searches.results.template import TemplateSearch
 from ..sky.model import SkyLike
 from ..storage import Table
 from .forecast import forecast_section
@@ -38,6 +40,8 @@ def section_of(result: Any, injected: SkyLike | None) -> Section:
         return _posterior(result, injected)
     if isinstance(result, FrequencySearch):
         return _frequencies(result)
+    if isinstance(result, TargetSearch | TemplateSearch):
+        return _share(result)
     if isinstance(result, Forecast):
         return forecast_section(result)
     return _any_statistic(result, injected)
@@ -58,6 +62,16 @@ def _any_statistic(result: Result, injected: SkyLike | None) -> Section:
         caption = f"{name}, by direction to the source.{_marks(injected)}"
         plots.append(Plot("statistic_map", partial(draw, name), caption))
     return Section(result.outcome.name, result.describe(), plots)
+
+
+def _share(result: TargetSearch | TemplateSearch) -> Section:
+    caption = "What the data say of the share of the power; a triangle marks the 95% limit."
+    plots = [
+        Plot("share", partial(plot.share_likelihood, result), caption),
+        Plot("share_null", partial(plot.null_distribution, result), _AMONG_DRAWS),
+    ]
+    heading = "Targets" if isinstance(result, TargetSearch) else f"A given sky: {result.name}"
+    return Section(heading, result.describe(), plots)
 
 
 def _marks(injected: SkyLike | None) -> str:

@@ -13,6 +13,7 @@ from ..core.checks import require_kind
 from ..core.errors import InputError, listing
 from ..forecasting.forecast import Forecast
 from ..likelihood.posterior import SkyPosterior
+from ..likelihood.strain_limits import StrainLimits
 from ..noise.spectrum import SpectrumPosterior, spectrum_for_null
 from ..plot.maps import mark_places
 from ..searches.analysis import Analysis
@@ -21,7 +22,9 @@ from ..searches.results.base import Result
 from ..searches.results.frequencies import FrequencySearch
 from ..searches.results.sky import SearchResult
 from ..searches.results.source import SourceSearch
+from ..searches.results.targets import TargetSearch
 from ..searches.significance import Significance
+from ..sky.geometry import ra_dec
 from ..sky.model import SkyLike
 from ..sky.places import Places, checked_places
 from ..storage import Table
@@ -33,10 +36,13 @@ from .page import Answer, Plot, Section, page
 from .publication import write_with_figures
 from .resolution import Resolution
 from .sections import leave_one_out_section, noise_section, section_of, spectrum_section
+from .strain import strain_section
+
+_MOST_MARKED = 20
 
 
 def write_report(
-    result: Analysis | Result | Comparison | SkyPosterior | Forecast,
+    result: Analysis | Result | Comparison | SkyPosterior | StrainLimits | Forecast,
     path: PathLike,
     *,
     frequencies: FrequencySearch | None = None,
@@ -45,6 +51,7 @@ def write_report(
     posterior: SkyPosterior | None = None,
     significance: Significance | None = None,
     noise_check: NoiseCheck | None = None,
+    strain_limits: StrainLimits | None = None,
     clean: SearchResult | None = None,
     spread_at: tuple[float, float] | None = None,
     injected: SkyLike | None = None,
@@ -61,9 +68,9 @@ def write_report(
     Parameters
     ----------
     result
-        What the report is about: what `analyse`, `search` or `compare` returns, a posterior or a
-        forecast.
-    frequencies, leave_one_out, source, posterior, significance, noise_check
+        What the report is about: what `analyse`, `search` or `compare` returns, a posterior,
+        strain limits or a forecast.
+    frequencies, leave_one_out, source, posterior, significance, noise_check, strain_limits
         Further results of the same data, each for a section of its own. The verdict allows for
         all the searches among them, by multiplying the lowest p-value by their number.
     clean
@@ -74,6 +81,7 @@ def write_report(
         A sky to draw beside the fitted one.
     places
         Named places to mark on every map, such as ``{"Virgo": (187.7, 12.4)}``, in degrees.
+        The targets of a search are marked too, if there are at most 20.
     notes, command
         Assumptions beyond the result's own, and the command that repeats the run.
     figures
@@ -81,13 +89,15 @@ def write_report(
     overwrite
         Replace the report and its figures together. Other files in `figures` stay.
     """
-    kinds = Analysis | Result | Comparison | SkyPosterior | Forecast
+    kinds = Analysis | Result | Comparison | SkyPosterior | StrainLimits | Forecast
     require_kind(result, kinds, "a search or a forecast")
     places = checked_places(places)
     require_kind(clean, SearchResult | None, "for clean, a search")
     require_kind(source, SourceSearch | None, "for source, a search for one")
     require_kind(frequencies, FrequencySearch | None, "for frequencies, a search of each bin")
+    require_kind(strain_limits, StrainLimits | None, "for strain_limits, that function's result")
     parts = {
+        "strain_limits": result if isinstance(result, StrainLimits) else strain_limits,
         "leave_one_out": leave_one_out,
         "posterior": result if isinstance(result, SkyPosterior) else posterior,
         "significance": significance,
@@ -122,17 +132,26 @@ def write_report(
     shown += [result] if isinstance(result, Forecast) else []
     shown += [analysis.posterior] if analysis.posterior else []
     sections = [section_of(one, injected) for one in shown]
+    targets = analysis._first(TargetSearch)
+    if targets is not None and len(targets.targets) <= _MOST_MARKED:
+        coordinates = zip(*ra_dec(targets.directions), strict=True)
+        places = dict(zip(targets.targets, coordinates, strict=True)) | places
+    if analysis.strain_limits is not None:
+        sections.append(strain_section(analysis.strain_limits, targets, places))
     title, tables = "Search for anisotropy in the gravitational-wave background", {}
     if isinstance(result, Forecast):
         title, tables["forecast"] = "Forecast of sensitivity to anisotropy", result.main_columns()
     if analysis.results or analysis.significance:
         tables["table"] = analysis.table()
+    if analysis.strain_limits is not None:
+        tables["strain_limits"] = analysis.strain_limits.table()
 
     if analysis.results:
         verdict, facts, found = analysis.verdict, main_facts(analysis), is_found(analysis)
     else:
         doubt = analysis.noise_check.verdict if analysis.noise_check else ""
-        verdict, facts = f"{shown[0].verdict} {doubt}".strip(), {}
+        outcome = shown[0].verdict if shown else sections[0].description.title + "."
+        verdict, facts = f"{outcome} {doubt}".strip(), {}
         found = isinstance(result, SkyPosterior) and bool(result.informed.any())
     if analysis.results:
         facts["Spectrum"] = spectrum_in_words(analysis)

@@ -14,6 +14,7 @@ from ..fitting.fit import Basis
 from ..fitting.resolution import clean_basis, resolution_notes, resolved_l
 from ..fitting.sqrt import SqrtHarmonics
 from ..fourier.pair_source import PairSource
+from ..likelihood import strain_limits as on_a_binary
 from ..likelihood.posterior import sky_posterior
 from ..likelihood.sky_priors import prior_for
 from ..running import Runner, RunOptions, Unpack, long_run
@@ -32,7 +33,7 @@ from .statistics.source import PointSource
 from .subject import Searchable, Subject
 
 #: The subfolders of a checkpoint.
-STEPS = "search", "significance", "clean", "pulsars", "posterior"
+STEPS = "search", "significance", "clean", "pulsars", "posterior", "strain"
 _CLEAN_DRAWS, _CLEAN_LEVEL = 400, 0.05
 
 
@@ -58,6 +59,7 @@ def analyse(
     leave_one_out: bool = False,
     groups: without_each.Groups | None = None,
     posterior: bool = False,
+    strain_limits: bool = False,
     noise_check: NoiseCheck | None = None,
     **run: Unpack[RunOptions],
 ) -> Analysis:
@@ -84,6 +86,8 @@ def analyse(
         Repeat it without each of these groups of pulsars, as `leave_one_out` takes them.
     posterior
         Sample the posterior of the sky in the first basis, which takes minutes.
+    strain_limits
+        Add `strain_limits` in its default bands, which takes about as long as the search.
     noise_check
         The result of `check_noise`, for the verdict and the report.
 
@@ -101,15 +105,24 @@ def analyse(
     bases = [statistic for statistic in statistics if isinstance(statistic, Basis)]
     if posterior:
         _require_posterior(subject, bases)
+    if strain_limits and subject.noise is None:
+        raise InputError(
+            "strain_limits (--strain-limits) fits the noise, so it needs pulsar files or Fourier "
+            "data, and not pairs at given noise values"
+        )
     left_out = _left_out(subject.pairs.names, leave_one_out, groups)
     prepared, notes = method.on(subject), _unweighted_notes(method)
     if bases:
         resolved = resolved_l(subject.pairs)
         notes += [warn(note) for basis in bases for note in resolution_notes(basis, resolved)]
 
+    parts: dict[str, Any] = {}
+    if strain_limits and subject.noise is not None:  # first, as it may refuse the model
+        options = runner.part("strain").options
+        parts["strain_limits"] = on_a_binary.strain_limits(subject.noise.data, **options)
+        notes += parts["strain_limits"].notes
     results = rank_all(prepared, subject, n_null, level, seed, runner.part("search"))
     fit_options: dict[str, Any] = {"pair_covariance": pair_covariance, "extra": extra}
-    parts: dict[str, Any] = {}
     if subject.noise is not None:
         parts["spectrum_posterior"] = subject.spectrum_posterior
     if subject.null == "refit" and subject.noise is not None:

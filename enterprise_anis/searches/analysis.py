@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..checking.checked import NoiseCheck
@@ -10,14 +10,18 @@ from ..core.display import Described, Description
 from ..core.records import Record
 from ..fitting.resolution import resolved_l
 from ..likelihood.posterior import SkyPosterior
+from ..likelihood.strain_limits import StrainLimits
 from ..noise.spectrum import SpectrumPosterior
 from ..storage import Saveable, Table, stored
+from ..storage.archive import ADDED
 from .main_figures import value_of
 from .outcome import Outcome, joint_p_text, joint_p_value, p_text, verdict
 from .results.base import Result
 from .results.frequencies import FrequencySearch
 from .results.sky import SearchResult
 from .results.source import SourceSearch
+from .results.targets import TargetSearch
+from .results.template import TemplateSearch
 from .significance import Significance
 
 
@@ -55,6 +59,8 @@ class Analysis(Described, Saveable, Record):
     spectrum_posterior: SpectrumPosterior | None = None
     #: The assumptions and warnings of all parts.
     notes: tuple[str, ...] = ()
+    #: Upper limits on the strain of one binary.
+    strain_limits: StrainLimits | None = field(default=None, metadata=ADDED)
 
     @property
     def _outcomes(self) -> list[Outcome]:
@@ -132,6 +138,9 @@ class Analysis(Described, Saveable, Record):
         summary = {} if sky is None else sky.summary() | {"resolved_l": resolved_l(sky.fit.pairs)}
         parts = {
             "source": self._first(SourceSearch),
+            "targets": self._first(TargetSearch),
+            "template": self._first(TemplateSearch),
+            "strain_limits": self.strain_limits,
             "per_frequency": self._first(FrequencySearch),
             "significance": self.significance,
             "clean": self.clean,
@@ -153,8 +162,7 @@ class Analysis(Described, Saveable, Record):
     def describe(self) -> Description:
         """Return the verdict, the table of tests, and each part without its notes."""
         shown = [part.describe() for part in (self.significance, *self.results) if part is not None]
-        if self.posterior is not None:
-            shown.append(self.posterior.describe())
+        shown += [part.describe() for part in (self.posterior, self.strain_limits) if part]
         if self.spectrum_posterior is not None:
             shown.append(Description(self.spectrum_posterior.verdict, {}))
         parts = [Description(part.title, part.facts, part.tables) for part in shown]
