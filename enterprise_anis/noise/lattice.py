@@ -11,6 +11,7 @@ residuals. So a lattice makes each when it is first needed, and keeps it for oth
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Lattice:
         self._no_red_noise = _Row(np.eye(len(self._G)), np.ones((1, len(self._G))), self._G)
         self._rows: dict[int, _Row] = {}
 
-    @property
+    @cached_property
     def loudest(self) -> float:
         """The highest λ without red noise. A common A² well below 1/λ is lost in white noise."""
         return float(self._no_red_noise.modes(np.array([0]))[0].max())
@@ -79,6 +80,14 @@ class Lattice:
         Nodes
             "No red noise", and then row by row the cells of the mask that are not quiet.
         """
+        return self._all_nodes if cells.all() else self._nodes(cells)
+
+    @cached_property
+    def _all_nodes(self) -> Nodes:
+        """The nodes of the whole lattice, which every fit asks of level 0 several times."""
+        return self._nodes(np.ones_like(self.quiet))
+
+    def _nodes(self, cells: Array) -> Nodes:
         wanted, chosen = cells & ~self.quiet, [(self._no_red_noise, np.array([0]))]
         for number in np.flatnonzero(wanted.any(axis=1)).tolist():
             chosen.append((self._row(number), np.flatnonzero(wanted[number])))

@@ -13,7 +13,7 @@ from fourier_helpers import (
     random_noise,
     variances,
 )
-from helpers import N_FREQS, SPAN, build_pta, common, common_spectrum, power_law, white
+from helpers import N_FREQS, SPAN, YEAR, build_pta, common, common_spectrum, power_law, white
 
 import enterprise_anis as ea
 from enterprise_anis.noise import grid
@@ -22,8 +22,32 @@ from enterprise_anis.noise.fits import NoiseFits
 BASE = gp_signals.TimingModel() + white()
 
 
+def quick_likelihood(pta):
+    """enterprise's likelihood less a constant, from its TNT and TNr but without its overhead."""
+    TNT, TNr = np.array(pta.get_TNT({})), np.array(pta.get_TNr({}))
+    f, diagonal = np.repeat(np.arange(1, N_FREQS + 1) / SPAN, 2), np.arange(-2 * N_FREQS, 0)
+    names = pta.param_names
+    red_names = [[n for n in names if n.startswith(psr)] for psr in pta.pulsars]
+
+    def spectrum(gamma, log10_A):
+        return 100**log10_A / (12 * np.pi**2) * YEAR**3 * (f * YEAR) ** -gamma / SPAN
+
+    def log_likelihood(x):
+        values = dict(zip(names, x, strict=True))
+        phi = np.tile(spectrum(values.get("gw_gamma", 13 / 3), values["gw_log10_A"]), (3, 1))
+        for row, red in zip(phi, red_names, strict=True):
+            row += spectrum(*map(values.get, red)) if red else 0
+        sigma = TNT.copy()
+        sigma[:, diagonal, diagonal] += 1 / phi
+        fitted = np.vdot(TNr, np.linalg.solve(sigma, TNr[..., None]))
+        return (fitted - np.linalg.slogdet(sigma)[1].sum() - np.log(phi).sum()) / 2
+
+    return log_likelihood
+
+
 def metropolis(pta, n, seed):
-    """Sample enterprise's own likelihood, with steps like the differences of earlier samples."""
+    """Sample enterprise's likelihood, with steps like the differences of earlier samples."""
+    log_likelihood, offsets = quick_likelihood(pta), []
     rng = np.random.default_rng(seed)
     low, high = np.array([[p.prior._defaults[k] for p in pta.params] for k in ("pmin", "pmax")])
     history, x, current = np.empty((n, len(low))), None, -np.inf
@@ -38,21 +62,24 @@ def metropolis(pta, n, seed):
         # enterprise answers with a stale prior if a parameter returns to an earlier value.
         trial = trial + 1e-9 * rng.normal(size=len(low))
         inside = np.all((low < trial) & (trial < high))
-        if inside and np.log(rng.random()) < (new := pta.get_lnlikelihood(trial)) - current:
+        if inside and np.log(rng.random()) < (new := log_likelihood(trial)) - current:
             x, current = trial, new
+            if len(offsets) < i / 100:
+                offsets.append(pta.get_lnlikelihood(x) - current)
         history[i] = x
+    assert len(offsets) > 100 and np.ptp(offsets) < 1e-6
     return history[n // 10 :]
 
 
 @pytest.mark.parametrize("free_slope", [False, True])
 def test_it_agrees_with_a_chain_of_enterprises_likelihood(psrs, free_slope):
-    own = gp_signals.FourierBasisGP(
+    red_noise = gp_signals.FourierBasisGP(
         power_law(parameter.Uniform(-17, -12)), components=N_FREQS, Tspan=SPAN
     )
     shared = BASE + common(spectrum=common_spectrum(free_slope=free_slope))
 
     def model(a):
-        return shared + own if a < 2 else shared
+        return shared + red_noise if a < 2 else shared
 
     pta = build_pta(psrs[:3], model)
     data = ea.Correlator(psrs[:3], build_pta(psrs[:3], model)).fourier_data()
@@ -89,10 +116,10 @@ def test_a_narrow_posterior_is_resolved_and_follows_its_prior():
 
 @pytest.mark.parametrize("prior", [parameter.Normal(-16, 0.5), parameter.LinearExp(-18, -15)])
 def test_without_information_it_is_the_ptas_prior(psrs, prior):
-    own = gp_signals.FourierBasisGP(
+    red_noise = gp_signals.FourierBasisGP(
         power_law(prior, parameter.Constant(0.0)), components=N_FREQS, Tspan=SPAN
     )
-    data = ea.Correlator(psrs[:3], build_pta(psrs[:3], BASE + own + common())).fourier_data()
+    data = ea.Correlator(psrs[:3], build_pta(psrs[:3], BASE + red_noise + common())).fourier_data()
     found = ea.noise_posterior(data).quantiles([0.16, 0.84])[f"{psrs[0].name}_red_noise_log10_A"]
     assert np.allclose(found, prior("x").get_ppf(np.array([0.16, 0.84])), atol=0.03)
 
@@ -153,8 +180,8 @@ def test_a_loud_background_that_red_noise_could_mimic_gets_more_rungs(seed, tmp_
     assert loaded.best.ladder.rungs > 16 and loaded.medians() == noise.medians()
     monkeypatch.setattr(grid, "_fine_enough", lambda pulsars, ladder: ladder.with_rungs(120))
     found, finest = (
-        np.ptp(own.ladder.quantiles(own.total, np.array([0.05, 0.95])))
-        for own in (noise.best, grid.NoiseGrid.fit(data, noise.gamma))
+        np.ptp(fitted.ladder.quantiles(fitted.total, np.array([0.05, 0.95])))
+        for fitted in (noise.best, grid.NoiseGrid.fit(data, noise.gamma))
     )
     assert found == pytest.approx(finest, rel=0.05)  # 16 rungs give 40% more
 
@@ -188,8 +215,8 @@ def test_a_broad_posterior_at_a_steep_slope_is_right():
         f"{n}_red_noise_{k}": v for n in data.names for k, v in (("log10_A", -30), ("gamma", 0))
     }
     for gamma in 2, 7:
-        values = [silent | {"gw_log10_A": own, "gw_gamma": gamma} for own in amplitudes]
-        log_l = np.array([dense_log_likelihood(data, own, np.eye(3)) for own in values])
+        values = [silent | {"gw_log10_A": one, "gw_gamma": gamma} for one in amplitudes]
+        log_l = np.array([dense_log_likelihood(data, one, np.eye(3)) for one in values])
         p = np.exp(log_l - log_l.max())
         expected = np.interp([0.05, 0.5, 0.95], (np.cumsum(p) - p / 2) / p.sum(), amplitudes)
         found = ea.noise_posterior(data, gamma=gamma).quantiles()["gw_log10_A"]

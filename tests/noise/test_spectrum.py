@@ -29,6 +29,16 @@ def dense(data, a, phi):
     return log_l, solved[..., 0], solved[..., 1:]
 
 
+def dense_log_l(data, a, phi):
+    """That ln L alone, for many spectra: factor 1 + φ^½ TNT φ^½, bordered by φ^½ TNr."""
+    TNr, root = data.TNr[a], np.sqrt(np.repeat(phi, 2, axis=-1))
+    root = np.concatenate([root, np.ones_like(root[..., :1])], axis=-1)
+    bordered = np.block([[data.TNT[a], TNr[:, None]], [TNr, 1e100]])
+    L = np.linalg.cholesky(np.eye(len(bordered)) + bordered * root[..., None] * root[..., None, :])
+    log_diagonal = np.log(np.einsum("...ii->...i", L)[..., :-1])
+    return np.sum(L[..., -1, :-1] ** 2 / 2 - log_diagonal, axis=-1)
+
+
 def quantiles(points, log_p):
     p = np.exp(log_p - log_p.max())
     return np.interp([0.1, 0.5, 0.9], (np.cumsum(p) - p / 2) / p.sum(), points)
@@ -62,7 +72,7 @@ def test_a_bins_fitted_power_is_its_posterior_mean(times):
     fitted = BinPowers(data.products_at(LAW[:4], np.zeros((12, 6))))
     powers = np.geomspace(min(LAW[1], fitted.noise[1]) / 10, 1000 * fitted.noise[1], 600)
     phi = np.where(np.arange(6) == 1, powers[:, None], common)
-    log_l = sum(dense(data, a, phi)[0] for a in range(12))
+    log_l = sum(dense_log_l(data, a, phi) for a in range(12))
     p = np.exp(log_l - log_l.max())
     assert fitted.mean[1] == pytest.approx(p @ powers / p.sum(), rel=0.02, abs=0)
 
@@ -79,7 +89,9 @@ def test_one_bin_and_the_red_noise_follow_a_dense_grid():
     rho, log10_A = np.arange(-14.95, -4, 0.1), np.arange(-19.95, -11, 0.1)
     reds = np.array([[variances(A, gamma) for gamma in np.arange(0.25, 7, 0.5)] for A in log10_A])
     phi = reds + 100 ** rho[:, None, None, None] * np.eye(6)[0]
-    each = np.array([np.logaddexp.reduce(dense(data, a, phi)[0], axis=2) for a in range(4)])
+    each = np.array([[dense_log_l(data, a, at_rho) for at_rho in phi] for a in range(4)])
+    assert np.allclose(each[0, 70], dense(data, 0, phi[70])[0], rtol=0, atol=1e-6)
+    each = np.logaddexp.reduce(each, axis=3)
     by_rho = np.logaddexp.reduce(each, axis=2)
     assert_quantiles(found.log10_rho[:, 0], quantiles(rho, by_rho.sum(axis=0)), 500)
     of_first = np.logaddexp.reduce(each[0] + by_rho[1:].sum(axis=0)[:, None], axis=0)
@@ -103,7 +115,7 @@ def test_the_prior_about_a_power_law_follows_importance_sampling():
     laws = variances(rng.normal(-15, 2, (n, 1)), rng.normal(13 / 3, 3, (n, 1)))[:, :4]
     rho = (np.log10(laws) + 0.3 * student(3).rvs((n, 4), random_state=rng)) / 2
     rho = rho[np.all((rho > -10) & (rho < -4), axis=1)]
-    log_w = sum(dense(data, a, np.pad(100**rho, ((0, 0), (0, 2))))[0] for a in range(3))
+    log_w = sum(dense_log_l(data, a, np.pad(100**rho, ((0, 0), (0, 2)))) for a in range(3))
     w = np.exp(log_w - log_w.max())
     n_effective = 1 / (np.sum(w**2) / w.sum() ** 2 + 1 / found.effective_samples.min())
     assert n_effective > 80

@@ -52,7 +52,7 @@ def test_every_basis_gives_the_dense_fit_and_null_draws(bins, both, basis, extra
     dense, free = both(lambda: ea.search(bins[1], basis, **options))
     for name in "coefficients", "errors", "model", "dirty_map", "fisher", "chi2", "dof":
         assert_close(getattr(dense.fit, name, 1), getattr(free.fit, name, 1))
-    assert_close(*([*vars(own.fit.snr).values()] for own in (dense, free)))
+    assert_close(*([*vars(one.fit.snr).values()] for one in (dense, free)))
     assert_close(dense.null_snr, free.null_snr)
     assert free.fit.extra == pytest.approx(dense.fit.extra, rel=1e-6, abs=0)
 
@@ -65,7 +65,7 @@ def test_refitted_draws_and_chains_give_the_dense_result(data, both):
                 subject, ea.SqrtHarmonics(2), n_null=20, pair_covariance=True
             )
         )
-        assert_close(*([own.null_snr for own in found.bins] for found in (dense, free)))
+        assert_close(*([one.null_snr for one in found.bins] for found in (dense, free)))
         assert dense.p_value == free.p_value
 
 
