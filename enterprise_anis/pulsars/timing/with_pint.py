@@ -128,6 +128,9 @@ def load(clock_dir: Path | None, ephem: str, from_tempo2: bool) -> tuple[Pulsar,
         warnings.simplefilter("always")
         try:
             model, toas = _model_and_toas(par, name, from_tempo2)
+            # The residuals can need one more clock file: PINT corrects the reference TOA, TZRMJD,
+            # with its default version of TT(BIPM), whatever the par file names.
+            loaded = PintPulsar(toas, model)
         except (OSError, NoClockCorrections) as error:
             raise InputError(
                 f"PINT has no clock corrections ({error}); without a network, pass a folder of "
@@ -137,7 +140,7 @@ def load(clock_dir: Path | None, ephem: str, from_tempo2: bool) -> tuple[Pulsar,
             if isinstance(error.__cause__, InputError):
                 raise error.__cause__ from None
             raise
-        psr = _as_pulsar(PintPulsar(toas, model), model, toas.ntoas)
+        psr = _as_pulsar(loaded, model, toas.ntoas)
     messages += [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
     return psr, uncorrected + _notes(messages)
 

@@ -202,6 +202,12 @@ def test_pulse_numbers_count_only_under_track(tmp_path, load, package):
         assert np.ptp(found[name][0].residuals - base.residuals - step * LATE) < 4e-9
 
 
+def test_a_clock_file_that_only_the_reference_toa_needs_is_asked_for(tmp_path):
+    par = PAR + "CLK TT(BIPM2019)\nTZRMJD 56000\nTZRSITE pks\nTZRFRQ 1400"
+    with pytest.raises(ea.InputError, match=r"needs the clock file tai2tt_bipm\d+\.clk; add it"):
+        load_all(tmp_path, {"a": (par, tim())}, "pint")
+
+
 @needs_tempo2
 def test_what_tempo2_assumes_or_cannot_do_reaches_the_user(tmp_path):
     par = PAR + "CLK TT(BIPM2099)\nORBWAVEC0 1\nH3 1e-7\nDR 0\nPB 2\n" + ELL1
