@@ -104,7 +104,7 @@ def _by_cholesky(R: Array, phi: Array, y: Array, X: Array, Z: Array) -> float:
         V_jj² = C_jj − Σ_{l>j} V_jl²,   V_ij = (C_ij − Σ_{l>j} V_il V_jl) / V_jj   for i < j,
 
     with C_ij = δ_ij + Σ_{l≥j} R_il φ_l R_jl formed on the way. With u = V⁻¹ y,
-    ln L = −½ uᵀ u − Σ ln V_jj. This is a third of a refitted null draw. Using the triangles makes
+    ln L = −½ uᵀ u − Σ ln V_jj. This is a fifth of a refitted null draw. Using the triangles makes
     it four times as quick as LAPACK, and two rows a pass take over a quarter off its time.
     """
     rank, n_columns = R.shape

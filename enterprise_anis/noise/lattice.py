@@ -5,7 +5,7 @@ Rows are values of the red γ, and columns values of its log10 A. The likelihood
 the node "no red noise". This module decomposes the matrices of eq-node-likelihood (docs/method.md)
 at those nodes; `nodes` has the formula and its symbols.
 
-The decompositions are nine tenths of the work of a noise posterior, and do not depend on the
+The decompositions are most of the work of a noise posterior, and do not depend on the
 residuals. So a lattice makes each when it is first needed, and keeps it for other datasets.
 """
 
@@ -159,8 +159,8 @@ class Lattices:
 def array_lattices(pulsars: Sequence[FourierPulsar], gamma: float) -> list[Lattices]:
     """Return the lattices of an array, taking over those that the previous array had too.
 
-    Realisations of a forecast, and the array without each pulsar in turn, then cost a tenth of the
-    first fit. Only the latest array's lattices stay in memory, and no result depends on them.
+    Realisations of a forecast, and the array without each pulsar in turn, then cost a fraction of
+    the first fit. Only the latest array's lattices stay in memory. No result depends on them.
 
     Parameters
     ----------

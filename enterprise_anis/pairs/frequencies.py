@@ -48,7 +48,17 @@ def bin_pairs(pairs: Pairs, place: int, narrowband: bool = False) -> Pairs:
 
 
 def bin_template(spectrum: Array, place: int) -> Template:
-    """Return the estimator of one bin, normalised for the leakage from a spectrum's other bins."""
+    """Return the estimator of one bin, normalised for the leakage from the others (eq-pairs).
+
+    Parameters
+    ----------
+    spectrum, place
+        The variances of all bins, in any unit, shape (n_bins,); and the bin, counted from 0.
+
+    Returns
+    -------
+    Template
+    """
     return Template(np.eye(spectrum.size)[place], spectrum / spectrum[place])
 
 
@@ -112,7 +122,7 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
         return np.array([pairs.frequency for pairs in self.bins])
 
     def ensemble_sampler(self, sky: Injection = None) -> EnsembleSampler:
-        """Return the source of joint draws, in which all bins see the same X."""
+        """Return the source of `draw`'s joint draws; `sky` is as for `Pairs.draw`."""
         first = self.bins[0]
         templates = [pairs.template for pairs in self.bins if pairs.template is not None]
         assert first.products is not None  # a frequency is set only together with X and Z

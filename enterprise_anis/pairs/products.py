@@ -28,7 +28,17 @@ class Products(Record):
     spectrum: Array
 
     def select(self, pulsars: Array) -> "Products":
-        """Return the products of some of the pulsars, given as a mask or by their numbers."""
+        """Return the products of some of the pulsars.
+
+        Parameters
+        ----------
+        pulsars
+            A mask of shape (n_pulsars,), or the pulsars' numbers.
+
+        Returns
+        -------
+        Products
+        """
         return replace(self, X=self.X[pulsars], Z=self.Z[pulsars])
 
     @cached_property

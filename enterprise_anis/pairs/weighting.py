@@ -22,7 +22,7 @@ class Weighting:
 
     @classmethod
     def from_covariance(cls, covariance: Array) -> "Weighting":
-        """Factor a dense covariance."""
+        """Factor a positive definite covariance of shape (n_pairs, n_pairs)."""
         try:
             return cls(scipy.linalg.cholesky(covariance, lower=True, check_finite=False))
         except np.linalg.LinAlgError:
