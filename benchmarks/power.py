@@ -20,7 +20,7 @@ from scipy.ndimage import gaussian_filter
 import enterprise_anis as ea
 from enterprise_anis.likelihood.earth import EarthTerms
 from enterprise_anis.likelihood.fitted import FittedBroadband
-from enterprise_anis.likelihood.scans import Broadband
+from enterprise_anis.likelihood.known_noise import Broadband
 from enterprise_anis.likelihood.strengths import log_mean_exp
 from enterprise_anis.noise.lattice import log_prior
 from enterprise_anis.searches.prepared import Method
@@ -45,7 +45,7 @@ def p_values(data, number, **options):
 def known_noise(data, truth, fraction):
     """Return the likelihood ratio of a source of the true strength: no search can do better."""
     products = data.pairs(truth).products
-    scan = Broadband(pixels(data, 4), products).closely(products, CLOSE_PIXELS)
+    scan = Broadband(pixels(data, 4), products).exactly(products, CLOSE_PIXELS)
     return log_mean_exp(scan.log_ratio(True)[np.searchsorted(scan.strengths.edges, fraction) - 1])
 
 
@@ -54,8 +54,8 @@ def pixels(data, nside):
 
 
 class IsotropicNoise(FittedBroadband):
-    def expected_powers(self, strengths, own, powers):
-        return np.full(len(self.weights), powers[0, 0])
+    def expected_powers(self, auto, log_likelihood, powers):
+        return np.full(len(self.modes.weights), powers[0, 0])
 
 
 def with_learnt_prior(noise):
@@ -89,10 +89,10 @@ def variants(data, fraction):
     near = np.abs(scan.strengths.middles - fraction) < 0.1
     ratios = (
         scan.log_ratio(True),
-        scan.strengths.log_ratio(scan.own),
+        scan.strengths.log_ratio(scan.auto),
         quick(IsotropicNoise).log_ratio(True),
         FittedBroadband(pixels(data, 4), products, noise)
-        .closely(products, CLOSE_PIXELS)
+        .exactly(products, CLOSE_PIXELS)
         .log_ratio(True),
         quick(nside=8).log_ratio(True),
         scan.log_ratio(True)[near],

@@ -16,6 +16,8 @@ from ..likelihood.strain_limits import StrainLimits
 from ..likelihood.strengths import credible_levels
 from ..searches.results.sky import SearchResult, fit_of
 from ..searches.results.source import SourceSearch
+from ..searches.results.targets import TargetSearch
+from ..searches.results.template import TemplateSearch
 from ..sky.geometry import pixel_directions, resample
 from ..sky.harmonics import evaluate
 from ..storage.output import PathLike, atomic_write
@@ -37,9 +39,24 @@ def write_map(
     posterior has ``POWER`` and ``SPREAD``, and the prior's with ``_PRIOR``. Strain limits have
     ``LIMIT0``, ``LIMIT1``, … for their bands, whose edges and highest chirp masses are in the
     header.
+
+    Parameters
+    ----------
+    result
+        A fit, a search in a basis or for a source, a sky posterior, or strain limits.
+    path
+        The FITS file. Its maps are equatorial, in ring order.
+    nside
+        Their resolution; by default the result's own.
+    overwrite
+        Replace an existing file.
     """
     import healpy
 
+    if isinstance(result, TargetSearch | TemplateSearch):
+        raise InputError(
+            f"a {type(result).__name__} has no map of the sky; its save method keeps it"
+        )
     header: list[tuple[Any, ...]] = [
         ("RADESYS", "ICRS", "equatorial frame"),
         ("DIRECTN", "SOURCE", "a pixel is where the waves come from"),
@@ -95,8 +112,9 @@ def _fit_columns(fit: Fit, nside: int | None) -> dict[str, Array]:
     columns = {"POWER": fit.skymap(nside)}
     if isinstance(fit, RadiometerFit | CleanFit):
         errors = fit.error_map if isinstance(fit, CleanFit) else fit.errors
-        for name, own in ("ERROR", errors), ("EXCESS_SNR", fit.excess_snr):
-            columns[name] = own if own.size == columns["POWER"].size else resample(own, nside or 0)
+        for name, values in ("ERROR", errors), ("EXCESS_SNR", fit.excess_snr):
+            same = values.size == columns["POWER"].size
+            columns[name] = values if same else resample(values, nside or 0)
     return columns
 
 

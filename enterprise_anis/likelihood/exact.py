@@ -1,8 +1,8 @@
 """The likelihood of any sky: that of uncorrelated pulsars, times a factor for the correlations.
 
-Let X and Z be taken under each pulsar's whole noise, its own share Γ_aa of the background
-included, and let K hold the background's covariance between different pulsars. With Z = L Lᵀ and
-B = 1 + Lᵀ K L, the factor is
+Let X and Z be taken under each pulsar's whole noise, its auto-power Γ_aa φ included, and let K hold
+the background's covariance between different pulsars. With Z = L Lᵀ and B = 1 + Lᵀ K L, the log of
+the factor Λ is (eq-correlation-factor of docs/method.md)
 
     ½ Xᵀ K X − ½ (Lᵀ K X)ᵀ B⁻¹ (Lᵀ K X) − ½ ln |B|.
 
@@ -18,13 +18,13 @@ from scipy.linalg import blas, lapack
 
 from ..core.checks import require_kind, require_memory
 from ..core.errors import InputError
-from ..core.numerics import compiled
 from ..core.records import Array
 from ..fourier.data import FourierData
 from ..pairs.draws import Injection, sky_correlations
 
 _EXACT = 1e-10  # the eigenvalue of Z, in units of the background, below which a mode is left out
-_WEAK = 0.02
+_WEAK = 0.02  # the same for a scan or a sampler, in which such a mode still counts in X
+_LEAST_GROWTH = 1e-6  # 1 + λt is positive for any variance, but for rounding
 
 
 def log_likelihood(
@@ -44,6 +44,11 @@ def log_likelihood(
         As for `FourierData.draw`, pulsar terms included; None is isotropic.
     frequency_bins
         The bins that have this sky, counted from 0; the others are isotropic. By default all.
+
+    Returns
+    -------
+    float
+        ln L (eq-likelihood), with the Fourier coefficients marginalised.
     """
     require_kind(data, FourierData, "FourierData, as from Correlator.fourier_data,")
     if frequency_bins is not None:
@@ -54,11 +59,11 @@ def log_likelihood(
         )
     common, red = data.spectra(data._values(params))
     everywhere, by_bin = sky_correlations(sky, data.positions, common.size)
-    own = np.array([by_bin.get(k, everywhere).diagonal() for k in range(common.size)]).T
-    (X,), (Z,), (uncorrelated,) = data.solve(data.whitened, (own * common)[:, None], red[:, None])
+    auto = np.array([by_bin.get(k, everywhere).diagonal() for k in range(common.size)]).T
+    (X,), (Z,), (uncorrelated,) = data.solve(data.whitened, (auto * common)[:, None], red[:, None])
 
     root, eigen = np.sqrt(np.repeat(common, 2)), Modes.of(X, Z, common)
-    kept = eigen.values * own.max(axis=1)[:, None] > _EXACT
+    kept = eigen.values * auto.max(axis=1)[:, None] > _EXACT
     modes = eigen.vectors[kept] * np.sqrt(eigen.values[kept])[:, None]
     changes = [(slice(2 * k, 2 * k + 2), matrix - everywhere) for k, matrix in by_bin.items()]
     terms = [(slice(None), everywhere), *changes]
@@ -72,14 +77,15 @@ class Modes:
     Adding t of that spectrum to a pulsar's noise divides both λ and x by 1 + λt.
     """
 
+    #: λ and x, each of shape (..., n_pulsars, n_modes).
     values: Array
     x: Array
-    #: An eigenvector in each row.
+    #: An eigenvector in each row, shape (..., n_pulsars, n_modes, n_columns).
     vectors: Array
 
     @classmethod
     def of(cls, X: Array, Z: Array, spectrum: Array) -> "Modes":
-        """Decompose X and Z, which may have any leading axes."""
+        """Decompose X and Z, with any leading axes; `spectrum` has each bin's variance in s²."""
         root = np.sqrt(np.repeat(spectrum, 2))
         values, vectors = np.linalg.eigh(Z * root * root[:, None])
         x = np.einsum("...k,...kj->...j", X * root, vectors)
@@ -89,15 +95,16 @@ class Modes:
         return Modes(self.values[index], self.x[index], self.vectors[index])
 
     def log_factor(self, correlations: Array, present: Array | float) -> float:
-        """Return the factor of Γ, given the common power that is already in the noise.
+        """Return ln Λ of Γ, given the common power that X and Z already count as noise.
 
+        Both are in units of the spectrum, and `present` may have an entry for each pulsar.
         Modes that hardly measure the background count in X but not in B, which is many times
         quicker.
         """
-        own = correlations.diagonal()
-        gain = 1 / (1 + self.values * (own - present)[:, None]).clip(min=1e-6)
+        auto = correlations.diagonal()
+        gain = 1 / (1 + self.values * (auto - present)[:, None]).clip(min=_LEAST_GROWTH)
         X, values = ((self.x * gain)[:, None] @ self.vectors)[:, 0], self.values * gain
-        kept = values * own[:, None] > _WEAK
+        kept = values * auto[:, None] > _WEAK
         modes = self.vectors[kept] * np.sqrt(values[kept])[:, None]
         return correlation_factor(X, modes, np.nonzero(kept)[0], [(slice(None), correlations)])
 
@@ -107,32 +114,23 @@ def correlation_factor(
 ) -> float:
     """Return the log of the factor, with X and L in units in which the background's φ is 1.
 
-    `modes` has the columns of L as rows, and `owners` the pulsar of each. K is the sum of `terms`,
-    each a matrix Γ on some Fourier columns, whose diagonal is ignored.
+    `modes` has the columns of L as rows, and `owners` the pulsar of each, in rising order. K is the
+    sum of `terms`, each a matrix Γ on some Fourier columns, whose diagonal is ignored.
     """
-    pull = np.zeros_like(X)
+    pull = np.zeros_like(X)  # K X
     for columns, matrix in terms:
         pull[:, columns] += matrix @ X[:, columns] - matrix.diagonal()[:, None] * X[:, columns]
     if not len(modes):
         return float(np.vdot(X, pull)) / 2
-    require_memory(2 * len(modes) ** 2, f"the likelihood of {len(modes):,} modes")
-    B = np.eye(len(modes))
+    require_memory(3 * len(modes) ** 2, f"the likelihood of {len(modes):,} modes")
+    B, counts = np.eye(len(modes)), np.bincount(owners, minlength=len(X))
     for columns, matrix in terms:
-        _add_correlated(blas.dsyrk(1.0, modes[:, columns]).T, matrix, owners, B)
+        # Γ_ab times the overlap of two modes, in the lower triangle.
+        between = (matrix - np.diag(matrix.diagonal())).repeat(counts, 1).repeat(counts, 0)
+        between *= blas.dsyrk(1.0, modes[:, columns]).T
+        B += between
     upper, failed = lapack.dpotrf(B.T, clean=False, overwrite_a=True)
     if failed:
         raise InputError("the sky's correlations are not positive semidefinite")
     white = blas.dtrsv(upper, np.einsum("ik,ik->i", modes, pull[owners]), trans=1)
     return float((np.vdot(X, pull) - white @ white) / 2 - np.log(upper.diagonal()).sum())
-
-
-@compiled
-def _add_correlated(overlaps: Array, matrix: Array, owners: Array, B: Array) -> None:
-    """Add Γ_ab times the overlap of two modes to the lower triangle, for sorted owners a ≠ b."""
-    first = 0
-    for i in range(len(B)):
-        if owners[i] != owners[first]:
-            first = i
-        row = matrix[owners[i]]
-        for j in range(first):
-            B[i, j] += overlaps[i, j] * row[owners[j]]

@@ -23,7 +23,7 @@ from ..storage import Saveable, Table, stored
 from .sky_priors import PRIOR_SAMPLES, prior_for
 from .walkers import STEPS, THINNING, Round, n_walkers
 
-_ENSEMBLES = 2
+_ENSEMBLES = 2  # independent ones, so that a missed mode shows as a disagreement
 
 
 @stored("sky_posterior")
@@ -63,7 +63,7 @@ class SkyPosterior(Described, Saveable, Record):
     @cached_property
     def _diagnostics(self) -> Array:
         columns = np.vstack([self.log10_A, self.cl.T[1:]])
-        return np.array([diagnostics(own.reshape(self.n_chains, -1)) for own in columns]).T
+        return np.array([diagnostics(values.reshape(self.n_chains, -1)) for values in columns]).T
 
     @property
     def effective_samples(self) -> Array:
@@ -72,7 +72,7 @@ class SkyPosterior(Described, Saveable, Record):
 
     @property
     def r_hat(self) -> Array:
-        """The Gelman–Rubin statistic across the chains, likewise."""
+        """The Gelman–Rubin statistic across the chains, indexed as `effective_samples`."""
         return self._diagnostics[1]
 
     @property
@@ -87,21 +87,43 @@ class SkyPosterior(Described, Saveable, Record):
         return distances > np.maximum(0.15, 2 / np.sqrt(self.effective_samples))
 
     def upper_limits(self, level: float = 0.95) -> tuple[Array, Array]:
-        """Return the limits on C_l, indexed by l: the posterior's, and the prior's alone.
+        """Return the credible upper limits on C_l: the posterior's, and the prior's alone.
 
-        They are NaN at an l where the basis can have no power.
+        Parameters
+        ----------
+        level
+            The probability below each limit.
+
+        Returns
+        -------
+        limits, prior_limits : ndarray
+            Indexed by l, in units in which C_0 = 4π. They are NaN at an l where the basis can have
+            no power.
         """
         level, measured = number(level, "level", 0, 1), self.basis._where_measured
         limits, prior_limits = (np.quantile(cl, level, axis=0) for cl in (self.cl, self.prior_cl))
         return measured(limits), measured(prior_limits)
 
     def skymap(self, nside: int = 32, *, prior: bool = False) -> Array:
-        """Return the mean power as a HEALPix map in ring order, of the posterior or the prior."""
+        """Return the mean power, with 1 for an isotropic sky.
+
+        Parameters
+        ----------
+        nside
+            The HEALPix resolution.
+        prior
+            Take the samples of the prior, and not those of the posterior.
+
+        Returns
+        -------
+        ndarray
+            An equatorial map in ring order, shape (12 nside²,).
+        """
         clm = self.prior_clm if prior else self.clm
         return evaluate(clm.mean(axis=0), pixel_directions(nside))
 
     def skymaps(self, nside: int = 8, *, prior: bool = False) -> Array:
-        """Return the map of each sample, shape (n_samples, n_pixels)."""
+        """Return each sample's map, shape (n_samples, 12 nside²); arguments as for `skymap`."""
         return evaluate(self.prior_clm if prior else self.clm, pixel_directions(nside))
 
     @property
@@ -131,9 +153,9 @@ class SkyPosterior(Described, Saveable, Record):
             # C_l ignores orientation, so the map can move while the spectrum does not.
             shift = np.abs(self.clm.mean(axis=0))[1:] / self.prior_clm.std(axis=0)[1:].clip(1e-9)
             moved = shift.max() > max(0.3, 5 / np.sqrt(self.effective_samples.min()))
-            rest = ", though they favour some directions" * bool(moved)
+            rest = ", though they favour some directions" if moved else ""
             return f"The data add nothing to the prior of C_l, so every limit restates it{rest}."
-        rest = "; the other limits restate it" * (informed.size < self.basis.highest_l)
+        rest = "; the other limits restate it" if informed.size < self.basis.highest_l else ""
         return f"The data move C_l away from its prior at l = {listing(informed, 12)}{rest}."
 
     def table(self) -> Table:
@@ -195,6 +217,11 @@ def sky_posterior(
     n_effective, max_steps
         Sampling ends once every C_l has this many effective samples and the chains agree; or, with
         a warning, after this many steps. The first third of them is left out.
+
+    Returns
+    -------
+    SkyPosterior
+        Samples of eq-sky-posterior, and of its prior.
     """
     require_kind(
         data, FourierData | NoisePosterior, "FourierData, as from Correlator.fourier_data,"
@@ -222,7 +249,7 @@ def sky_posterior(
         chains = points.swapaxes(1, 2).reshape(-1, points.shape[1], points.shape[3])
         clm = prior.clm(chains[..., : prior.size])
         skies.append(resized(clm, size))
-        amplitudes.append(work.target.log10_A(chains, clm))
+        amplitudes.append(work.density.log10_A(chains, clm))
         kept = slice(len(skies) * clm.shape[1] // 3, None)
         found = SkyPosterior(
             basis=basis,

@@ -11,7 +11,7 @@ from ..storage import stored
 from .strengths import credible_levels, normalised
 
 _FEWEST_CELLS = 6  # that the 90% region must have, for its shape and area to mean something
-_FINEST = 64  # about 1°
+_FINEST = 64  # the highest nside, with pixels of about 1°
 _SPLIT = 0.999  # cells that hold this much of the posterior are split, and their neighbours too
 
 
@@ -72,7 +72,8 @@ class RefinedMap(Record):
     def _near(self, chosen: Array) -> Array:
         """Return a mask of some cells and of those around them.
 
-        A narrow peak may lie in a neighbour whose centre misses it.
+        A narrow peak may lie in a neighbour whose centre misses it. Cells are neighbours if their
+        centres are within 1.5 times their mean width.
         """
         centres, widths = _centres(self.nsides, self.pixels), np.sqrt(np.pi / 3) / self.nsides
         angles = np.arccos((centres @ centres[chosen].T).clip(-1, 1))

@@ -197,7 +197,7 @@ def _information(
     nuisances = scipy.linalg.block_diag(0.0, offsets @ inverse**2 @ offsets.T / 2)
     nuisances[0] = nuisances[:, 0] = with_nuisances(of_power)
     # An offset whose prior has the precision J (1/κ − 1) takes the part κ of the information J
-    # that a pulsar has of its own power. The prior of ln A² counts by its variance.
+    # that a pulsar has of its auto-power. The prior of ln A² counts by its variance.
     absorbed = model.absorbed(modes, power * matrix.diagonal()).clip(1e-6, 1 - 1e-6)
     prior = model.noise.data.common.amplitude
     variance = max((np.log(100) * (prior.high - prior.low)) ** 2 / 12, 1e-12)

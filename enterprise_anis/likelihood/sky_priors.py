@@ -28,7 +28,7 @@ class SqrtPrior:
 
     @property
     def size(self) -> int:
-        """The number of normal numbers."""
+        """How many standard normal numbers z make one sky: the b_LM."""
         return (self.L_max + 1) ** 2
 
     @property
@@ -66,12 +66,12 @@ class LinearPrior:
 
     @property
     def size(self) -> int:
-        """The number of normal numbers."""
+        """How many standard normal numbers z make one sky: one for each c_lm but c_00."""
         return (self.l_max + 1) ** 2 - 1
 
     @property
     def _degree(self) -> int:
-        """That of the grid on which a sky's lowest point is sought."""
+        """The degree of the quadrature grid on which a sky's lowest point is sought."""
         return max(12 * self.l_max, 48)
 
     @cached_property
@@ -91,7 +91,11 @@ class LinearPrior:
         return rng.standard_normal((n, self.size))
 
     def clm(self, z: Array) -> Array:
-        """Return the c_lm of points that lie along the last axis."""
+        """Return the c_lm of points z that lie along the last axis.
+
+        The direction of z gives the pattern. The χ² distribution function of |z|² is uniform from
+        0 to 1, and gives the depth of the sky's lowest point below its mean of 1.
+        """
         rows = z.reshape(-1, self.size)
         parts = np.array_split(rows, 1 + len(rows) // _AT_ONCE)
         # A trough between the grid's points is at most a few percent deeper than they show.

@@ -1,4 +1,4 @@
-"""Sampling a `Target` with emcee's ensembles."""
+"""Sampling a `SkyDensity` with emcee's ensembles."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +12,12 @@ from ..core.seeds import Stream, generator
 from ..noise.posterior import NoisePosterior
 from ..running.memo import once_per_process
 from ..storage import fingerprint
+from .sky_density import SkyDensity
 from .sky_priors import SkyPrior
-from .target import Target
 
 #: The steps of one round, and how many of them make one sample.
 STEPS, THINNING = 200, 10
+#: Before the first round the walkers take as many steps again, in this many stages.
 _SETTLING_STAGES = 5
 
 
@@ -47,7 +48,11 @@ class _SkyStep(emcee.moves.DEMove):
 
 
 def _towards_prior(size: int, points: Array, random: Any) -> tuple[Array, Array]:
-    """Mix the sky with a draw from its prior (a Crank–Nicolson step), by any amount up to all."""
+    """Propose z′ = √(1 − β²) z + β n, with n from the prior: a Crank–Nicolson step.
+
+    β is log-uniform from 0.05 to 1, and is 1 in an eighth of the steps. Beside the points it
+    returns the log of the proposal ratio, which cancels the prior of z.
+    """
     proposed, z = points.copy(), points[:, :size]
     amount = 10 ** random.uniform(-1.3, 0.2, (len(z), 1)).clip(max=0)
     proposed[:, :size] = np.sqrt(1 - amount**2) * z + amount * random.standard_normal(z.shape)
@@ -56,7 +61,7 @@ def _towards_prior(size: int, points: Array, random: Any) -> tuple[Array, Array]
 
 
 def _new_noise(size: int, points: Array, random: Any) -> tuple[Array, Array]:
-    """Draw the red noise of some pulsars anew, and nudge the amplitude."""
+    """Propose new red noise for 10% to 60% of the pulsars, and a step of 0.005 in log10 A."""
     proposed = points.copy()
     chosen = proposed[:, size + 1 :]
     anew = random.random(chosen.shape) < random.uniform(0.1, 0.6, (len(points), 1))
@@ -75,27 +80,30 @@ class Round:
     number: int
 
     @property
-    def target(self) -> Target:
+    def density(self) -> SkyDensity:
         """The density, whose tables are too large to send with each task."""
         key = fingerprint(self.noise.data, self.noise.gamma, self.prior)
-        return once_per_process("sky target", key, partial(Target, self.noise, self.prior))
+        return once_per_process("sky density", key, partial(SkyDensity, self.noise, self.prior))
 
     def __call__(self, item: tuple[int, Array | None]) -> Array:
         """Return samples of shape (n, n_walkers, size), going on from the given walkers."""
-        (ensemble, walkers), size, target = item, self.prior.size, self.target
+        (ensemble, walkers), size, density = item, self.prior.size, self.density
         rng = generator(self.seed, Stream.SKY_POSTERIOR, ensemble, self.number)
-        points = _snapped(target.starts(n_walkers(self.prior), rng)) if walkers is None else walkers
+        points = (
+            _snapped(density.starts(n_walkers(self.prior), rng)) if walkers is None else walkers
+        )
         moves = [
             (_SkyStep(size + 1), 0.45),
             (emcee.moves.MHMove(partial(_towards_prior, size)), 0.35),
             (emcee.moves.MHMove(partial(_new_noise, size)), 0.2),
         ]
-        sampler = emcee.EnsembleSampler(*points.shape, target, moves=moves)
+        sampler = emcee.EnsembleSampler(*points.shape, density, moves=moves)
         sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
         run = partial(sampler.run_mcmc, skip_initial_state_check=True)
         for _ in range(_SETTLING_STAGES if walkers is None else 0):
             # A walker that is far behind would stay in a poor mode, so it joins one of the others.
             state = run(points, STEPS // _SETTLING_STAGES, store=False)
+            # In n dimensions, a Gaussian's log density scatters by √(n/2).
             lost = state.log_prob < np.median(state.log_prob) - 2 * np.sqrt(size) - 3
             points = state.coords.copy()
             points[lost] = points[rng.choice(np.flatnonzero(~lost), lost.sum())]

@@ -17,9 +17,11 @@ from . import ranks
 from .subject import Subject
 
 CAUSES = {"monopole": "a clock error", "dipole": "an error of the ephemeris"}
+#: A pattern is named at this p-value among so many draws, from the pairs of all frequencies and
+#: those of each of the lowest bins.
 _LEVEL, _N_DRAWS, _LOWEST_BINS = 0.01, 500, 5
 _WITHOUT_DRAWS = 4.0  # the S/N that counts for bare ρ and σ
-_FEWEST_PAIRS = 10
+_FEWEST_PAIRS = 10  # with fewer, the patterns cannot be told apart
 
 
 def clock_notes(subject: Subject, extra: Sequence[Pattern]) -> tuple[str, ...]:

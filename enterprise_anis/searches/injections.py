@@ -28,6 +28,7 @@ from .statistics.each_bin import EachBin
 from .statistics.targets import Targets
 from .subject import Searchable, Subject
 
+#: Under the refit null, the null draws come from the fitted noise of at most so many injections.
 _MOST_HOSTS = 50
 
 
@@ -102,13 +103,28 @@ def detection_probability(
     extra: Sequence[Pattern] = (),
     **run: Unpack[RunOptions],
 ) -> Detection:
-    """Return how often this array would find `sky` anisotropic.
-
-    `sky` and `amplitude2` are as for `Pairs.draw`, `n_draws` counts the injections, and the other
-    arguments are as for `search`.
+    """Return how often this array would find a sky anisotropic.
 
     A real analysis takes part of a source for red noise, which raises its threshold. Under the
     refit null, the null draws therefore come from the noise that is fitted to injected datasets.
+
+    Parameters
+    ----------
+    pairs, basis
+        The data, which give the array and its noise, and the statistic; as for `search`.
+    sky
+        What to inject: a `Sky`, c_lm or a HEALPix map, or a mapping from frequency bins to skies.
+    n_draws
+        The number of injections.
+    amplitude2
+        A² of the injections under the Gaussian null; by default the measured one.
+    null, spectrum, n_null, level, seed, pair_covariance, extra
+        As for `search`.
+
+    Returns
+    -------
+    Detection
+        The probability with its error, the threshold, and the statistic of each injection.
     """
     method = Method.of([basis], pair_covariance, extra)
     subject, runner = Subject.of(pairs, null, spectrum, seed), Runner(run)

@@ -30,7 +30,11 @@ from .subject import Searchable, Subject
 
 #: Makes a random sky from a strength between 0 (isotropic) and 1, and a generator.
 Family = Callable[[float, np.random.Generator], Sky]
-_DRAWS_PER_SKY = 5
+_DRAWS_PER_SKY = 5  # each random sky costs a set-up, which this many draws share
+_NEEDS_A_BASIS = (
+    "the search of a source, targets or a template gives its limits itself; for limits on C_l a "
+    "basis, such as SqrtHarmonics(l_max=6),"
+)
 _STRENGTHS = tuple(step / 20 for step in range(21))
 
 
@@ -75,10 +79,21 @@ class UpperLimits(Described, Saveable, Record):
 
         A strength is excluded when it gives C_l this low less than 1 − confidence times as often
         as isotropy does (the CL_s rule), so a downward fluctuation cannot exclude everything.
+
+        Parameters
+        ----------
+        cl
+            Fitted C_l, indexed by l, as ``fit.cl`` gives them.
+
+        Returns
+        -------
+        ndarray
+            The limits, with the same shape and unit.
         """
         below = np.sum(self.recovered <= finite_array(cl, "cl"), axis=1)
         limits, alpha = self.injected[-1].copy(), 1 - self.confidence
         for l in range(1, limits.size):
+            # Half a count keeps the ratio finite where no draw is as low as the data.
             curve = isotonic_regression(below[:, l] + 0.5, increasing=False).x
             ratio = curve / curve[0]
             if ratio[-1] <= alpha:
@@ -137,39 +152,50 @@ def upper_limits(
 
     Parameters
     ----------
+    pairs, basis
+        The data and the basis, as for `search`.
+    confidence
+        The confidence level of each limit (eq-upper-limit).
     family
         A function of a strength and a NumPy generator that returns a `Sky`. By default one point
         source in a random direction, the one shape that reaches every allowed C_l.
     strengths
         Rising from 0, at which the sky must be isotropic.
     n_draws
-        Injections at each strength. The other options are as for `search`.
+        Injections at each strength.
+    null, spectrum, seed, pair_covariance, extra
+        As for `search`.
+
+    Returns
+    -------
+    UpperLimits
+        Its ``cl`` are the limits, indexed by l.
     """
-    require_kind(basis, Basis, "for limits on C_l a basis, such as SqrtHarmonics(l_max=6),")
+    require_kind(basis, Basis, _NEEDS_A_BASIS)
     method = Method.of([basis], pair_covariance, extra)
     subject = Subject.of(pairs, null, spectrum, seed)
     subject.require_one_dataset("upper_limits")
     search = method.on(subject)
     confidence = number(confidence, "confidence", 0, 1)
-    ladder = finite_array(strengths, "strengths")
-    if ladder.ndim != 1 or ladder.size < 2 or ladder[0] != 0 or np.any(np.diff(ladder) <= 0):
+    steps = finite_array(strengths, "strengths")
+    if steps.ndim != 1 or steps.size < 2 or steps[0] != 0 or np.any(np.diff(steps) <= 0):
         raise InputError("strengths must rise from 0")
-    n_draws = checked_draws(n_draws, "n_draws", seed, search.observed.size * ladder.size)
+    n_draws = checked_draws(n_draws, "n_draws", seed, search.observed.size * steps.size)
     n_skies = math.ceil(n_draws / _DRAWS_PER_SKY)
-    items = [(strength, i) for strength in ladder.tolist() for i in range(n_skies)]
+    items = [(strength, i) for strength in steps.tolist() for i in range(n_skies)]
     work = _Injector(search, basis.l_max, family, seed)
-    skies = [family(strength, generator(seed)) for strength in ladder.tolist()]  # stand for it
+    skies = [family(strength, generator(seed)) for strength in steps.tolist()]  # stand for it
     earlier = released.identity(search)
     notes = subject.notes + method.statistics[0]._caveats(subject)
     cl = Runner(run).map(
         work,
         items,
         label="injections",
-        inputs=(subject.identity, search.identity, seed, ladder, skies),
-        released=earlier and Released((earlier, seed, ladder, skies)),
+        inputs=(subject.identity, search.identity, seed, steps, skies),
+        released=earlier and Released((earlier, seed, steps, skies)),
     )
-    cl = cl.reshape(ladder.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
-    recovered = cl[:, :, 1:].reshape(ladder.size, -1, cl.shape[-1])
+    cl = cl.reshape(steps.size, n_skies, 1 + _DRAWS_PER_SKY, -1)
+    recovered = cl[:, :, 1:].reshape(steps.size, -1, cl.shape[-1])
     observed, injected = search.observed[0, FIRST_CL:], cl[:, :, 0].mean(axis=1)
     return UpperLimits(
         observed, injected, recovered, confidence, notes, subject.spectrum, subject.gamma

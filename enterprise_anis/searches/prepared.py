@@ -24,7 +24,7 @@ from .statistics.each_bin import EachBin, PreparedBins
 from .statistics.sky_fit import SkyFit
 from .subject import Subject
 
-_FEW_DRAWS = 10
+_FEW_DRAWS = 10  # whose values stand for a user's statistic in a checkpoint
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from ..core.records import Array
 
 #: The paper's false-alarm probability, about 3σ.
 LEVEL = 3e-3
-_TAIL_DRAWS = 10
+_TAIL_DRAWS = 10  # the draws that must lie beyond a threshold, which place its level to 30%
 
 
 def p_value(null: Array, observed: Array | float) -> Array:
-    """Return (1 + draws at least as extreme) / (1 + draws)."""
+    """Return (1 + draws at least as extreme) / (1 + draws) (eq-p-value)."""
     extreme = null >= observed - 1e-9 * np.abs(observed)  # a tie stays a tie through rounding
     return (1 + extreme.sum(axis=0)) / (1 + len(null))
 
@@ -29,8 +29,9 @@ def extremity(observed: Array, null: Array) -> tuple[Array, Array]:
     """Rank the data and the draws together, within each column; higher is more extreme.
 
     A fraction between −½ and ½ is added to each rank. It rises with the distance from the column's
-    mean, and so breaks ties between columns. Data and draws are treated alike, so the p-value of a
-    row's highest rank is exact. The noise draws of a chain are not ranked against each other.
+    mean, and so breaks ties between columns (eq-joint-p-value). Data and draws are treated alike,
+    so the p-value of a row's highest rank is exact. The noise draws of a chain are not ranked
+    against each other. The results have the shapes of `observed` and `null`.
     """
     both = np.vstack([np.median(observed, axis=0), null])
     mean, scatter = both.mean(axis=0), both.std(axis=0)

@@ -150,7 +150,20 @@ def search_chain(
     level: float = LEVEL,
     **run: Unpack[RunOptions],
 ) -> ChainSearch:
-    """Return ``search(draws, basis)``, for the noise draws of `Correlator.over_chain`."""
+    """Search the noise draws of a chain: the same as ``search(draws, basis)``.
+
+    Parameters
+    ----------
+    draws
+        The pairs of each noise draw, from `Correlator.over_chain`.
+    basis, null, spectrum, n_null, seed, pair_covariance, extra, level
+        As for `search`.
+
+    Returns
+    -------
+    ChainSearch
+        The fit of each noise draw, and a p-value that is averaged over them.
+    """
     if isinstance(draws, Pairs | FourierData | NoisePosterior | PerFrequency):
         raise InputError(
             "search_chain takes a sequence of Pairs, as Correlator.over_chain gives, and not a "
@@ -177,7 +190,22 @@ def search_frequencies(
     level: float = LEVEL,
     **run: Unpack[RunOptions],
 ) -> FrequencySearch:
-    """Return ``search(bins, EachBin(basis, frequency_bins))``."""
+    """Fit each frequency bin: the same as ``search(bins, EachBin(basis, frequency_bins))``.
+
+    Parameters
+    ----------
+    bins
+        Data as for `search`, or the pairs of each bin from `Correlator.per_frequency`.
+    frequency_bins
+        The bins to search, counted from 0. By default all.
+    basis, null, spectrum, n_null, seed, pair_covariance, extra, level
+        As for `search`.
+
+    Returns
+    -------
+    FrequencySearch
+        The search of each bin, and a p-value for having looked in all.
+    """
     if not isinstance(bins, Pairs | FourierData | NoisePosterior | ChainPairs):
         bins = tuple(bins)
         if len(bins) == 1 and getattr(bins[0], "frequency", None):  # a bin, and no chain of one
@@ -202,6 +230,21 @@ def search_source(
     level: float = LEVEL,
     **run: Unpack[RunOptions],
 ) -> Any:
-    """Return ``search(data, PointSource(nside, ...))``, by default with fewer null draws."""
+    """Search for a point source: ``search(data, PointSource(...))``, with fewer null draws.
+
+    Parameters
+    ----------
+    data
+        Fourier data, its noise posterior, or pairs with X and Z.
+    nside, frequency_bin, own_power, at
+        As for `PointSource`.
+    spectrum, n_null, seed, level
+        As for `search`.
+
+    Returns
+    -------
+    SourceSearch or TargetSearch
+        The latter if `at` fixes the direction.
+    """
     source = PointSource(nside, frequency_bin=frequency_bin, own_power=own_power, at=at)
     return search(data, source, spectrum=spectrum, n_null=n_null, seed=seed, level=level, **run)

@@ -138,6 +138,11 @@ def significance(
         The common spectrum of those refitted draws, as for `search`. The other nulls draw none.
     n_null, seed
         The number of null draws, and their seed.
+
+    Returns
+    -------
+    Significance
+        The S/N of the optimal statistic, and its p-value.
     """
     one_of(null, "null", NULLS)
     n_null = checked_draws(n_null, "n_null (--n-null)", seed)
@@ -179,12 +184,15 @@ def significance(
 
 
 def _snr(pattern: Array, rho: Array, sigma: Array) -> Array:
+    """Return Σ Γρ/σ² over √(Σ Γ²/σ²), for pairs along the last axis (eq-optimal-statistic)."""
     weights = pattern / sigma
     return np.sum(weights * rho / sigma, axis=-1) / np.linalg.norm(weights, axis=-1)
 
 
 @dataclass(frozen=True)
 class _Scrambles:
+    """The S/N of the same ρ and σ, with the pulsars at random places."""
+
     pairs: Pairs
     block: ClassVar[int] = BLOCK
 
@@ -197,6 +205,8 @@ class _Scrambles:
 
 @dataclass(frozen=True)
 class _PhaseShifts:
+    """The S/N after each pulsar's phase at each frequency is turned at random."""
+
     pairs: Pairs
     block: ClassVar[int] = BLOCK
 
@@ -218,7 +228,11 @@ class _PhaseShifts:
 
 @compiled
 def _turn(X: Array, Z: Array, cos: Array, sin: Array, new_X: Array, new_Z: Array) -> None:
-    """Rotate each frequency's sine and cosine: X to Q X, and Z to Q Z Qᵀ."""
+    """Set `new_X` to Q X and `new_Z` to Q Z Qᵀ, for each pulsar (eq-phase-shifts).
+
+    Q has a block [[cos, −sin], [sin, cos]] for each frequency's two columns. `cos` and `sin` have
+    shape (n_pulsars, n_frequencies).
+    """
     for a in range(len(X)):
         for i in range(0, X.shape[1], 2):
             c, s = cos[a, i // 2], sin[a, i // 2]
@@ -243,6 +257,8 @@ def _no_correlations(pairs: Pairs) -> SkyMixer:
 
 @dataclass(frozen=True)
 class _Uncorrelated:
+    """The S/N of ensemble draws in which the common process is uncorrelated."""
+
     pairs: Pairs
     block: ClassVar[int] = BLOCK
 
@@ -254,6 +270,8 @@ class _Uncorrelated:
 
 @dataclass(frozen=True)
 class _Refitted:
+    """The S/N of uncorrelated draws that each have their noise fitted."""
+
     null: RefitNull
     block: ClassVar[int] = RefitNull.block
 

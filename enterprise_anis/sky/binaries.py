@@ -84,7 +84,7 @@ class Binaries(Record):
 
     @classmethod
     def at_random(cls, frequency: Array, power: Array, rng: np.random.Generator) -> "Binaries":
-        """Place and turn binaries at random; `power` is their mean h_c² Δf / f."""
+        """Place and turn binaries at random; `power` is each one's mean h_c² Δf / f = (8/5) h²."""
         ra, psi, phase, *cosines = rng.random((5, len(frequency)))
         polar, inclination = np.degrees(np.arccos(2 * np.array(cosines) - 1))
         strain = np.sqrt(5 / 8 * power)
@@ -95,6 +95,11 @@ class Binaries(Record):
         """Read a table whose columns are named as the fields; ``chirp_mass`` may be missing.
 
         A header may name another unit or a logarithm, as in ``ra (rad)`` or ``log10_mc``.
+
+        Parameters
+        ----------
+        path
+            A text table, with a row for each binary.
         """
         columns = {name: _SPELLINGS.get(name, []) for name in _UNITS}
         table = read_table(path, columns, units=_UNITS, optional=["chirp_mass"])
@@ -130,6 +135,18 @@ class Binaries(Record):
         """Return distinct frequencies f and amplitudes a, such that a delay is Re Σ a exp(2πift).
 
         They hold the Earth and pulsar terms of a pulsar that is `distance` kpc away.
+
+        Parameters
+        ----------
+        position
+            The pulsar's equatorial unit vector.
+        distance
+            Its distance in kpc.
+
+        Returns
+        -------
+        frequencies, amplitudes : ndarray
+            In Hz, and complex in seconds; t is counted in seconds from MJD 0.
         """
         distance = in_unit(distance, "kpc", "distance")
         ra, dec, psi = np.radians([self.ra, self.dec, self.polarization])
@@ -142,6 +159,8 @@ class Binaries(Record):
         omega = 2 * np.pi * self.frequency
         earth = -self.strain / omega * pattern * np.exp(1j * np.radians(self.phase))
 
+        # The pulsar term left the binary a time `lag` earlier. By the quadrupole formula its
+        # frequency was then lower by (1 + chirp)^(−3/8), and its phase is `behind` by ∫ ω dt.
         lag = distance * KILOPARSEC * (1 - cosine)
         chirp = 256 / 5 * (self.chirp_mass * SOLAR_MASS) ** (5 / 3) * (omega / 2) ** (8 / 3) * lag
         chirp = chirp.clip(min=1e-100)
@@ -156,9 +175,23 @@ class Binaries(Record):
         return frequencies, amplitudes
 
     def delays(self, toas: Array, position: Array, *, distance: float = 1.0) -> Array:
-        """Return the delays of a pulsar `distance` kpc away; they and `toas` are in seconds.
+        """Return the timing delays that the binaries cause in one pulsar.
 
         Neither term's frequency drifts while the pulsar is observed.
+
+        Parameters
+        ----------
+        toas
+            The times of arrival, in seconds from MJD 0.
+        position
+            The pulsar's equatorial unit vector.
+        distance
+            Its distance in kpc.
+
+        Returns
+        -------
+        ndarray
+            The delay of each TOA, in seconds.
         """
         (position,) = checked_positions([position])
         frequencies, amplitudes = self.waves(position, number(distance, "distance", 0, unit="kpc"))

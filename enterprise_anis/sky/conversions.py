@@ -17,6 +17,16 @@ def to_enterprise(clm: ArrayLike) -> Array:
 
     enterprise counts the direction of propagation, which gives (−1)^l, and keeps the
     Condon–Shortley phase, which gives (−1)^m.
+
+    Parameters
+    ----------
+    clm
+        This package's real coefficients, shape (..., (l_max + 1)²).
+
+    Returns
+    -------
+    ndarray
+        (−1)^(l+m) c_lm, in the same order.
     """
     clm = finite_array(clm, "clm")
     l, m = degrees_and_orders(l_max_of(clm))
@@ -24,7 +34,18 @@ def to_enterprise(clm: ArrayLike) -> Array:
 
 
 def from_enterprise(clm: ArrayLike) -> Array:
-    """Return this package's coefficients from those of enterprise, libstempo or MAPS."""
+    """Return this package's coefficients from those of enterprise, libstempo or MAPS.
+
+    Parameters
+    ----------
+    clm
+        Their real coefficients, shape (..., (l_max + 1)²).
+
+    Returns
+    -------
+    ndarray
+        (−1)^(l+m) c_lm, in the same order.
+    """
     return to_enterprise(clm)
 
 
@@ -36,7 +57,18 @@ def _healpy_layout(l_max: int) -> tuple[Array, Array]:
 
 
 def to_healpy(clm: ArrayLike) -> Array:
-    """Return the complex a_lm from which ``healpy.alm2map`` draws the same map."""
+    """Return the complex a_lm from which ``healpy.alm2map`` draws the same map.
+
+    Parameters
+    ----------
+    clm
+        Real coefficients, shape ((l_max + 1)²,).
+
+    Returns
+    -------
+    ndarray
+        The a_lm with m ≥ 0 in healpy's order, shape ((l_max + 1)(l_max + 2)/2,).
+    """
     clm = finite_array(clm, "clm")
     place, factor = _healpy_layout(l_max_of(clm))
     alm = np.zeros(place.max() + 1, dtype=complex)
@@ -45,7 +77,18 @@ def to_healpy(clm: ArrayLike) -> Array:
 
 
 def from_healpy(alm: ArrayLike) -> Array:
-    """Return real c_lm from healpy's complex a_lm (with m_max = l_max)."""
+    """Return the real c_lm of the map that ``healpy.alm2map`` draws.
+
+    Parameters
+    ----------
+    alm
+        healpy's complex a_lm with m_max = l_max, as from ``healpy.map2alm``.
+
+    Returns
+    -------
+    ndarray
+        Shape ((l_max + 1)²,), in the order l² + l + m.
+    """
     alm = np.asarray(in_unit(alm, "", "alm"), dtype=complex)
     l_max = (math.isqrt(8 * alm.size + 1) - 3) // 2
     if alm.ndim != 1 or l_max < 0 or (l_max + 1) * (l_max + 2) != 2 * alm.size:

@@ -15,7 +15,18 @@ Pattern = str | Callable[[Array], ArrayLike]
 
 
 def hellings_downs(xi: ArrayLike) -> Array:
-    """Return the Hellings–Downs curve at separations in radians; it is 1/2 at zero."""
+    """Return the Hellings–Downs curve (eq-hellings-downs), without the pulsar term.
+
+    Parameters
+    ----------
+    xi
+        Separations in radians, or as astropy angles.
+
+    Returns
+    -------
+    ndarray
+        (3/2) x ln x − x/4 + 1/2 with x = sin²(ξ/2), which is 1/2 at zero separation.
+    """
     x = np.sin(np.asarray(in_unit(xi, "rad", "xi"), dtype=float) / 2) ** 2
     return 1.5 * xlogy(x, x) - x / 4 + 0.5
 

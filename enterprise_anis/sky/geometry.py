@@ -12,7 +12,18 @@ from ..core.records import Array, freeze
 
 
 def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> Array:
-    """Return equatorial unit vectors, shape (..., 3), from coordinates in degrees."""
+    """Return equatorial unit vectors, shape (..., 3), from coordinates in degrees.
+
+    Parameters
+    ----------
+    ra, dec
+        In degrees, or as astropy angles; they are broadcast against each other.
+
+    Returns
+    -------
+    ndarray
+        (cos δ cos α, cos δ sin α, sin δ) along a new last axis.
+    """
     ra, dec = finite_array(ra, "ra", unit="deg"), finite_array(dec, "dec", unit="deg")
     ra, dec = np.broadcast_arrays(ra, dec)
     if np.any(np.abs(dec) > 90):
@@ -22,7 +33,18 @@ def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> Array:
 
 
 def ra_dec(vectors: ArrayLike) -> tuple[Array, Array]:
-    """Return the right ascension and declination of vectors, in degrees."""
+    """Return the equatorial coordinates of vectors.
+
+    Parameters
+    ----------
+    vectors
+        Shape (..., 3), of any length.
+
+    Returns
+    -------
+    ra, dec : ndarray
+        In degrees, from 0 to 360 and from −90 to 90; shape (...).
+    """
     x, y, z = np.moveaxis(np.asarray(vectors, dtype=float), -1, 0)
     return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 

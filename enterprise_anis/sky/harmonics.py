@@ -46,7 +46,20 @@ def azimuthal_factors(l_max: int, phi: Array) -> Array:
 
 
 def real_harmonics(l_max: int, directions: ArrayLike) -> Array:
-    """Return Y_lm at unit vectors, shape (n_directions, (l_max + 1)²)."""
+    """Return the real spherical harmonics, each with ∫ Y² dΩ = 1.
+
+    Parameters
+    ----------
+    l_max
+        The highest multipole.
+    directions
+        Equatorial unit vectors, shape (n_directions, 3).
+
+    Returns
+    -------
+    ndarray
+        Shape (n_directions, (l_max + 1)²), with Y_lm in column l² + l + m.
+    """
     x, y, z = np.atleast_2d(np.asarray(directions, dtype=float)).T
     l, m = degrees_and_orders(l_max)
     polar = polar_factors(l_max, np.arctan2(np.hypot(x, y), z))
@@ -61,7 +74,10 @@ def evaluate(clm: Array, directions: Array) -> Array:
 
 
 def quadrature(degree: int) -> tuple[Array, Array]:
-    """Return directions and weights that integrate harmonics up to `degree` exactly."""
+    """Return unit vectors and weights that integrate harmonics up to `degree` exactly.
+
+    The nodes are Gauss–Legendre ones in cos θ, and evenly spaced in φ. The weights sum to 4π.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     z, phi = np.meshgrid(
         nodes, np.linspace(0, 2 * np.pi, degree + 1, endpoint=False), indexing="ij"
@@ -111,13 +127,24 @@ def resized(clm: Array, size: int) -> Array:
 
 
 def angular_power(clm: ArrayLike) -> Array:
-    """Return C_l = Σ_m c_lm² / (2l + 1) along the last axis (Pol et al. 2022, section 2.1.2)."""
+    """Return C_l = Σ_m c_lm² / (2l + 1) along the last axis (Pol et al. 2022, section 2.1.2).
+
+    Parameters
+    ----------
+    clm
+        Real coefficients, shape (..., (l_max + 1)²).
+
+    Returns
+    -------
+    ndarray
+        Shape (..., l_max + 1). An isotropic sky of P = 1 has C_0 = 4π.
+    """
     clm = np.asarray(in_unit(clm, "", "clm"), dtype=float)
     l = np.arange(l_max_of(clm) + 1)
     return np.add.reduceat(clm**2, l**2, axis=-1) / (2 * l + 1)
 
 
 def log_interval_weights(l_max: int) -> Array:
-    """Return l(l + 1) / 2π."""
+    """Return l(l + 1)/2π, which turns C_l into the power in a logarithmic interval of l."""
     l = np.arange(l_max + 1)
     return l * (l + 1) / (2 * np.pi)

@@ -56,7 +56,14 @@ class Sky(Record):
 
     @classmethod
     def from_clm(cls, clm: ArrayLike) -> "Sky":
-        """Return the sky Σ c_lm Y_lm."""
+        """Return the sky Σ c_lm Y_lm.
+
+        Parameters
+        ----------
+        clm
+            Real coefficients in the order l² + l + m, with c_00 = √(4π) for a mean power of 1. A
+            sky that is negative anywhere is refused.
+        """
         clm = finite_array(clm, "clm")
         if clm.ndim != 1:
             raise InputError(f"clm must be one-dimensional, not of shape {clm.shape}")
@@ -146,7 +153,15 @@ class Sky(Record):
 
     @classmethod
     def point(cls, ra: ArrayLike, dec: ArrayLike, power: ArrayLike = 1.0) -> "Sky":
-        """Return one or more unpolarised point sources, at coordinates in degrees."""
+        """Return one or more unpolarised point sources, with no isotropic part.
+
+        Parameters
+        ----------
+        ra, dec
+            In degrees; numbers or arrays.
+        power
+            That of each source, as a fraction of the whole isotropic sky's.
+        """
         directions = geometry.unit_vectors(ra, dec).reshape(-1, 3)
         powers = finite_array(power, "power").ravel()
         if powers.size not in (1, len(directions)):
@@ -157,9 +172,16 @@ class Sky(Record):
 
     @classmethod
     def hotspot(cls, ra: float, dec: float, *, fraction: float = 0.5, width: float = 20) -> "Sky":
-        """Return a sky of mean 1 with `fraction` of its power in one round patch.
+        """Return a sky of mean 1, with some of its power in one round patch.
 
-        The patch is a von Mises–Fisher profile whose standard deviation is `width` degrees.
+        Parameters
+        ----------
+        ra, dec
+            The centre of the patch, in degrees.
+        fraction
+            Its share of the power, from 0 to 1; the rest is isotropic.
+        width
+            In degrees, above 5. The profile is exp(cos θ / width²), that of von Mises and Fisher.
         """
         fraction = number(fraction, "fraction", unit="")
         if not 0 <= fraction <= 1:
@@ -167,6 +189,7 @@ class Sky(Record):
         width = number(width, "width (for less, use Sky.point)", 5.0, unit="deg")
         concentration = np.radians(width) ** -2
         l = np.arange(LIMITS["l_max"] + 1)
+        # The Legendre transform of the profile, which is cut where it has fallen to 1e-8.
         window = ive(l + 0.5, concentration) / ive(0.5, concentration)
         l_max = int(l[window > 1e-8].max())
         clm = cls.point(ra, dec, fraction).clm(l_max)
@@ -199,6 +222,15 @@ class Sky(Record):
         """Return randomly placed sources of total power 1, with counts N(> p) ∝ p^−slope.
 
         The default slope is that of equal sources spread evenly through Euclidean space.
+
+        Parameters
+        ----------
+        n_sources
+            Their number.
+        slope
+            That of the counts of their power p.
+        seed
+            The seed of their places and powers.
         """
         rng = generator(seed, Stream.POPULATION, 0)
         directions = geometry.random_directions(whole_number(n_sources, "n_sources", 1), rng)
@@ -234,12 +266,12 @@ class Sky(Record):
         return float(self.smooth[0] / ISOTROPIC_C00 + self.powers.sum())
 
     def clm(self, l_max: int) -> Array:
-        """Return the harmonic coefficients up to `l_max`."""
+        """Return the real harmonic coefficients, in the order l² + l + m: ((l_max + 1)²,)."""
         points = 4 * np.pi * self.powers @ harmonics.real_harmonics(l_max, self.directions)
         return resized(self.smooth, (l_max + 1) ** 2) + points
 
     def cl(self, l_max: int) -> Array:
-        """Return the angular power spectrum up to `l_max`."""
+        """Return the angular power C_l, shape (l_max + 1,); a mean power of 1 has C_0 = 4π."""
         return harmonics.angular_power(self.clm(l_max))
 
     def skymap(self, nside: int) -> Array:
@@ -264,7 +296,19 @@ class Sky(Record):
         return self.pixel_grids
 
     def correlations(self, positions: Array) -> Array:
-        """Return the matrix Γ_ab, with the pulsar term on its diagonal (1 if isotropic)."""
+        """Return the correlations that this sky gives some pulsars (eq-orf).
+
+        Parameters
+        ----------
+        positions
+            Equatorial unit vectors, shape (n_pulsars, 3).
+
+        Returns
+        -------
+        ndarray
+            Γ_ab, shape (n_pulsars, n_pulsars). Its diagonal has the pulsar term, and is 1 for an
+            isotropic sky.
+        """
         positions = np.asarray(in_unit(positions, "", "positions"))
         if self.smooth.size == 1:
             xi = geometry.separation(positions[:, None], positions[None])

@@ -1,7 +1,7 @@
 """The correlation that power on the sky induces between two pulsars (Earth term only).
 
 With the antenna patterns F of Pol et al. 2022, Γ_ab = (3 / 8π) ∫ P (F⁺_a F⁺_b + F×_a F×_b) dΩ,
-so that P = 1 gives Hellings–Downs with 1/2 at zero separation.
+so that P = 1 gives Hellings–Downs with 1/2 at zero separation (eq-orf of docs/method.md).
 """
 
 from functools import lru_cache
@@ -17,8 +17,8 @@ from .harmonics import azimuthal_factors, degrees_and_orders, polar_factors, rot
 def antenna_patterns(positions: Array, directions: Array) -> tuple[Array, Array]:
     """Return F⁺ and F×, each of shape (n_pulsars, n_directions).
 
-    They are ½(1 + cos θ) times cos 2ψ and sin 2ψ, a form that stays finite where a source
-    lies behind a pulsar.
+    They are ½(1 + cos θ) times cos 2ψ and sin 2ψ, with θ the pulsar's angle from the source and ψ
+    its position angle about it. That form stays finite where a source lies behind a pulsar.
     """
     x, y, z = np.einsum("kij,aj->iak", frames(directions), positions)
     size, angle = (1 + z) / 2, 2 * np.arctan2(y, x)
@@ -26,7 +26,7 @@ def antenna_patterns(positions: Array, directions: Array) -> tuple[Array, Array]
 
 
 def point_response(positions: Array, index: Array, directions: Array) -> Array:
-    """Return Γ of each pair for a source as strong as the whole isotropic sky, per direction."""
+    """Return Γ for a source with the whole isotropic sky's power: (n_pairs, n_directions)."""
     size = len(index) * len(directions)
     require_memory(4 * size, f"the response of {len(index):,} pairs to {len(directions):,} pixels")
     plus, cross = antenna_patterns(positions, directions)
@@ -35,7 +35,7 @@ def point_response(positions: Array, index: Array, directions: Array) -> Array:
 
 
 def pixel_response(positions: Array, index: Array, nside: int) -> Array:
-    """Return Γ of each pair for unit power in each HEALPix pixel."""
+    """Return Γ for P = 1 in each HEALPix pixel, in ring order: (n_pairs, n_pixels)."""
     return _pixel_response(positions.tobytes(), index.astype(np.int64).tobytes(), nside)
 
 

@@ -1,4 +1,4 @@
-"""Directions in a typed table, held against what its other cells say."""
+"""Pulsars' coordinates in a table, and warnings where they contradict their names or units."""
 
 import re
 from collections.abc import Sequence

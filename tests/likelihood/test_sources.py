@@ -143,7 +143,7 @@ def test_a_pulsars_influence_is_what_a_scan_loses_without_its_data(frequency_bin
     expected = []
     for used in 1 - np.eye(len(data.names)):
         X, Z = products.X * used[:, None], products.Z * used[:, None, None]
-        expected.append(scanner.at_known_noise(X[None], Z)[0].log_bayes_factors())
+        expected.append(scanner.scan(X[None], Z)[0].log_bayes_factors)
     assert scanner.without_each_pulsar(products) == pytest.approx(np.array(expected), abs=1e-3)
 
 

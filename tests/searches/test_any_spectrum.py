@@ -103,7 +103,7 @@ def test_the_bayes_factor_of_one_bin_is_the_dense_one():
         EarthTerms.build(data.positions, pixel_directions(1)), products, [0]
     )
     assert exact > 1
-    assert scanner.closely(products).log_bayes_factors()[0] == pytest.approx(exact, abs=0.3)
+    assert scanner.exactly(products).log_bayes_factors[0] == pytest.approx(exact, abs=0.3)
 
 
 @pytest.mark.parametrize("pair_covariance", [False, True])

@@ -34,7 +34,18 @@ class ChainSearch(SearchResult):
         return angular_power(self.fit.basis.to_clm(self.coefficients))
 
     def skymaps(self, nside: int | None = None) -> Array:
-        """Return the map of each noise draw, shape (n_draws, n_pixels)."""
+        """Return the fitted power of each noise draw, with 1 for an isotropic sky.
+
+        Parameters
+        ----------
+        nside
+            The HEALPix resolution, as for ``fit.skymap``.
+
+        Returns
+        -------
+        ndarray
+            Maps in ring order, shape (n_draws, n_pixels).
+        """
         return self.fit.basis.to_map(self.coefficients, nside)
 
     @property

@@ -98,7 +98,18 @@ class SearchResult(BuiltinResult):
         return (1 + self.n_null - below) / (1 + self.n_null)
 
     def thresholds(self, level: float) -> tuple[Array, Array]:
-        """Return the thresholds on C_l at another false-alarm probability, and their errors."""
+        """Return the thresholds on C_l at another false-alarm probability.
+
+        Parameters
+        ----------
+        level
+            How often an isotropic sky exceeds each threshold.
+
+        Returns
+        -------
+        thresholds, errors : ndarray
+            Indexed by l, in the units of ``fit.cl``. The errors are those of sampling.
+        """
         ranks.sampling_notes(self.n_null, level)
         return ranks.threshold(self.null_cl, level)
 

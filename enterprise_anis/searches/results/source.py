@@ -45,7 +45,7 @@ class SourceSearch(BuiltinResult):
     log_bayes_factor: float
     #: The priors of the source's direction and strength, in words.
     prior: str
-    #: A quick approximation of that factor, which the p-value ranks; and that of each null draw.
+    #: A fast approximation of that factor, which the p-value ranks; and that of each null draw.
     statistic: float
     null_statistics: Array
     #: The log-likelihood over that of isotropy, shape (n_strengths, n_pixels). The strengths are
@@ -59,7 +59,7 @@ class SourceSearch(BuiltinResult):
     frequency_bin: int | None = None
     #: In a search of any bin, each bin's own statistic and p-value.
     bins: Table | None = None
-    #: The same search by the correlations alone, if this one has the own power too.
+    #: The same search by the correlations alone, if this one has the auto-power too.
     correlations_only: "SourceSearch | None" = None
     #: The seed of the null draws.
     seed: int = 0
@@ -106,7 +106,7 @@ class SourceSearch(BuiltinResult):
 
     @property
     def fine_posterior(self) -> Array:
-        """The same at the higher resolution that a sharply placed source needs."""
+        """`posterior` at the higher resolution that a sharply placed source needs."""
         refined = self.refined
         return self.posterior if refined is None else refined.posterior(refined.nside)
 
@@ -121,11 +121,33 @@ class SourceSearch(BuiltinResult):
         return credible_levels(self.posterior)
 
     def credible_region(self, level: float = 0.9) -> Array:
-        """Return a mask of the fewest of those pixels that hold the source with this chance."""
+        """Return the smallest region that holds the source, if there is one.
+
+        Parameters
+        ----------
+        level
+            The posterior probability inside the region.
+
+        Returns
+        -------
+        ndarray of bool
+            A mask of the search's pixels, in ring order.
+        """
         return self.credible_levels < number(level, "level", 0, 1)
 
     def credible_area(self, level: float = 0.9) -> float:
-        """Return the area of the smallest region that does, in square degrees."""
+        """Return the area of the smallest region that holds the source, if there is one.
+
+        Parameters
+        ----------
+        level
+            The posterior probability inside the region.
+
+        Returns
+        -------
+        float
+            In square degrees, from `fine_posterior`.
+        """
         inside = credible_levels(self.fine_posterior) < number(level, "level", 0, 1)
         return float(inside.mean() * SKY_AREA)
 
@@ -143,13 +165,35 @@ class SourceSearch(BuiltinResult):
         return self.fraction_quantile(0.5)
 
     def fraction_quantile(self, level: float) -> float:
-        """Return a quantile of that share, wherever the source is."""
+        """Return a posterior quantile of the source's share of the power, wherever it is.
+
+        Parameters
+        ----------
+        level
+            The probability below the quantile.
+
+        Returns
+        -------
+        float
+            A share, from 0 to 1.
+        """
         refined = self.refined
         p = normalised(self.log_ratio.astype(float)) if refined is None else refined.probabilities
         return self._quantile(p.sum(axis=1), number(level, "level", 0, 1))
 
     def upper_limits(self, level: float = 0.95) -> Array:
-        """Return a map of the highest share that a source in each pixel can credibly have."""
+        """Return the highest share of the power that a source in each pixel can credibly have.
+
+        Parameters
+        ----------
+        level
+            The posterior probability below each limit.
+
+        Returns
+        -------
+        ndarray
+            A map in ring order, at the search's nside.
+        """
         level = number(level, "level", 0, 1)
         return np.array(
             [fraction_quantile(pixel, self.fractions, level) for pixel in self.log_ratio.T]

@@ -71,17 +71,48 @@ class Statistic:
 
         By default that is the statistic itself; with an executor it is pickled. What the set-up
         learns from the data's residuals must serve every draw as well as it serves the data.
+
+        Parameters
+        ----------
+        data
+            The data, as a batch of one.
+
+        Returns
+        -------
+        object
+            Anything with a method ``values(batch)``, and perhaps ``describe(data)``.
         """
         return self
 
     def values(self, batch: Batch) -> Array:
-        """Return a number for each dataset, or a row whose first number is ranked."""
+        """Return the statistic of some datasets, which may be the data or null draws.
+
+        Parameters
+        ----------
+        batch
+            The datasets, with their ``rho``, ``sigma``, ``pairs`` and ``products``.
+
+        Returns
+        -------
+        ndarray
+            Shape (n_datasets,); or (n_datasets, n_columns), of which the first column is ranked.
+        """
         raise InputError(f"{self.name} needs a method values(batch)")
 
     def describe(self, data: Batch) -> Mapping[str, Any]:
         """Return what else to keep of the data: numbers, text, tables and HEALPix maps by name.
 
         It is called once, on the prepared object if that has it, and never for null draws.
+
+        Parameters
+        ----------
+        data
+            The data, as a batch of one.
+
+        Returns
+        -------
+        dict
+            It becomes the result's ``details``.
         """
         return {}
 

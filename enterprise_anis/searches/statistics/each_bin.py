@@ -24,7 +24,7 @@ from .sky_fit import PreparedFit, SkyFit, result_fields
 #: A source gives the pulsars that face it up to three times the mean power. Independent pairs are
 #: weighted for that much, which finds twice as many sources in a known bin.
 _FOR_A_SOURCE = 3.0
-#: A bin's S/N counts as the root of its power over the power law, up to this power.
+#: A bin's S/N is scaled down if its power is less than this many times the power law (eq-each-bin).
 _LOUD_ENOUGH = 2.0
 _CAUTIOUS = (
     "each bin's pairs are weighted as if it had three times its fitted power, as a source can give "
@@ -88,7 +88,7 @@ class EachBin(Statistic):
         free_power, refitted = data._subject.spectrum == "any", data.fits is not None
         if free_power:
             times = 1.0 if self._fit.pair_covariance else _FOR_A_SOURCE
-            bins = [_at_its_own_power(data, pairs, times) for pairs in bins]
+            bins = [_at_fitted_power(data, pairs, times) for pairs in bins]
         fits = [self._fit.prepare_pairs(pairs, refitted=refitted) for pairs in bins]
         return PreparedBins(fits, together=free_power and len(fits) > 1)
 
@@ -147,7 +147,7 @@ class EachBin(Statistic):
         return FrequencySearch(tuple(results), scores)
 
 
-def _at_its_own_power(data: Batch, pairs: Pairs, times: float) -> Pairs:
+def _at_fitted_power(data: Batch, pairs: Pairs, times: float) -> Pairs:
     """Return a bin's pairs, weighted for a multiple of its fitted power and not for the law's."""
     place, broadband = pairs.frequency_bin, data.pairs[0]
     assert place is not None

@@ -35,7 +35,8 @@ from .targets import Targets, TargetScans
 class PointSource(Statistic):
     """An unpolarised point source on top of the isotropic background, anywhere or in one direction.
 
-    It needs Fourier data, or pairs with X and Z, whose noise is then taken as known.
+    It is ranked by its Bayes factor against isotropy (eq-source-bayes). It needs Fourier data, or
+    pairs with X and Z, whose noise is then taken as known.
 
     Parameters
     ----------
@@ -48,8 +49,8 @@ class PointSource(Statistic):
         that bin. Under ``spectrum="any"`` a bin's isotropic power is free, so that only its pattern
         on the sky counts. Under ``"model"`` any power beyond the model's counts for a source.
     own_power
-        Use the power that a source adds to the pulsars which face it, as well as the correlations.
-        The result without it is then in ``correlations_only``.
+        Use the auto-correlation power that a source adds to the pulsars which face it, as well as
+        the cross-correlations. The result without it is then in ``correlations_only``.
     at
         Look in exactly this direction, and not over the whole sky: (ra, dec) in degrees, as angles
         or as sexagesimal text, or a ``SkyCoord``. `nside` then plays no part, and the result is a
@@ -121,13 +122,13 @@ class PointSource(Statistic):
         return replace(self._found(prepared, ranked), correlations_only=alone)
 
     def _found(self, scans: SourceScans, ranked: Ranked) -> SourceSearch:
-        """Return the result with the own power or without, and the maps of its best bin."""
+        """Return the result with the auto-power or without, and the maps of its best bin."""
         part, pairs = self._ranked.start, scans.subject.pairs
-        quick = np.array([scan.log_bayes_factors()[part] for scan in scans.observed])
-        best = int(np.argmax(quick))
+        fast = np.array([scan.log_bayes_factors[part] for scan in scans.observed])
+        best = int(np.argmax(fast))
         scanner, scan = scans.scanners[best], scans.scan_of_data(best, self.own_power)
         log_ratio = scan.log_ratio(self.own_power)
-        factors = quick.copy()
+        factors = fast.copy()
         factors[best] = log_mean_exp(log_ratio)
 
         source, prior, table = self, f"direction uniform; {scanner.prior}", None
@@ -151,13 +152,13 @@ class PointSource(Statistic):
             null=ranked.subject.null,
             log_bayes_factor=float(over_bins(factors, axis=0)),
             prior=prior,
-            statistic=float(over_bins(quick, axis=0)),
+            statistic=float(over_bins(fast, axis=0)),
             null_statistics=ranked.draws[:, part],
             chain_statistics=None if ranked.kept is None else ranked.observed[:, part],
             log_ratio=log_ratio,
             refined=scans.refined(best, self.own_power, log_ratio),
             fractions=scanner.fractions(scan.strengths.edges),
-            influence=quick[best] - scans.without_each_pulsar(best)[:, part],
+            influence=fast[best] - scans.without_each_pulsar(best)[:, part],
             frequency_bin=None if scans.bins is None else scans.bins[best],
             bins=table,
             level=ranked.level,

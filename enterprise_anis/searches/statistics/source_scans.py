@@ -13,8 +13,9 @@ from ...core.records import Array
 from ...likelihood.earth import EarthTerms
 from ...likelihood.fitted import FittedBroadband
 from ...likelihood.free_bin import FreeBin
+from ...likelihood.known_noise import Broadband, KnownNoise, OneBin
 from ...likelihood.refined import RefinedMap
-from ...likelihood.scans import Broadband, OneBin, Scan, Scanner
+from ...likelihood.scans import Scan, Scanner, Terms
 from ...pairs import Pairs, Products
 from ...pairs.validation import checked_bin
 from ...running.memo import once_per_process
@@ -23,15 +24,15 @@ from ...storage import fingerprint
 from ..batch import Batch, DataBatch
 from ..subject import Subject
 
-#: In a refined map, so many of the most probable cells get the close form of the likelihood.
-_CLOSE_CELLS = 48
+#: In a refined map, so many of the most probable cells get the exact correlation factor.
+_EXACT_CELLS = 48
 _LEANS = (
-    "red noise can mimic a source's share of a pulsar's own power, so the full result leans on the "
-    "red-noise prior and its power law; the correlations alone do not"
+    "red noise can mimic a source's share of a pulsar's auto-power, so the full result leans on "
+    "the red-noise prior and its power law; the correlations alone do not"
 )
 _PATTERN_ONLY = (
     "the correlations alone test for a source and place it, but their fraction and limits are "
-    "rough, as a real source changes the pulsars' own power too"
+    "rough, as a real source changes the pulsars' auto-power too"
 )
 
 
@@ -45,6 +46,7 @@ class SourceScans:
 
     def __init__(self, subject: Subject, nside: int, bins: Sequence[int] | None) -> None:
         what = f"a source search with nside (--source-nside) = {nside}"
+        # About 250 numbers for each pulsar and pixel, of which there are 12 nside².
         require_memory(3000 * len(subject.pairs.names) * nside**2, what)
         self.subject, self.nside, self.bins = subject, nside, bins
         self.scanners = self._scanners()
@@ -74,39 +76,40 @@ class SourceScans:
             return scanners_for(self.subject, earth, self.bins)
 
     def values(self, batch: Batch) -> Array:
-        """Return quick log Bayes factors in twos, with the own power and without.
+        """Return the fast log Bayes factors in twos, with the auto-power and without.
 
-        The first two allow for all scanners, and each scanner's own follow.
+        The first two allow for all scanners, and those of each scanner follow. The shape is
+        (n_datasets, 2 + 2 n_scanners).
         """
-        each = [[scan.log_bayes_factors() for scan in scans_of(s, batch)] for s in self.scanners]
+        each = [[scan.log_bayes_factors for scan in scans_of(s, batch)] for s in self.scanners]
         return np.hstack([over_bins(np.array(each), axis=0), *each])
 
     @cached_property
     def observed(self) -> list[Scan]:
-        """The data's quick scan by each scanner."""
+        """The data's fast scan by each scanner."""
         with one_blas_thread():
             return [scans_of(scanner, DataBatch(self.subject))[0] for scanner in self.scanners]
 
     def scan_of_data(self, k: int, own_power: bool) -> Scan:
-        """Return scanner k's scan for maps: the close form, or for correlations alone the quick."""
+        """Return scanner k's scan for maps: the exact one, or for correlations alone the fast."""
         with one_blas_thread():
-            return self.scanners[k].closely(self._products) if own_power else self.observed[k]
+            return self.scanners[k].exactly(self._products) if own_power else self.observed[k]
 
     def refined(self, k: int, own_power: bool, log_ratio: Array) -> RefinedMap | None:
         """Return scanner k's map with smaller pixels where its posterior is narrow, if it is."""
 
         def towards(directions: Array) -> Array:
-            earth = self.scanners[k].earth.towards(directions)
+            earth = EarthTerms.build(self.subject.pairs.positions, directions)
             (scanner,) = scanners_for(self.subject, earth, self.bins and [self.bins[k]])
             if own_power:
-                return scanner.closely(self._products, _CLOSE_CELLS).log_ratio(True)
+                return scanner.exactly(self._products, _EXACT_CELLS).log_ratio(True)
             return scans_of(scanner, DataBatch(self.subject))[0].log_ratio(False)
 
         with one_blas_thread():
             return RefinedMap.of(log_ratio, towards)
 
     def without_each_pulsar(self, k: int) -> Array:
-        """Return the quick log Bayes factors of scanner k, with each pulsar left out in turn."""
+        """Return the fast log Bayes factors of scanner k, with each pulsar left out in turn."""
         if k not in self._left_out:
             with one_blas_thread():
                 self._left_out[k] = self.scanners[k].without_each_pulsar(self._products)
@@ -138,29 +141,30 @@ def checked_frequency_bin(frequency_bin: int | str | None) -> int | str | None:
     return whole_number(frequency_bin, "frequency_bin (--source-bin)")
 
 
-def scanners_for(subject: Subject, earth: Any, bins: Sequence[int] | None) -> Sequence[Scanner]:
+def scanners_for(subject: Subject, terms: Terms, bins: Sequence[int] | None) -> Sequence[Scanner]:
     """Return the scanner that suits a subject's null: one for each bin, or one for all bins."""
     products = subject.pairs.products
     assert products is not None
     if bins is not None and subject.spectrum == "any":
-        return FreeBin.of_each(earth, products, bins)
+        return FreeBin.of_each(terms, products, bins)
     if bins is not None:
-        return [OneBin(earth, products, k) for k in bins]
+        return [OneBin(terms, products, k) for k in bins]
     if subject.noise is not None and subject.null == "refit":
-        return [FittedBroadband(earth, products, subject.noise)]
-    return [Broadband(earth, products)]
+        return [FittedBroadband(terms, products, subject.noise)]
+    return [Broadband(terms, products)]
 
 
 def scans_of(scanner: Scanner, batch: Batch) -> list[Scan]:
-    """Return the quick scan of each dataset."""
+    """Return the fast scan of each dataset."""
     if isinstance(scanner, FittedBroadband):
         assert batch.fits is not None
         return scanner.refitted(batch._whitened, batch.fits)
     if isinstance(scanner, FreeBin):
         return [scanner.refitted(powers) for powers in batch._bin_powers]
     products = batch.products
+    assert isinstance(scanner, KnownNoise)
     if batch.fits is None:  # then all share their Z
-        return scanner.at_known_noise(np.array([one.X for one in products]), products[0].Z)
+        return scanner.scan(np.array([one.X for one in products]), products[0].Z)
     assert isinstance(scanner, OneBin)
     return [scanner.refitted(one) for one in products]
 

@@ -220,7 +220,7 @@ class TargetScans:
         values = np.empty((len(batch), 2, len(self.directions)))
         for rows, _, scanners in self._groups:
             each = [
-                [scan.log_bayes_factors_by_direction() for scan in scans_of(scanner, batch)]
+                [scan.log_bayes_factors_by_direction for scan in scans_of(scanner, batch)]
                 for scanner in scanners
             ]
             values[:, :, rows] = over_bins(np.array(each), axis=0)
@@ -233,10 +233,10 @@ class TargetScans:
         for rows, bins, scanners in self._groups:
             scans = [scans_of(scanner, DataBatch(self.subject))[0] for scanner in scanners]
             part = 0 if own_power else 1
-            factors = np.array([scan.log_bayes_factors_by_direction()[part] for scan in scans])
+            factors = np.array([scan.log_bayes_factors_by_direction[part] for scan in scans])
             best = factors.argmax(axis=0)
             for k in np.unique(best):
-                scan = scanners[k].closely(products) if own_power else scans[k]
+                scan = scanners[k].exactly(products) if own_power else scans[k]
                 log_ratio = scan.log_ratio(own_power)
                 for place in np.flatnonzero(best == k):
                     factors[k, place] = log_mean_exp(log_ratio[:, place])
@@ -267,7 +267,7 @@ class TargetScans:
             )
             assert products is not None
             (scanner,) = scanners_for(self.subject, earth, None if place is None else [place])
-            with_all = scans_of(scanner, DataBatch(self.subject))[0].log_bayes_factors()
+            with_all = scans_of(scanner, DataBatch(self.subject))[0].log_bayes_factors
             self._influences[target, place] = with_all - scanner.without_each_pulsar(products)
         return self._influences[target, place]
 

@@ -157,7 +157,7 @@ class TemplateScan:
 
     def values(self, batch: Batch) -> Array:
         """Return the log Bayes factor, and that by the correlations alone: (n_datasets, 2)."""
-        return np.array([scan.log_bayes_factors() for scan in scans_of(self._scanner, batch)])
+        return np.array([scan.log_bayes_factors for scan in scans_of(self._scanner, batch)])
 
     def measure(self) -> Share:
         """Return the data's share."""
