@@ -7,6 +7,8 @@ already has each pulsar's likelihood L_a of any such power, with its red noise m
     L(f, direction) = ∫ π(A) Π_a L_a(A² Γ_aa) dA   (eq-own-power of docs/method.md).
 """
 
+import math
+
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
@@ -113,9 +115,10 @@ def added_power(values: Array, x: Array, changes: Array) -> Array:
             value, square = values[a, k], x[a, k] ** 2
             for i in range(n):
                 growth = max(1 + value * t[i], _LEAST_GROWTH)
-                total[i] += square * t[i] / growth
+                total[i] += square * t[i] / growth / 2
                 product[i] *= growth
-            if (a * n_modes + k + 1) % _MODES_PER_LOGARITHM == 0:
-                total -= np.log(product)
-                product[:] = 1
-    return (total - np.log(product)) / 2
+            done = a * n_modes + k + 1
+            if done % _MODES_PER_LOGARITHM == 0 or done == values.size:
+                for i in range(n):
+                    total[i], product[i] = total[i] - math.log(product[i]) / 2, 1.0
+    return total

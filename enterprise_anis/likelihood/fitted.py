@@ -120,7 +120,7 @@ class FittedBroadband(Scanner):
             factors = factors_without_each(self.terms, self.modes, inputs, autos)
             influence = factors - fast_scan(self.terms, self.modes, inputs).log_bayes_factors
             anew = np.unique(np.argsort(-abs(influence), axis=0, kind="stable")[:_MOST_INFLUENTIAL])
-        for a in anew:
+        for a in anew.tolist():
             (inputs,) = self._inputs(whitened, fit, self._auto, left_out=a)
             factors[a] = fast_scan(self.terms, self.modes, inputs).log_bayes_factors
         return factors

@@ -10,6 +10,7 @@ to ln Λ, less the same of each pulsar alone. Every null draw needs that for abo
 and modes, so it is done in single precision, with the hypotheses along the last axis of each array.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,7 +78,8 @@ def _one_strength(
     products = np.empty((_start(rank), U.shape[1]), np.float32)
     for i in range(rank):
         for j in range(i + 1):
-            np.multiply(U[i], U[j], products[_start(i) + j])
+            for a in range(U.shape[1]):
+                products[_start(i) + j, a] = U[i, a] * U[j, a]
     earth, rest = _powers(U, F, alpha, s)
     xs, zs, z_F = np.empty_like(earth), np.empty_like(earth), np.empty_like(earth)
     # The lower triangle of G and then h, row after row, as yet without the factors √α and √s.
@@ -92,7 +94,8 @@ def _one_strength(
             _elementwise_product(zs, F[i], z_F)
             _project(z_F, U, F[: i + 1], system[_start(rank + i) :])
         _project(xs, U, F, system[_start(rank + 2) :])
-        total += _all_pulsars_together(system, rank, alpha, s) - _each_pulsar_alone(xs, zs, earth)
+        _add_all_together(system, rank, alpha, s, total)
+        _subtract_each_alone(xs, zs, earth, total)
     return total
 
 
@@ -100,8 +103,10 @@ def _one_strength(
 def _powers(U: Array, F: Array, alpha: Array, s: Array) -> tuple[Array, Array]:
     """Return |e_a|², and the rest of Γ_aa = α + 2 s |F_a|², each (n_pulsars, n_directions)."""
     earth, rest = np.empty_like(F[0]), np.empty_like(F[0])
-    for a, in_U in enumerate((U * U).sum(axis=0)):
-        plus, cross = F[0, a], F[1, a]
+    for a in range(len(earth)):
+        plus, cross, in_U = F[0, a], F[1, a], np.float32(0)
+        for i in range(len(U)):
+            in_U += U[i, a] * U[i, a]
         for p in range(len(s)):
             source = s[p] * (plus[p] * plus[p] + cross[p] * cross[p])
             earth[a, p] = alpha[p] * in_U + source
@@ -145,19 +150,19 @@ def _without_earth_terms(x: Array, z: Array, earth: Array, xs: Array, zs: Array)
 
 
 @compiled
-def _each_pulsar_alone(xs: Array, zs: Array, earth: Array) -> Array:
-    """Return ½ Σ_a [x² |e|²/(1 + z |e|²) − ln(1 + z |e|²)], from arrays of shape (n_pulsars, n)."""
-    n = xs.shape[1]
-    fit, product, logs = np.zeros(n, np.float32), np.ones(n), np.zeros(n)
+def _subtract_each_alone(xs: Array, zs: Array, earth: Array, total: Array) -> None:
+    """Take ½ Σ_a [x² |e|²/(1 + z |e|²) − ln(1 + z |e|²)] from `total`, for each hypothesis."""
+    n = len(total)
+    fit, product = np.zeros(n, np.float32), np.ones(n)
     for a in range(len(xs)):
         for p in range(n):
             growth = np.float32(1) + zs[a, p] * earth[a, p]
             fit[p] += xs[a, p] * xs[a, p] * earth[a, p] / growth
             product[p] *= growth
         if (a + 1) % _PULSARS_PER_LOGARITHM == 0 or a + 1 == len(xs):
-            logs += np.log(product)
-            product[:] = 1
-    return (fit - logs) / 2
+            for p in range(n):
+                total[p] -= (fit[p] - math.log(product[p])) / 2
+                fit[p], product[p] = 0, 1
 
 
 @compiled
@@ -203,8 +208,8 @@ def _project(weights: Array, U: Array, F: Array, out: Array) -> None:
 
 
 @compiled
-def _all_pulsars_together(system: Array, rank: int, alpha: Array, s: Array) -> Array:
-    """Return ½ hᵀ (1 + G)⁻¹ h − ½ ln |1 + G| for each hypothesis along the last axis.
+def _add_all_together(system: Array, rank: int, alpha: Array, s: Array, total: Array) -> None:
+    """Add ½ hᵀ (1 + G)⁻¹ h − ½ ln |1 + G| to `total`, for each hypothesis along the last axis.
 
     `system` has G′ and h′, which lack the factors √α and √s. With V = diag(α, …, α, s, s) and the
     Cholesky factorisation V⁻¹ + G′ = L Lᵀ, the result is ½ |L⁻¹ h′|² − ½ ln Π V_ii L_ii². L
@@ -212,7 +217,7 @@ def _all_pulsars_together(system: Array, rank: int, alpha: Array, s: Array) -> A
     the last row into L⁻¹ h′.
     """
     size, n, zero, one = rank + 2, len(s), np.float32(0), np.float32(1)
-    fit, determinant = np.zeros(n), np.ones(n)
+    determinant = np.ones(n)
     for i in range(size + 1):
         for j in range(min(i + 1, size)):
             entry = system[_start(i) + j]
@@ -232,8 +237,9 @@ def _all_pulsars_together(system: Array, rank: int, alpha: Array, s: Array) -> A
                     entry[p] *= inverse[p]
     for solved in system[_start(size) : _start(size) + size]:
         for p in range(n):
-            fit[p] += solved[p] * solved[p]
-    return (fit - np.log(determinant)) / 2
+            total[p] += solved[p] * solved[p] / 2
+    for p in range(n):
+        total[p] -= math.log(determinant[p]) / 2
 
 
 def pulsar_shares(U: Array, F: Array, x: Array, z: Array, hypotheses: Hypotheses) -> Array:
