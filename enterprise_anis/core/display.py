@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Protocol
+from typing import Any, Protocol
+
+from .errors import InputError
 
 
 class Shown(Protocol):
@@ -58,6 +60,15 @@ class Described:
     def describe(self) -> Description:
         """Return the title, labelled values, tables and notes that printing the result shows."""
         raise NotImplementedError
+
+    def to_pandas(self) -> Any:
+        """Return the result's main table as a ``pandas.DataFrame``; see `Table.to_pandas`."""
+        table: Any = getattr(self, "table", None) or getattr(self, "spectrum_table", None)
+        if table is None:
+            table = next(iter(self.describe().tables), None)
+        if table is None:
+            raise InputError(f"a {type(self).__name__} has no table")
+        return (table() if callable(table) else table).to_pandas()
 
     def __repr__(self) -> str:
         return self.describe().text()

@@ -21,6 +21,7 @@ from ..pairs.products import Products
 from ..pairs.spectra import DAY
 from ..pulsars.pulsar import Pulsar, backends_of
 from ..pulsars.sanity import position_notes, refuse_duplicates
+from ..pulsars.selection import selection_notes
 from ..sky.geometry import checked_positions
 from . import common
 from .cache import ArrayCache, PulsarCache
@@ -77,6 +78,7 @@ class Correlator(PairSource):
             {name: par for model in models for name, par in model.parameters.items()}, self.names
         )
         notes = [warn(note) for note in position_notes(psrs)]
+        notes += selection_notes(psrs)
         if others := [name for name in common.common_names(models) if name != self.signal]:
             notes.append(
                 f"other common processes ({listing(others)}) count as noise that is not "

@@ -17,6 +17,8 @@ _CAPTIONS = {
     "spectrum": "The fitted angular power, the threshold that isotropic skies exceed with the "
     "search's false-alarm probability, its sampling error, and each multipole's own p-value.",
     "forecast": "Forecast sensitivity to anisotropy, by baseline.",
+    "strain_limits": "Upper limits on the strain of one circular binary, and the highest chirp "
+    "mass, in solar masses, for which each holds.",
 }
 
 
