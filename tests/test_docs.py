@@ -36,6 +36,7 @@ def test_a_pages_code_runs(page, psrs, params, pairs, tmp_path, monkeypatch):
         np.random.default_rng(0).normal(list(params.values()), 0.1, (99, len(params))),
     )
     names = {"psrs": psrs, "pta": build_pta(psrs), "params": params, "pairs": pairs}
+    names |= {"xi": pairs.xi, "rho": pairs.rho, "sig": pairs.sigma}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
