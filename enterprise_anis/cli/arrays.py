@@ -26,10 +26,8 @@ def to_simulate(run: Run) -> Dataset:
         array = _edited(run, lambda: as_baseline(options.years, IDEAL_START))
         return array.extended(options.years, **run.given("new_per_year", "seed"))
     array = _edited(run, lambda: _baseline(options.cut, "--cut", IDEAL_START))
-    cut, years = (
-        _baseline(options.cut, "--cut", array.start),
-        as_baseline(options.years, array.start),
-    )
+    cut = _baseline(options.cut, "--cut", array.start)
+    years = as_baseline(options.years, array.start)
     if cut > years and (options.array == "ideal" or cut > array.baseline):
         raise InputError(f"--cut {options.cut:g} is longer than --years {options.years:g}")
     return reaching(array, cut, options.new_per_year, options.seed).cut(cut)
@@ -128,7 +126,9 @@ def background(run: Run) -> Background:
 
 def _of_population(run: Run, library: bool) -> Background:
     options = run.options
-    run.refuse(["hotspot", "dipole", "sky", "alpha", *["amplitude"] * library], "with a population")
+    run.refuse(["hotspot", "dipole", "sky", "alpha"], "with a population")
+    if library:
+        run.refuse(["amplitude"], "with a population")
     population = (
         HolodeckPopulation.read(options.binaries, sample=options.sample)
         if library

@@ -34,7 +34,7 @@ CHECK_DRAWS = 1000
 class Findings:
     """One baseline's part of a `Forecast`."""
 
-    #: A row for each null, the best calibrated first; and under that one a row for each search.
+    #: A row for each null; and under the best calibrated one, a row for each search.
     rows: list[dict[str, Any]]
     detections: list[dict[str, Any]]
     #: σ/A² of all pairs, and the three S/N of each realisation.
@@ -54,7 +54,7 @@ class Study:
     with_refit: bool
 
     def of(self, pipeline: Pipeline, runner: Runner) -> Findings:
-        """Try one baseline."""
+        """Return the figures of the array that `pipeline` simulates."""
         calibration, pairs, amplitude2 = self.calibration, pipeline.expected(), pipeline.amplitude2
         sigma = pairs.sigma / amplitude2
         if self.n_realisations:
@@ -93,10 +93,10 @@ class Study:
                 "expected_snr": amplitude2 / error,
                 **self._figures(samples[null]),
             }
-            for null in dict.fromkeys([leading, "ensemble", "gaussian"])
+            for null in dict.fromkeys([*NULLS, leading])
         ]
         detections = [
-            {"search": name, "null": leading, **rates(*ranked, calibration.level)}
+            {"search": name, **rates(*ranked, calibration.level), "null": leading}
             for name, ranked in zip(
                 self._names(), [_ranked(samples[leading]), *others], strict=True
             )
@@ -106,13 +106,13 @@ class Study:
     def _figures(self, samples: Samples) -> dict[str, float]:
         """Return the sky fit's `figures`, with the detection rate's error and false alarms."""
         level, highest_l = self.calibration.level, self.calibration.basis.highest_l
-        found, row = rates(*_ranked(samples), level), {}
-        for name, value in figures(samples[0], samples[2], level, highest_l).items():
-            row[name] = value
-            if name == "detection_probability":
-                row["detection_probability_error"] = found["error"]
-                row |= {key: found[key] for key in ("false_alarm_rate", "false_alarm_rate_error")}
-        return row
+        skies, _, null = samples
+        found = rates(*_ranked(samples), level)
+        return figures(skies, null, level, highest_l) | {
+            "detection_probability_error": found["error"],
+            "false_alarm_rate": found["false_alarm_rate"],
+            "false_alarm_rate_error": found["false_alarm_rate_error"],
+        }
 
     def _names(self) -> list[str]:
         """Return a distinct name for each search."""

@@ -34,7 +34,26 @@ def design_sigma(
 ) -> DesignSigma:
     """Return σ/A² for two equal pulsars with white noise and the background alone.
 
-    They are timed for `years`, every `cadence` days, to `error` seconds.
+    With S the background's spectrum and N that of the white noise,
+
+        (A²/σ)² = 2T ∫ df [S / (S + N)]²,
+
+    from 1/T to the Nyquist frequency.
+
+    Parameters
+    ----------
+    years
+        The baseline T.
+    cadence
+        The days between TOAs.
+    error
+        The TOA error in seconds.
+    amplitude, gamma
+        The background's strain at 1/yr, and the slope of its residuals' spectrum.
+
+    Returns
+    -------
+    DesignSigma
     """
     T = number(years, "years", 0, unit="yr") * YEAR
     step = number(cadence, "cadence", 0, unit="d") * DAY

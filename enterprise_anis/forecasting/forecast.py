@@ -1,12 +1,12 @@
 """`forecast`: σ, S/N, thresholds and detections of one dataset or several, against the baseline."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.checks import number, one_of, require_kind, require_memory, whole_number
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, warn
 from ..core.units import in_unit
 from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
@@ -17,8 +17,10 @@ from ..searches.run import checked_draws
 from ..searches.statistics.base import Statistic
 from ..searches.statistics.sky_fit import FITTED_CAVEAT
 from ..searches.statistics.source import PointSource
+from ..searches.statistics.targets import Targets
+from ..searches.statistics.template import SkyTemplate
 from ..searches.subject import GAUSSIAN_CAVEAT, SPECTRA
-from ..simulation.dataset import MOST_YEARS, Dataset, reaching, waiting_notes
+from ..simulation.dataset import MOST_YEARS, Dataset, idle_notes, reaching
 from ..simulation.dates import as_baseline, calendar_year, is_calendar_year
 from ..simulation.noise import Background
 from ..simulation.observations import Observations
@@ -37,12 +39,31 @@ _OPTIMISM = (
     "the bundled ng12 and ng15 arrays keep it, as does realistic=True (without --plain)"
 )
 _KNOWN_NOISE = (
-    "the source search is given each pulsar's red noise, so it finds more than a real analysis "
-    'would, which null="refit" (--null refit) forecasts'
+    "a search for a source or a template is given each pulsar's red noise, so it finds more than a "
+    'real analysis would, which null="refit" (--null refit) forecasts'
 )
+_YOUNG_PULSARS = (
+    "pulsars that have just joined raise the median σ and can lower N/σ, although they only add "
+    "information; compare arrays of different sizes by expected_snr or by the detection rate"
+)
+#: The searches that use each pulsar's auto-correlation power as well as the correlations.
+_LIKELIHOOD_SEARCHES = PointSource, Targets, SkyTemplate
 #: A sky has a hotspot if, up to l = 6, it is somewhere this many times as bright as its mean. A
 #: dipole reaches 2.
 _HOTSPOT_CONTRAST = 3
+
+
+class _Case(NamedTuple):
+    """One scenario, which for a single dataset has no name, at one baseline."""
+
+    scenario: str
+    years: float
+    calendar_year: float
+
+    def row(self, figures: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a table's row. New columns go last, as scripts may count them in the CSV file."""
+        name = {"scenario": self.scenario} if self.scenario else {}
+        return {**name, "years": self.years, **figures, "calendar_year": self.calendar_year}
 
 
 @long_run
@@ -69,8 +90,8 @@ def forecast(
     Parameters
     ----------
     dataset
-        The array, or a mapping of names to arrays, which are then compared as scenarios. All get
-        the same random numbers, and none's figures depend on the others.
+        The array, or a mapping of names to arrays, which are then compared as scenarios. All have
+        the same seed, and each gets the figures that it would get alone.
     years
         Baselines since the array's first TOA, or calendar years such as 2035.
     background, new_per_year
@@ -125,7 +146,7 @@ def forecast(
             "noise can be refitted only on realisations; set n_realisations (--realisations)"
         )
     study = Study(calibration, sources, n_realisations, _has_refit_null(null, spectrum, sources))
-    has_source = any(isinstance(source, PointSource) for source in sources)
+    has_source = any(isinstance(source, _LIKELIHOOD_SEARCHES) for source in sources)
 
     pulsars = [pulsar for array in scenarios.values() for pulsar in array.pulsars]
     notes: tuple[str, ...] = (_OPTIMISM,) if any(map(_fits_no_dm, pulsars)) else ()
@@ -134,32 +155,35 @@ def forecast(
         notes += (FITTED_CAVEAT,)
     elif has_source and not study.with_refit:
         notes += (_KNOWN_NOISE,)
-    notes += (_spectrum_note(background.gamma, spectrum),)
+    notes += (_spectrum_note(background.gamma, spectrum), *_date_notes(dates))
     for name, array in scenarios.items():
         scenarios[name] = reaching(array, max(dates[name]), new_per_year, seed)
         _require_room(scenarios[name], background)
 
-    cases: list[tuple[dict[str, Any], Findings]] = []
+    cases: list[tuple[_Case, Findings]] = []
     done: dict[str, Findings] = {}  # scenarios are alike until their edits begin
     for name, array in scenarios.items():
         runner = Runner(run).part(f"scenario-{fingerprint(name)[:12]}") if name else Runner(run)
         for baseline, year in dates[name].items():
             cut = array.cut(baseline)
             if baseline == max(dates[name]):
-                notes += waiting_notes(cut, "they change no figure")
+                notes += idle_notes(cut, "they change no figure")
             pipeline = Pipeline.of(cut, background, seed, refit)
             if pipeline.key not in done:
                 done[pipeline.key] = study.of(pipeline, runner.part(f"{baseline!r}-years"))
-            case: dict[str, Any] = {"scenario": name} if name else {}
-            cases.append((case | {"years": baseline, "calendar_year": year}, done[pipeline.key]))
+            cases.append((_Case(name, baseline, year), done[pipeline.key]))
 
-    table = Table.from_rows([case | row for case, found in cases for row in found.rows])
-    detections = Table.from_rows([case | row for case, found in cases for row in found.detections])
+    table = Table.from_rows([case.row(row) for case, found in cases for row in found.rows])
+    detections = Table.from_rows(
+        [case.row(row) for case, found in cases for row in found.detections]
+    )
     each_one = [
-        case | dict(zip(SNR_COLUMNS, snr, strict=True))
+        case.row(dict(zip(SNR_COLUMNS, snr, strict=True)))
         for case, found in cases
         for snr in found.snr
     ]
+    if np.ptp(table["n_pulsars"]):
+        notes += (_YOUNG_PULSARS,)
     injected = background.sky is not None or background.binaries is not None
     return Forecast(
         table,
@@ -197,6 +221,19 @@ def baselines(years: Sequence[float], start: float) -> dict[float, float]:
         end = start + baseline * YEAR_DAYS
         found[baseline] = value if is_calendar_year(value) else calendar_year(end)
     return dict(sorted(found.items()))
+
+
+def _date_notes(dates: Mapping[str, Mapping[float, float]]) -> tuple[str, ...]:
+    """Warn if the scenarios' `baselines` end over a month apart, as their first TOAs differ."""
+    last = {name: max(years.values()) for name, years in dates.items()}
+    if max(last.values()) - min(last.values()) < 1 / 12:
+        return ()
+    ends = listing(f"“{name}” in {year:.1f}" for name, year in last.items())
+    text = (
+        f"each scenario's baselines count from its first TOA, so they end on different dates: "
+        f"{ends}; give calendar years to compare them on the same date"
+    )
+    return (warn(text),)
 
 
 def _has_refit_null(null: str | None, spectrum: str, sources: Sequence[Basis | Statistic]) -> bool:

@@ -35,7 +35,23 @@ def ideal_array(
 ) -> Pairs:
     """Return pairs with ρ = Γ of the sky, plus Gaussian noise σ unless `noise` is off.
 
-    For one seed, a larger array holds the pulsars of a smaller one.
+    Parameters
+    ----------
+    n_pulsars
+        How many, at random places.
+    sigma
+        The uncertainty of every pair, in units of A².
+    sky
+        By default isotropic.
+    noise
+        False gives the expected ρ.
+    seed
+        For one seed, a larger array holds the pulsars of a smaller one.
+
+    Returns
+    -------
+    Pairs
+        With ρ and σ in units of A².
     """
     n_pulsars = whole_number(n_pulsars, "n_pulsars", 3, "pulsars")
     positions = random_directions(n_pulsars, generator(seed))
@@ -63,9 +79,20 @@ class Sweep(Described, Record):
         *,
         where: ArrayLike | None = None,
     ) -> ScalingLaw:
-        """Fit a column as a power law of others, such as ``("n_pulsars", "sigma")``.
+        """Fit a column of `table` as a power law of others.
 
-        `where` is a mask of the rows to use; the laws hold only while the signal is strong.
+        Parameters
+        ----------
+        column
+            One whose values are positive.
+        against
+            The variables, such as ``("n_pulsars", "sigma")``.
+        where
+            A mask of the rows to use. The laws hold only while the signal is strong.
+
+        Returns
+        -------
+        ScalingLaw
         """
         rows = slice(None) if where is None else np.asarray(where, dtype=bool)
         table = Table({name: values[rows] for name, values in self.table.columns.items()})
@@ -91,8 +118,20 @@ def sweep(
 ) -> Sweep:
     """Draw and fit each combination of array size and σ, under the Gaussian null.
 
-    The S/N are those of `sky`, the basis is by default ``SqrtHarmonics(6)``, and the other
-    options are as for `search`.
+    Parameters
+    ----------
+    n_pulsars, sigma
+        The array sizes, and the pairs' uncertainties in units of A².
+    basis
+        By default ``SqrtHarmonics(6)``.
+    sky
+        The sky whose S/N are given; by default isotropic.
+    n_null, level, seed
+        As for `search`.
+
+    Returns
+    -------
+    Sweep
     """
     basis = basis or SqrtHarmonics()
     n_null = checked_draws(n_null, "n_null", seed, basis.l_max + 1)
@@ -143,29 +182,46 @@ def required_array(
 ) -> RequiredArray:
     """Return the ideal array that finds `sky` anisotropic with the given probability.
 
-    Give `n_pulsars` to get the largest σ that will do, to 4%; or `sigma` to get the fewest pulsars,
-    between 10 and 500. Each step of the bisection is a `detection_probability`.
+    It is found by bisection, and each step is a `detection_probability` under the Gaussian null.
+
+    Parameters
+    ----------
+    sky
+        A `Sky`, c_lm or a HEALPix map.
+    n_pulsars, sigma
+        Give `n_pulsars` to get the largest σ/A² that will do, to 4%; or `sigma` to get the fewest
+        pulsars, between 10 and 500.
+    probability
+        How often the sky must be found.
+    basis
+        By default ``SqrtHarmonics(6)``.
+    n_draws, n_null, level, seed, executor
+        As for `detection_probability`.
+
+    Returns
+    -------
+    RequiredArray
     """
     if (n_pulsars is None) == (sigma is None):
         raise InputError("give one of n_pulsars and sigma; the other is the answer")
     probability = number(probability, "probability", 0, 1)
     if n_pulsars is not None:
-        ladder = [(n_pulsars, s) for s in np.geomspace(100, 1e-3, 300).tolist()]
+        arrays = [(n_pulsars, s) for s in np.geomspace(100, 1e-3, 300).tolist()]
     elif sigma is not None:
-        ladder = [(n, number(sigma, "sigma", 0, unit="")) for n in range(10, 501)]
+        arrays = [(n, number(sigma, "sigma", 0, unit="")) for n in range(10, 501)]
 
     detect = partial(detection_probability, null="gaussian", amplitude2=1.0, progress=False)
     detect = partial(detect, n_draws=n_draws, n_null=n_null, executor=executor)
-    low, high, found = -1, len(ladder), None  # the arrays get more sensitive along the ladder
+    low, high, found = -1, len(arrays), None  # each is more sensitive than the last
     while high - low > 1:
         middle = (low + high) // 2
-        pairs = ideal_array(*ladder[middle], noise=False, seed=seed)
+        pairs = ideal_array(*arrays[middle], noise=False, seed=seed)
         reached = detect(pairs, basis or SqrtHarmonics(), sky, level=level, seed=seed).probability
         if reached >= probability:
-            high, found = middle, RequiredArray(*ladder[middle], reached)
+            high, found = middle, RequiredArray(*arrays[middle], reached)
         else:
             low = middle
     if found is None:
-        n, s = ladder[-1]
+        n, s = arrays[-1]
         raise InputError(f"not even {n} pulsars with sigma = {s:g} detect this sky often enough")
     return found

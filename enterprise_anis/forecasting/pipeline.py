@@ -41,7 +41,7 @@ class Pipeline:
     def sky(self) -> Sky | None:
         """The injected sky, scaled to a mean power of 1."""
         sky = self.background.sky
-        return sky and sky * (1 / sky.mean)
+        return None if sky is None else sky * (1 / sky.mean)
 
     def isotropic(self) -> "Pipeline | None":
         """Return the pipeline of a Gaussian, isotropic background as loud; None if this is one."""
@@ -63,7 +63,8 @@ class Pipeline:
     def expected(self) -> Pairs:
         """Return the pairs of the true noise model, with ρ = 0."""
         direct = direct_fourier_data(self.dataset, self.background.n_frequencies)
-        return (direct or self._correlator()).pairs(true_params(self.dataset, self.background))
+        model = self._correlator() if direct is None else direct
+        return model.pairs(true_params(self.dataset, self.background))
 
     def _simulated(self, realisation: int) -> Correlator:
         toas = BuiltinEngine(self.dataset).toas

@@ -108,11 +108,8 @@ def under_one_null(
     Return the median σ/A², the sky fit's samples, and the ranked columns of each other search's.
     The null draws are those of all realisations, each drawn from its own noise model.
     """
-    method, seed, spectrum = (
-        calibration.method(others),
-        calibration.seed,
-        _spectrum(calibration, null),
-    )
+    method, seed = calibration.method(others), calibration.seed
+    spectrum = _spectrum(calibration, null)
     each = math.ceil(calibration.n_null / count)
     work = _Realisation(pipeline, OneOfMany(method, each, seed), [null], spectrum)
     first = work.prepared(0)

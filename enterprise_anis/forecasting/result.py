@@ -26,7 +26,8 @@ class Forecast(Described, Record):
     If named scenarios were given, each table begins with a column ``scenario``.
     """
 
-    #: A row for each baseline and null, the best calibrated null first: ``years``,
+    #: A row for each baseline and null, in the order Gaussian, ensemble, refit. The Gaussian
+    #: null is not calibrated; choose with ``table.where(null=...)``. The columns are ``years``,
     #: ``calendar_year``, ``null``, ``n_pulsars``, ``median_sigma`` in units of A²,
     #: ``figure_of_merit``, ``expected_snr`` of the isotropic background, the median and 95% range
     #: of each S/N, the sky fit's ``detection_probability`` and ``false_alarm_rate``, and
@@ -105,7 +106,22 @@ class Forecast(Described, Record):
     def scaling(
         self, column: str = "median_sigma", null: str = "gaussian", *, scenario: str | None = None
     ) -> ScalingLaw:
-        """Fit a column as a power of the baseline, in the named `scenario` if there are several."""
+        """Fit a column of `table` as a power of the baseline.
+
+        Parameters
+        ----------
+        column
+            One whose values are positive.
+        null
+            Whose rows to use.
+        scenario
+            Its name, if there are several.
+
+        Returns
+        -------
+        ScalingLaw
+            With the variable ``years``.
+        """
         tables = self._by_scenario(self.table.where(null=one_of(null, "null", self._nulls)))
         if scenario is None and len(tables) > 1:
             raise InputError(f"name the scenario to fit, one of: {listing(tables)}")
@@ -146,7 +162,9 @@ class Forecast(Described, Record):
         return f"{sentence}."
 
     def _how(self, search: str) -> str:
-        how = "with fitted noise" if self._nulls[0] == "refit" else "under the ensemble null"
+        how = "under the ensemble null, which takes the noise as known"
+        if self._nulls[0] == "refit":
+            how = "with fitted noise"
         return f"{how} ({search}" + (f"; p < {self.level:g})" if self.level else ")")
 
     def _when_detected(self) -> str:
@@ -178,10 +196,13 @@ class Forecast(Described, Record):
         return " ".join(sentences)
 
     def main_columns(self) -> Table:
-        """Return the table that is printed, and written as LaTeX.
+        """Return the columns that are printed, and written as LaTeX.
 
-        That is some columns of `table`. For scenarios with an injected sky it is `detections`,
-        with each array's size and isotropic S/N.
+        Returns
+        -------
+        Table
+            Some columns of `table`, with its rows. For scenarios with an injected sky it is
+            `detections` instead, with each array's size and isotropic S/N.
         """
         if self.scenarios and self.injected and self.detections is not None:
             arrays = {(row["scenario"], row["years"]): row for row in self.table.rows()}
@@ -191,15 +212,28 @@ class Forecast(Described, Record):
                 for row in self._in_words(self.detections).rows()
             ]
             return _with_full_years(Table.from_rows(rows))
-        first = "scenario", "years", "calendar_year", "null", "n_pulsars", "median_sigma"
+        first = "scenario", "years", "null", "n_pulsars", "median_sigma"
         found = ["detection_probability", "detection_probability_error"] if self.injected else []
-        return _with_full_years(headline(self.table, first, [*found, "false_alarm_rate"]))
+        last = *found, "false_alarm_rate", "calendar_year"
+        return _with_full_years(headline(self.table, first, last))
+
+    def _calibrated_first(self, table: Table) -> Table:
+        """Return a table with all rows of the best calibrated null before those of the others."""
+        if "null" not in table.columns:
+            return table
+        return Table.from_rows(
+            [row for null in self._nulls for row in table.where(null=null).rows()]
+        )
 
     def describe(self) -> Description:
         """Return the verdict, the years of half detection, the detections and the main columns."""
-        tables = [self.main_columns()]
+        tables = [self._calibrated_first(self.main_columns())]
         if self.detections is not None and not (self.scenarios and self.injected):
-            tables.insert(0, _with_full_years(self._in_words(self.detections)))
+            detections = self._in_words(self.detections)
+            shown = Table(
+                {key: detections[key] for key in _DETECTIONS if key in detections.columns}
+            )
+            tables.insert(0, _with_full_years(shown))
         if self.scenarios and (half := self.half_detection) is not None:
             tables.insert(0, _with_full_years(self._in_words(half)))
         return Description(self.verdict, {}, tuple(tables), self.notes)
@@ -207,6 +241,7 @@ class Forecast(Described, Record):
 
 _OF_THE_ARRAY = "scenario", "calendar_year", "years", "n_pulsars", "expected_snr"
 _OF_A_SEARCH = "search", "probability", "error", "false_alarm_rate"
+_DETECTIONS = "scenario", "years", "calendar_year", "null", *_OF_A_SEARCH
 
 
 def year_in_words(curve: Table) -> str:

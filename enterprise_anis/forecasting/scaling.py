@@ -24,7 +24,7 @@ class ScalingLaw:
     errors: Mapping[str, float]
 
     def __call__(self, **variables: Any) -> Any:
-        """Return the law's value."""
+        """Return the law's value at some values of its variables, as in ``law(years=25)``."""
         plain = {name: in_column_unit(name, value) for name, value in variables.items()}
         powers = [np.power(plain[name], power) for name, power in self.exponents.items()]
         return self.factor * np.prod(np.broadcast_arrays(*powers), axis=0)

@@ -24,6 +24,7 @@ _LABELS = {
     "n_pulsars": "Pulsars",
     "sigma": r"$\sigma\,/\,A^2$",
     "median_sigma": r"Median $\sigma\,/\,A^2$",
+    "expected_snr": "Expected isotropic S/N",
     "figure_of_merit": r"$N\,/\,\sigma$",
     "snr_threshold": "Threshold on the anisotropic S/N",
 }
@@ -44,7 +45,8 @@ def _series(ax: Axes, table: Table, x: str, y: str, place: int, label: str | Non
         errors = np.array([table[y] - table[f"{y}_low"], table[f"{y}_high"] - table[y]])
     colour, marker = SERIES[place % len(SERIES)]
     style: dict[str, Any] = {"color": colour, "marker": marker, "capsize": 2, "label": label}
-    style["linestyle"] = "-:"[place // len(SERIES) % 2]
+    if place // len(SERIES) % 2:  # the colours have come round again; dots are for false alarms
+        style["linestyle"] = "-."
     order = np.argsort(table[x], kind="stable")
     errors = None if errors is None else errors[..., order]
     # The first series lies on top: a forecast's is the best calibrated null.
@@ -59,6 +61,19 @@ def forecast_curve(
 
     There is a line for each null that the column depends on, the best calibrated first. Scenarios
     get a line each, under that null alone.
+
+    Parameters
+    ----------
+    result
+        What `forecast` returned.
+    ax
+        The axes to draw on; by default those of a new figure.
+    column
+        A column of its ``table``. It gets its error or its 95% range, if it has one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     require_kind(result, Forecast, "a forecast")
     ax, x = axes(ax), _time_column(result)
@@ -86,12 +101,23 @@ def detection_curve(result: Forecast, ax: Axes | None = None) -> Axes:
     There is a line for each search, with its error, and a dotted one for its false alarms.
     Scenarios get a line each, for the most sensitive search. The legend gives the year in which a
     line reaches a half.
+
+    Parameters
+    ----------
+    result
+        A forecast with an injected sky, further searches or the refit null.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     require_kind(result, Forecast, "a forecast")
     if not (lines := result._searches):
         raise InputError("detection curves need a forecast with a sky, sources or the refit null")
     ax, x = axes(ax), _time_column(result)
-    title = "noise fitted" if result._nulls[0] == "refit" else "ensemble null"
+    title = "noise fitted" if result._nulls[0] == "refit" else "noise taken as known"
     if result.level:
         title += f", $p$ < {result.level:g}"
     if result.scenarios:
@@ -108,6 +134,8 @@ def detection_curve(result: Forecast, ax: Axes | None = None) -> Axes:
         ax.plot(table[x], table["false_alarm_rate"], color=colour, linestyle=":", marker="_")
     ax.axhline(0.5, color="0.7", linewidth=0.8, zorder=0)
     ax.set(ylim=(-0.03, 1.03), ylabel="Share found anisotropic")
+    if result.injected:
+        title += "\nFound half of the time:"
     _finish(ax, result, columns=1, title=title[0].upper() + title[1:], false_alarms=True)
     return ax
 
@@ -164,7 +192,23 @@ def sweep_curve(
     column: str = "total_snr",
     against: str = "figure_of_merit",
 ) -> Axes:
-    """Draw a column of a sweep on logarithmic axes, a line for each array size or for each σ."""
+    """Draw a column of a sweep on logarithmic axes, a line for each array size or for each σ.
+
+    Parameters
+    ----------
+    result
+        What `sweep` returned.
+    ax
+        The axes to draw on; by default those of a new figure.
+    column
+        A column of its ``table``.
+    against
+        The horizontal axis: ``"n_pulsars"``, ``"sigma"`` or ``"figure_of_merit"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     require_kind(result, Sweep, "a sweep")
     ax = axes(ax)
     one_of(against, "against", ("n_pulsars", "sigma", "figure_of_merit"))

@@ -4,6 +4,7 @@ from functools import partial
 
 from .. import plot
 from ..forecasting.forecast import Forecast
+from ..searches.ranks import near_ceiling
 from .page import Plot, Section
 
 
@@ -11,10 +12,19 @@ def forecast_section(result: Forecast) -> Section:
     """Return the plots and tables of a forecast, the main plot first."""
     captions = {
         "c1_threshold": "The fitted dipole at which isotropy is rejected, with its sampling error.",
-        "median_sigma": "The median uncertainty of a pair's correlation.",
+        "expected_snr": "The expected S/N of the isotropic background, from all pairs together.",
+        "median_sigma": (
+            "The median uncertainty of a pair's correlation. It rises when pulsars join, as their "
+            "pairs are at first the worst, although the array only gains by them."
+        ),
         "isotropic_snr": "Isotropic S/N: the median and 95% range.",
         "anisotropic_snr": "Anisotropic S/N: the median and 95% range.",
     }
+    if near_ceiling(result.table["c1_threshold"], result.dipole_ceiling):
+        captions["c1_threshold"] += (
+            f" This basis can fit none above {result.dipole_ceiling:.2g}, so a threshold near that "
+            "says little of the array."
+        )
     if result.injected:
         captions["detection_probability"] = (
             "How often the sky fit's anisotropic S/N passes its threshold, with the error."

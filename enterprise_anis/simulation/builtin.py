@@ -17,6 +17,7 @@ from .model_2a import noise_dictionary
 from .observations import Observations
 from .planets import solar_system
 
+#: The names of the columns of `timing_design`.
 _FITTED = ["Offset", "F0", "F1", "POS_SIN", "POS_COS", "PX_SIN", "PX_COS", "PM_SIN", "PM_COS"]
 #: About how many numbers a pulsar holds for each TOA besides DMX; most are the planets'.
 _PER_TOA = 80
@@ -28,7 +29,11 @@ def file_stem(name: str) -> str:
 
 
 def timing_design(toas: Array) -> Array:
-    """Return what fitting spin, position, parallax and proper motion can absorb."""
+    """Return what fitting spin, position, parallax and proper motion can absorb.
+
+    For TOAs in seconds the shape is (n_toas, 9). With t in years, the columns are 1, t and t², the
+    sines and cosines of 2πt (position) and of 4πt (parallax), and t times those of 2πt.
+    """
     years = (toas - toas.mean())[:, None] / YEAR
     annual = fourier_basis(years[:, 0], np.array([1.0, 2.0]))
     return np.hstack([years ** np.arange(3), annual, years * annual[:, :2]])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import finite_array, number, require_kind, whole_number
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, warn
 from ..core.records import Array
 from ..core.seeds import Stream, generator
 from ..pairs.spectra import YEAR_DAYS
@@ -17,7 +17,7 @@ from ..pulsars.noise.resolve import WhiteNoise
 from ..sky.geometry import in_words, ra_dec, separation, unit_vectors
 from .edits import Addition, Plan
 from .observations import Observations, name_from_position
-from .telescopes import telescopes, usual_name
+from .telescopes import has_unknown_sites, telescopes, usual_name
 from .weights import whitened
 
 #: One pulsar's name, or several.
@@ -62,6 +62,14 @@ def selection(
         whose = "this array" if names is None else "these pulsars"
         raise InputError(
             f"no TOA of {whose} is from {telescope!r}; they are from {listing(known, 12)}"
+        )
+    # A telescope that only added pulsars have cannot be that of the others.
+    original = [pulsar for pulsar in plan.unedited if names is None or pulsar.name in names]
+    unknown = [pulsar.name for pulsar in original if has_unknown_sites(pulsar)]
+    if unknown and any(usual_name(telescope) in telescopes(pulsar) for pulsar in original):
+        warn(
+            f"some TOAs of {listing(unknown)} do not say which telescope took them, so an edit of "
+            f"{telescope} leaves them as they are"
         )
     return names, usual_name(telescope)
 
@@ -119,7 +127,7 @@ def new_places(
 
 
 def additions_in(plan: Plan) -> int:
-    """Return how often pulsars were added; each time has its own random numbers."""
+    """Return how many edits have added pulsars. Each such edit has other random numbers."""
     return sum(isinstance(edit, Addition) for edit in plan.edits)
 
 

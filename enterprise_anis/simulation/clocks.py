@@ -18,7 +18,7 @@ from ..pulsars.timing.sites import lacks_clock, pint_site
 
 #: The folder of clock files in a realisation.
 CLOCKS = "clock"
-_TT_MINUS_TAI = 32.184
+_TT_MINUS_TAI = 32.184  # seconds
 _HEADER = "   MJD       EECO-REF    NIST-REF NS\n=========    ========    ======== ==\n"
 _STEPS = 1000  # to a day: the most that the date column of a tempo clock file holds
 
@@ -53,8 +53,8 @@ def clock_files(sites: Array, mjd: Array, corrections: Array) -> dict[str, str]:
             name = entry["name"] if isinstance(entry, dict) else entry
             rows[name, observatory.clock_fmt] |= (sites == site) & (place == 0)
     files = {
-        name: _text(form, clocks.get(name, "UTC(site)"), mjd[own], corrections[own])
-        for (name, form), own in rows.items()
+        name: _text(form, clocks.get(name, "UTC(site)"), mjd[mask], corrections[mask])
+        for (name, form), mask in rows.items()
     }
     return files | {ORIENTATION: tempo2_orientation(mjd.min())}
 

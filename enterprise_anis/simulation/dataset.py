@@ -84,12 +84,22 @@ class Dataset(Described, Record):
     ) -> "Dataset":
         """Take the epochs and errors of real pulsars.
 
-        `noise`, `equad`, `dm_units` and `par_dialect` are as for `standard_pta`. `params` gives red
-        noise in place of the noise dictionary's, which is best: a fit that had a common process
-        too keeps the background out of each pulsar's own noise.
+        Parameters
+        ----------
+        psrs
+            enterprise pulsars, as from `read_pulsars`.
+        noise, equad, dm_units, par_dialect
+            As for `standard_pta`.
+        params
+            Red noise, in place of the noise dictionary's. Values from a fit that also had a common
+            process are best, as they do not count the background as red noise.
+        realistic
+            Keep the whole timing model with its DMX, FD and JUMP terms, the observatories and
+            flags, and DM, chromatic and solar-wind noise. Without it a forecast is too hopeful.
 
-        `realistic` keeps the whole timing model with its DMX, FD and JUMP terms, the observatories
-        and flags, and DM, chromatic and solar-wind noise. Without it a forecast is too hopeful.
+        Returns
+        -------
+        Dataset
         """
         resolved = resolve_noise(
             psrs, noise, equad, dm_units=dm_units, par_dialect=par_dialect, wideband=False
@@ -104,8 +114,16 @@ class Dataset(Described, Record):
         `averaged`. ``data/README.md`` tells which pulsars are approximated; among them are
         J1713+0747, J1909−3744 and B1937+21, which `example_data` lacks.
 
-        ``"ng12-paper"`` is the 12.5-yr array as the paper is likely to have simulated it: one TOA
-        for each backend and session, with spin, astrometry and orbits, but no DMX, FD or JUMP.
+        Parameters
+        ----------
+        name
+            One of those, or ``"ng12-paper"``: the 12.5-yr array as the paper is likely to have
+            simulated it. That has one TOA for each backend and session, with spin, astrometry and
+            orbits, but no DMX, FD or JUMP.
+
+        Returns
+        -------
+        Dataset
         """
         if one_of(name, "the array", BUNDLED) == "ng12-paper":
             return cls(tuple(p.without_radio_terms() for p in cls.bundled("ng12").pulsars))
@@ -115,8 +133,16 @@ class Dataset(Described, Record):
     def from_table(cls, path: PathLike) -> "Dataset":
         """Build evenly spaced epochs from a table that `summary` made.
 
-        ``"ng12"`` names the bundled table of the 45 pulsars of NANOGrav's 12.5-yr data set.
         A table has no radio frequencies, and so no DMX: `bundled` gives the realistic array.
+
+        Parameters
+        ----------
+        path
+            The file, or ``"ng12"`` for the bundled table of NANOGrav's 45 pulsars at 12.5 years.
+
+        Returns
+        -------
+        Dataset
         """
         return cls(summary.read(bundled("ng12_array.csv") if path == "ng12" else path))
 
@@ -130,7 +156,25 @@ class Dataset(Described, Record):
         error: float = 2e-7,
         seed: int = 0,
     ) -> "Dataset":
-        """Return equal pulsars at random places, timed every `cadence` days to `error` seconds."""
+        """Return an ideal array: equal pulsars at random places, with white noise alone.
+
+        Parameters
+        ----------
+        n_pulsars
+            How many.
+        years
+            The baseline, which begins at MJD 53000.
+        cadence
+            The days between TOAs, rounded so that a whole number of steps fills the baseline.
+        error
+            The TOA error in seconds.
+        seed
+            Of the places.
+
+        Returns
+        -------
+        Dataset
+        """
         n_pulsars = whole_number(n_pulsars, "n_pulsars", 1, "pulsars")
         years = number(years, "years", 0, MOST_YEARS, unit="yr")
         span, cadence = years * YEAR_DAYS, number(cadence, "cadence", 0.5, unit="d")
@@ -163,10 +207,19 @@ class Dataset(Described, Record):
         not continued. Pulsars that begin only after the rest have ended are taken as planned, and
         do not move that end. A longer extension begins with the TOAs of a shorter one.
 
-        `new_per_year` pulsars join each year, at random places, each observed like a random one
-        of the old and with its noise.
+        Parameters
+        ----------
+        years
+            The baseline since the first TOA, or the calendar year to go on to, such as 2040.
+        new_per_year
+            So many pulsars join each year, at random places. Each has the schedule and the noise
+            of a random old one.
+        seed
+            Of the new dates and pulsars.
 
-        `years` may also be the calendar year to go on to, such as 2040.
+        Returns
+        -------
+        Dataset
         """
         years, plan = as_baseline(number(years, "years", unit="yr"), self.start), self._planned
         end, present = self._date_after(years, MOST_YEARS), present_date(plan.unedited)
@@ -183,7 +236,14 @@ class Dataset(Described, Record):
     def cut(self, years: float) -> "Dataset":
         """Keep the first `years`, and the pulsars that have more than 12 sessions by then.
 
-        `years` may also be the calendar year to stop at, such as 2030.
+        Parameters
+        ----------
+        years
+            The baseline since the first TOA, or the calendar year to stop at, such as 2030.
+
+        Returns
+        -------
+        Dataset
         """
         years, plan = as_baseline(number(years, "years", unit="yr"), self.start), self._planned
         end = self._date_after(years)
@@ -206,6 +266,10 @@ class Dataset(Described, Record):
         """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR.
 
         A realistic pulsar keeps two sub-bands of each observation, which measure its DM.
+
+        Returns
+        -------
+        Dataset
         """
         plan = self._planned
         if plan.edits:
@@ -213,7 +277,17 @@ class Dataset(Described, Record):
         return self._from_plan(replace(plan, unedited=tuple(map(edits.averaged, self.pulsars))))
 
     def shifted(self, days: float) -> "Dataset":
-        """Return the same schedule at another time."""
+        """Return the same schedule, with its edits, at another time.
+
+        Parameters
+        ----------
+        days
+            How much later; negative for earlier.
+
+        Returns
+        -------
+        Dataset
+        """
         days = number(days, "days", -MOST_YEARS * YEAR_DAYS, MOST_YEARS * YEAR_DAYS, unit="d")
         plan = self._planned
         moved = tuple(replace(pulsar, mjd=pulsar.mjd + days) for pulsar in plan.unedited)
@@ -254,8 +328,8 @@ class Dataset(Described, Record):
         ra, dec
             In place of `n`, their coordinates in degrees.
         like
-            The names of the pulsars to model them on, in turn. By default these are the array's
-            own in a random order.
+            The names of the pulsars to model them on, in turn. By default these are all that
+            are being timed, in a random order.
         cadence
             The mean number of days between epochs, in place of the model's.
         error
@@ -353,7 +427,7 @@ class Dataset(Described, Record):
         pulsars
             One name, or several.
         start
-            The date from which they have no TOAs. The dataset's own `start` removes them wholly.
+            The date from which they have no TOAs. ``start=dataset.start`` removes them wholly.
 
         Returns
         -------
@@ -412,11 +486,22 @@ class Dataset(Described, Record):
 
         Every backend has a ``log10_t2equad``, whichever convention its EQUAD came in. A value of
         −20 stands for an EQUAD or ECORR that ``model_2a`` asks for and the dataset does not have.
+
+        Returns
+        -------
+        dict of str to float
         """
         return {k: v for p in self.pulsars for k, v in model_2a.noise_dictionary(p).items()}
 
     def summary(self) -> Table:
-        """Return a few figures for each pulsar, from which `from_table` builds a similar array."""
+        """Return a few figures for each pulsar, from which `from_table` builds a similar array.
+
+        Returns
+        -------
+        Table
+            A row for each pulsar: its place in degrees, first and last MJD, red noise, and the
+            number of sessions and their error in µs before MJD 56000, since, and in the last year.
+        """
         return Table.from_rows([summary.row(pulsar) for pulsar in self.pulsars])
 
     def describe(self) -> Description:
@@ -439,10 +524,15 @@ def reaching(dataset: Dataset, years: float, new_per_year: float, seed: int) -> 
     return dataset.extended(years, new_per_year=new_per_year, seed=seed)
 
 
-def waiting_notes(dataset: Dataset, advice: str) -> tuple[str, ...]:
-    """Warn of the edits that have no effect, as they begin after the dataset ends."""
-    plan = dataset._planned
-    if not (waiting := plan.waiting()):
-        return ()
-    text = f"these edits begin after the last TOA, in {calendar_year(plan.end):.1f}, so {advice}"
-    return (warn(f"{text}: {'; '.join(map(str, waiting))}"),)
+def idle_notes(dataset: Dataset, advice: str) -> tuple[str, ...]:
+    """Warn of edits that have no effect; `advice` is for those that begin after the data end."""
+    plan, notes = dataset._planned, []
+    if waiting := plan.waiting():
+        text = (
+            f"these edits begin after the last TOA, in {calendar_year(plan.end):.1f}, so {advice}"
+        )
+        notes.append(f"{text}: {'; '.join(map(str, waiting))}")
+    if missed := plan.missed():
+        text = "these edits change nothing, as there are no such TOAs from that date on"
+        notes.append(f"{text}: {'; '.join(map(str, missed))}")
+    return tuple(map(warn, notes))

@@ -2,22 +2,17 @@
 
 import datetime
 import math
-import sys
-from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from ..core.errors import InputError
-from ..core.units import has_unit, in_unit
 from ..pairs.spectra import YEAR_DAYS
-from ..storage.text import is_number, parse_number
+from ..pulsars import criteria
 
 #: A calendar year such as 2027.5, an MJD, an ISO string, a ``datetime`` or an astropy ``Time``.
 DateLike = Any
 #: The two ranges do not meet, so a number tells which it is. Both run from before the discovery of
 #: pulsars to beyond any forecast.
-CALENDAR_YEARS, MJDS = (1965, 2400), (39_000, 200_000)
+CALENDAR_YEARS, MJDS = (1966, 2200), (39_000, 200_000)
 _MJD_ZERO = datetime.datetime(1858, 11, 17)
 
 
@@ -38,38 +33,22 @@ def calendar_year(mjd: float) -> float:
 
 
 def as_mjd(date: DateLike, name: str) -> float:
-    """Return the MJD of a `DateLike`; `name` is the argument's, for the message."""
-    value = _as_number(date, name)
-    if is_calendar_year(value):
-        year = math.floor(value)
-        return _new_year(year) + (value - year) * (_new_year(year + 1) - _new_year(year))
-    if not MJDS[0] <= value <= MJDS[1]:
+    """Return the MJD of a `DateLike`, as `select_toas` reads it; `name` is for the message."""
+    plain = date
+    if isinstance(date, str):
+        plain = date.strip().replace("/", "-").replace("Z", "+00:00")
+    elif getattr(date, "unit", None) == "yr":
+        plain = date.value
+    try:
+        mjd = criteria.as_mjd(plain, name, first_mjd=math.inf)
+    except InputError:
+        mjd = math.nan
+    if not MJDS[0] <= mjd <= MJDS[1]:
         raise InputError(
             f"{name} must be a calendar year such as 2027.5, an MJD such as 61587, or a date such "
             f"as '2027-07-01', not {date!r}"
         )
-    return value
-
-
-def _as_number(date: DateLike, name: str) -> float:
-    """Return a calendar year or an MJD, or NaN for what is no date."""
-    times = sys.modules.get("astropy.time")  # nothing is a Time before this is imported
-    if times is not None and isinstance(date, times.Time):
-        return float(date.mjd) if date.isscalar else math.nan
-    if has_unit(date):
-        date = in_unit(date, "yr" if getattr(date, "unit", None) == "yr" else "d", name)
-    if isinstance(date, str) and is_number(date):
-        return parse_number(date.strip(), name)
-    if isinstance(date, str | datetime.date | np.datetime64):
-        text = str(date).strip().replace("/", "-").replace("Z", "+00:00")
-        try:
-            moment = datetime.datetime.fromisoformat(text)
-        except ValueError:
-            return math.nan
-        utc = moment.replace(tzinfo=None) - (moment.utcoffset() or datetime.timedelta())
-        mjd = (utc - _MJD_ZERO) / datetime.timedelta(days=1)
-        return mjd if mjd >= MJDS[0] else math.nan
-    return float(date) if isinstance(date, Real) else math.nan
+    return mjd
 
 
 def as_baseline(years: float, start: float) -> float:

@@ -32,13 +32,18 @@ class Edit:
     names: tuple[str, ...] | None = None
     telescope: str | None = None
 
+    def chosen(self, pulsar: Observations) -> Array:
+        """Return the mask of a pulsar's TOAs that the edit is for."""
+        chosen = (pulsar.mjd >= self.start) & (self.names is None or pulsar.name in self.names)
+        if self.telescope is not None and chosen.any():
+            chosen &= telescopes(pulsar) == self.telescope
+        return chosen
+
     def applied(self, pulsars: Sequence[Observations], plan: "Plan") -> list[Observations]:
         """Return the edited pulsars, without those that have no TOA left."""
         edited = []
         for pulsar in pulsars:
-            chosen = (pulsar.mjd >= self.start) & (self.names is None or pulsar.name in self.names)
-            if self.telescope is not None and chosen.any():
-                chosen &= telescopes(pulsar) == self.telescope
+            chosen = self.chosen(pulsar)
             edited.append(self.changed(pulsar, chosen, plan) if chosen.any() else pulsar)
         return [pulsar for pulsar in edited if pulsar is not None]
 
@@ -105,7 +110,8 @@ class Cadence(Edit):
 class Addition(Edit):
     """New pulsars."""
 
-    #: Each one's name, place and noise, with past TOAs whose last year its own are drawn from.
+    #: Each new pulsar's name, place and noise, with the past TOAs of the pulsar that it is like.
+    #: Its sessions are drawn from the last year of those.
     models: tuple[Observations, ...] = ()
     #: The days between epochs, if not the models'.
     days: float | None = None
@@ -133,7 +139,8 @@ class Addition(Edit):
         return replace(self, start=self.start + days, models=models)
 
     def __str__(self) -> str:
-        return self._in_words(f"{len(self.models)} more pulsar{'s' * (len(self.models) > 1)}")
+        count = len(self.models)
+        return self._in_words("1 more pulsar" if count == 1 else f"{count} more pulsars")
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,3 +237,20 @@ class Plan:
     def waiting(self) -> list[Edit]:
         """Return the edits that begin only after the array's end."""
         return [edit for edit in self.edits if edit.start > self.end]
+
+    def missed(self) -> list[Edit]:
+        """Return the changes of cadence or errors that find no TOAs, as these have stopped.
+
+        An edit of several pulsars is returned for those among them that it misses.
+        """
+        missed: list[Edit] = []
+        pulsars: Sequence[Observations] = self.unedited
+        for edit in self.edits:
+            if isinstance(edit, Cadence | Errors) and edit.start <= self.end:
+                found = {pulsar.name for pulsar in pulsars if edit.chosen(pulsar).any()}
+                if not found:
+                    missed.append(edit)
+                elif others := tuple(name for name in edit.names or () if name not in found):
+                    missed.append(replace(edit, names=others))
+            pulsars = edit.applied(pulsars, self)
+        return missed

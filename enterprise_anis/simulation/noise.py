@@ -63,8 +63,8 @@ class Background:
         if self.binaries is not None:
             require_binaries(self.binaries)
         if isinstance(self.binaries, Population):
-            own = self.binaries.amplitude, -2 / 3, None
-            if (self.amplitude, self.alpha, self.sky) != own:
+            of_population = self.binaries.amplitude, -2 / 3, None
+            if (self.amplitude, self.alpha, self.sky) != of_population:
                 raise InputError(
                     "a population sets its own amplitude, slope and sky; "
                     "use Background.from_population"
@@ -74,7 +74,19 @@ class Background:
     def from_population(
         cls, population: Population, *, n_frequencies: int = 30, oversample: int = 1
     ) -> "Background":
-        """Return a background that is another universe of the population in each realisation."""
+        """Return a background that is another universe of the population in each realisation.
+
+        Parameters
+        ----------
+        population
+            A `SimplePopulation` or `HolodeckPopulation`, which also sets the amplitude.
+        n_frequencies, oversample
+            As for the class.
+
+        Returns
+        -------
+        Background
+        """
         require_kind(population, Population, "a SimplePopulation or HolodeckPopulation")
         amplitude = population.amplitude
         return cls(
@@ -95,7 +107,17 @@ def true_params(dataset: Dataset, background: Background) -> dict[str, float]:
     """Return the injected values under the names of `standard_pta`'s parameters.
 
     The amplitude includes the sky's mean power. It is that of the Gaussian background, without a
-    list of binaries; for a population it is the population's own.
+    list of binaries; for a population it is that of the whole population.
+
+    Parameters
+    ----------
+    dataset, background
+        What is simulated.
+
+    Returns
+    -------
+    dict of str to float
+        ``gw_log10_A``, ``gw_gamma``, and each pulsar's ``_red_noise_log10_A`` and ``_gamma``.
     """
     require_kind(background, Background, "for background, a Background")
     amplitude = background.amplitude * np.sqrt(as_sky(background.sky).mean)
@@ -121,7 +143,12 @@ def draw_universe(
 def draw_delays(
     dataset: Dataset, toas: Sequence[Array], background: Background, seed: int, realisation: int
 ) -> list[Array]:
-    """Return each pulsar's timing delays at barycentric times `toas`, all in seconds."""
+    """Return each pulsar's timing delays at barycentric times `toas`, all in seconds.
+
+    The background is F w, with F the sines and cosines, and coefficients whose covariance is
+    ⟨w_a w_b⟩ = Γ_ab φ at each frequency. Each pulsar then adds its white noise, ECORR, red and
+    chromatic noise from a random stream of its own, and the waves of any binaries.
+    """
     start = min(times.min() for times in toas)
     span = max(times.max() for times in toas) - start
     count = background.n_frequencies * background.oversample
@@ -144,11 +171,12 @@ def draw_delays(
         red = processes.get("red_noise")
         if red and ("components" in red or "cadence" not in red):  # on the array's frequencies
             del processes["red_noise"]
-            own = np.arange(1, red.get("components", RED_FREQUENCIES) + 1) / span
-            scale = np.sqrt(np.repeat(power_law(own, red["gamma"], 10 ** red["log10_A"]), 2))
-            delay += fourier_basis(times - start, own) @ (scale * rng.standard_normal(scale.size))
+            red_freqs = np.arange(1, red.get("components", RED_FREQUENCIES) + 1) / span
+            scale = np.sqrt(np.repeat(power_law(red_freqs, red["gamma"], 10 ** red["log10_A"]), 2))
+            coefficients = scale * rng.standard_normal(scale.size)
+            delay += fourier_basis(times - start, red_freqs) @ coefficients
         if processes:
-            delay += _own_processes(pulsar, times, processes, rng)
+            delay += _other_processes(pulsar, times, processes, rng)
         if background.binaries is not None:
             delay += universe.binaries.delays(
                 times, pulsar.position, distance=universe.distances[a]
@@ -157,7 +185,7 @@ def draw_delays(
     return delays
 
 
-def _own_processes(
+def _other_processes(
     pulsar: Observations, toas: Array, processes: Mapping[str, Parts], rng: np.random.Generator
 ) -> Array:
     """Return the delays of DM, chromatic, solar-wind and band noise, in a search's own bases."""

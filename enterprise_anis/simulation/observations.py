@@ -17,7 +17,7 @@ from ..storage.archive import ADDED
 from .terms import TimingTerms
 
 SESSION = 0.5  # days: TOAs closer than this to a session's first belong to it
-SIDEREAL_DAY = 0.99726956633
+SIDEREAL_DAY = 0.99726956633  # days
 #: A pulsar needs more sessions than this to say anything beyond its timing model.
 FEWEST_SESSIONS = 12
 #: The backend of TOAs that have none.
@@ -41,7 +41,7 @@ def buckets(times: Array, width: float) -> Array:
 
 
 def name_from_position(position: Array, taken: Collection[str]) -> str:
-    """Return an unused J name for a position."""
+    """Return the J name of a unit vector, with a letter after it if that name is `taken`."""
     ra, dec = ra_dec(position)
     hours, minutes = divmod(int(ra * 4), 60)
     degrees, arcminutes = divmod(int(abs(dec) * 60), 60)
@@ -159,9 +159,9 @@ class Observations(Record):
         for backend, white in self.noise.white.items():
             rows = np.flatnonzero(self.backends == backend)
             rows = rows[np.argsort(toas[rows], kind="stable")]
-            own = buckets(toas[rows], 1.0)
-            epochs[rows] = own + len(levels)
-            levels = np.r_[levels, white.ecorr * (np.bincount(own) > 1)]
+            groups = buckets(toas[rows], 1.0)
+            epochs[rows] = groups + len(levels)
+            levels = np.r_[levels, np.where(np.bincount(groups) > 1, white.ecorr, 0.0)]
         return epochs, levels
 
     def averaged(self) -> "Observations":
@@ -224,7 +224,7 @@ class Observations(Record):
                 f"{self.name} has {count} epochs in its last year; its last {len(recent)} are used"
             )
         members = np.split(np.arange(len(sessions)), firsts[1:])
-        ends = dates if self.timing is None else self.mjd[[own[-1] for own in members]]
+        ends = dates if self.timing is None else self.mjd[[visit[-1] for visit in members]]
         gaps, last = dates[recent[1:]] - ends[recent[:-1]], ends[-1] if start is None else -np.inf
         rows, mjd = [np.empty(0, dtype=int)], [np.empty(0)]
         date = last + rng.choice(gaps) if start is None else start

@@ -30,17 +30,18 @@ def observe(
     """Return each pulsar's observations, with a warning of the noise that is left out."""
     refuse_duplicates(psrs)
     pulsars, dropped = [], []
-    for psr, own in zip(psrs, noise, strict=True):
-        others = dict(own.processes)
+    for psr, model in zip(psrs, noise, strict=True):
+        others = dict(model.processes)
         red = _red_noise(psr.name, others.pop("red_noise", {}), params)
-        dropped += [(_NOT_SIMULATED, f"{psr.name} {kind}") for kind in (*own.selected, *own.delays)]
+        left_out = *model.selected, *model.delays
+        dropped += [(_NOT_SIMULATED, f"{psr.name} {kind}") for kind in left_out]
         if realistic and has_measurements(psr):
             dropped.append((_NO_WIDEBAND, psr.name))
         if not realistic:
             dropped += [(_NOT_ASKED, f"{psr.name} {kind}") for kind in others]
             others = {}
         backends = backends_of(psr)
-        white = {name or UNNAMED: levels for name, levels in own.white.items()}
+        white = {name or UNNAMED: levels for name, levels in model.white.items()}
         observations = Observations(
             psr.name,
             true_position(psr),

@@ -24,7 +24,7 @@ def write(path: PathLike, pulsars: Sequence[Observations]) -> None:
             {
                 "name": pulsar.name,
                 "position": pulsar.position.tolist(),
-                "white": {name: asdict(own) for name, own in pulsar.noise.white.items()},
+                "white": {name: asdict(white) for name, white in pulsar.noise.white.items()},
                 "processes": pulsar.noise.processes,
                 "polynomials": terms.polynomials,
                 "orbital": terms.orbital,
@@ -44,7 +44,7 @@ def write(path: PathLike, pulsars: Sequence[Observations]) -> None:
             }
         )
     arrays: dict[str, Any] = {
-        key: np.concatenate([own[key] for own in columns]) for key in columns[0]
+        key: np.concatenate([each[key] for each in columns]) for key in columns[0]
     }
     with atomic_write(path, overwrite=True) as partial:
         np.savez_compressed(partial, facts=json.dumps(facts), **arrays)
@@ -55,17 +55,17 @@ def read(path: PathLike) -> tuple[Observations, ...]:
     arrays, pulsars, first = read_arrays(path), [], 0
     for facts in json.loads(str(arrays.pop("facts"))):
         size, n_jumps = facts["shape"]
-        own = {key: values[first : first + size] for key, values in arrays.items()}
+        toas = {key: values[first : first + size] for key, values in arrays.items()}
         first += size
-        jumps = own["jumps"][:, None] >> np.arange(n_jumps) & 1 > 0
+        jumps = ((toas["jumps"][:, None] >> np.arange(n_jumps)) & 1) > 0  # bit j is JUMP j
         fitted = {key: facts[key] for key in ("polynomials", "orbital", "period")}
-        terms = TimingTerms(own["windows"], jumps, own["sites"], **fitted)
+        terms = TimingTerms(toas["windows"], jumps, toas["sites"], **fitted)
         white = {name: WhiteNoise(**levels) for name, levels in facts["white"].items()}
-        mjd, errors, freqs = (own[key].astype(float) for key in ("mjd", "errors", "freqs"))
+        mjd, errors, freqs = (toas[key].astype(float) for key in ("mjd", "errors", "freqs"))
         noise, position = PulsarNoise(white, facts["processes"]), np.array(facts["position"])
         pulsars.append(
             Observations(
-                facts["name"], position, mjd, errors, freqs, own["backends"], noise, timing=terms
+                facts["name"], position, mjd, errors, freqs, toas["backends"], noise, timing=terms
             )
         )
     return tuple(pulsars)

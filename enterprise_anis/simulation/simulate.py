@@ -22,7 +22,7 @@ from ..storage.lock import HIDDEN, Lock, locked
 from ..storage.output import PARTIAL, PathLike, write_json
 from ..storage.written import list_files
 from .builtin import BuiltinEngine, file_stem
-from .dataset import Dataset, waiting_notes
+from .dataset import Dataset, idle_notes
 from .folders import RECORD, Realisation, folder_name, realisations_in
 from .model_2a import warn_of_ignored_noise
 from .noise import Background, draw_delays, draw_universe, true_params
@@ -37,9 +37,22 @@ _EXTEND_FIRST = "extend the dataset (extended, --years) for them to count"
 def simulate_pulsars(
     dataset: Dataset, background: Background | None = None, *, seed: int = 0, realisation: int = 0
 ) -> list[Pulsar]:
-    """Return one realisation as enterprise pulsars, with their noise in ``noisedict``."""
+    """Return one realisation as enterprise pulsars, with their noise in ``noisedict``.
+
+    Parameters
+    ----------
+    dataset, background
+        What to simulate; by default A = 2e-15, α = −2/3 and isotropic.
+    seed, realisation
+        Which realisation. It is the one that `simulate` writes under that number.
+
+    Returns
+    -------
+    list of Pulsar
+        In the dataset's order, with post-fit residuals in seconds.
+    """
     background = checked_background(dataset, background)
-    waiting_notes(dataset, _EXTEND_FIRST)
+    idle_notes(dataset, _EXTEND_FIRST)
     engine, realisation = BuiltinEngine(dataset), whole_number(realisation, "realisation")
     return engine.pulsars(draw_delays(dataset, engine.toas, background, seed, realisation))
 
@@ -77,6 +90,10 @@ def simulate(
     ----------
     dataset, background
         What to simulate; by default A = 2e-15, α = −2/3 and isotropic.
+    out
+        The folder to write into.
+    n_realisations, seed
+        How many, and which. A realisation does not depend on how many others there are.
     engine
         ``"builtin"`` writes feather files; ``"libstempo"`` writes par/tim files and needs tempo2.
     ephem
@@ -86,10 +103,15 @@ def simulate(
         that `simulate` wrote are deleted, and never those that the dataset was read from.
     exist_ok
         Accept it if all of these very realisations are there already.
+
+    Returns
+    -------
+    list of Path
+        The folder of each realisation.
     """
     one_of(engine, "engine", ("builtin", "libstempo"))
     background = checked_background(dataset, background)
-    waiting_notes(dataset, _EXTEND_FIRST)
+    idle_notes(dataset, _EXTEND_FIRST)
     out = Path(out).expanduser()
     count = whole_number(n_realisations, "n_realisations (--realisations)", 1, "draws")
     folders = [out / folder_name(number) for number in range(count)]

@@ -47,8 +47,8 @@ def two_subbands(pulsar: Observations) -> Observations:
     }
     jittered = set(pulsar.backends[np.bincount(epochs)[epochs] > 1].tolist())
     white = {
-        name: WhiteNoise(ecorr=own.ecorr * (name in jittered))
-        for name, own in merged.noise.white.items()
+        name: WhiteNoise(ecorr=levels.ecorr if name in jittered else 0.0)
+        for name, levels in merged.noise.white.items()
     }
     assert merged.timing is not None
     with np.errstate(divide="ignore"):

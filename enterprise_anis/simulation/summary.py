@@ -16,8 +16,10 @@ from ..sky.geometry import ra_dec
 from ..sky.typed import position_notes, read_directions
 from ..storage import PathLike
 from ..storage.delimited import TextTable, read_table
+from .dates import MJDS
 from .observations import Observations
 
+#: March 2012, by when NANOGrav's wide-band backends GUPPI and PUPPI had taken over.
 _UPGRADE_MJD = 56000
 _ERAS = ("early", "late", "last_year")
 _WHEN = (
@@ -25,7 +27,6 @@ _WHEN = (
     f"between MJD {_UPGRADE_MJD} and the last year",
     "in the last year",
 )
-_MJDS = 39_000, 200_000  # from the discovery of pulsars to beyond any forecast
 _NUMBERS = (
     "ra_deg", "dec_deg", "first_mjd", "last_mjd",
     *(f"{era}_{figure}" for era in _ERAS for figure in ("sessions", "error_us")),
@@ -41,7 +42,7 @@ def _edges(first: float, last: float) -> list[float]:
 
 
 def row(pulsar: Observations) -> dict[str, Any]:
-    """Return a pulsar's figures."""
+    """Return a pulsar's row of the table: its place, dates, eras and red noise."""
     averaged = pulsar.averaged()
     first, last = pulsar.mjd[[0, -1]]
     sessions = averaged.sessions()
@@ -50,8 +51,9 @@ def row(pulsar: Observations) -> dict[str, Any]:
     eras = np.searchsorted(_edges(first, last)[1:3], dates, side="right")
     values: list[Any] = [*np.round(ra_dec(pulsar.position), 4), round(first, 1), round(last, 1)]
     for era in range(3):
-        own = weights[eras == era]
-        values += [own.size, float(f"{1e6 * own.mean() ** -0.5:.4g}") if own.size else 0.0]
+        in_era = weights[eras == era]
+        error_us = 1e6 * in_era.mean() ** -0.5 if in_era.size else 0.0
+        values += [in_era.size, float(f"{error_us:.4g}")]
     red = pulsar.noise.processes.get("red_noise", NO_RED_NOISE)
     values += [round(red["log10_A"], 3), round(red["gamma"], 3)]
     return {"name": pulsar.name, **dict(zip(_NUMBERS, values, strict=True))}
@@ -63,12 +65,12 @@ def read(path: PathLike) -> tuple[Observations, ...]:
     names = table.distinct_names("name")
     whole_number(len(names), f"the number of pulsars in {path}", 1, "pulsars")
     positions = read_directions(table, "ra_deg", "dec_deg")
-    first, last = (table.numbers(name, *_MJDS, "it must be an MJD") for name in _NUMBERS[2:4])
+    first, last = (table.numbers(name, *MJDS, "it must be an MJD") for name in _NUMBERS[2:4])
     table.require("last_mjd", last > first, "that is not after first_mjd")
     counts = np.column_stack([table.counts(f"{era}_sessions", 1e6) for era in _ERAS]).astype(int)
     require_memory(5 * counts.sum(), f"{path}, with {counts.sum():,} sessions,")
     _check_eras(table, first, last, counts)
-    errors = np.column_stack([_errors(table, *own) for own in zip(_ERAS, counts.T, strict=True)])
+    errors = np.column_stack([_errors(table, era, counts[:, k]) for k, era in enumerate(_ERAS)])
     reds = _red_noise(table)
     position_notes(path, names, positions)
     pulsars = []
@@ -79,8 +81,8 @@ def read(path: PathLike) -> tuple[Observations, ...]:
         mjd = np.concatenate(
             [np.linspace(edges[k], edges[k + 1], counts[i, k], endpoint=k == 2) for k in range(3)]
         )
-        own = np.repeat(errors[i] * 1e-6, counts[i])
-        pulsars.append(Observations.regular(name, positions[i], mjd, own, reds[i]))
+        toa_errors = np.repeat(errors[i] * 1e-6, counts[i])
+        pulsars.append(Observations.regular(name, positions[i], mjd, toa_errors, reds[i]))
     return tuple(pulsars)
 
 

@@ -1,52 +1,43 @@
 """Which telescope made each TOA, under one name whichever of its codes the files use."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.records import Array
+from ..pulsars.telescopes import site_name, site_of_backend
 from .observations import Observations
 from .terms import TimingTerms
 
 #: The site of TOAs that belong to no particular telescope.
 NO_TELESCOPE = "geocenter"
-#: Other names and codes of telescopes, in tempo, tempo2 and PINT.
-_OTHER_NAMES = {
-    "arecibo": "ao 3 aoutc",
-    "gbt": "gb 1 greenbank",
-    "vla": "jvla 6",
-    "parkes": "pks pk 7 murriyang",
-    "jodrell": "jb jbo 8 jbdfb jbroach jbafb jodrellbank lovell",
-    "effelsberg": "eff ef g",
-    "nancay": "ncy nc f ncyobs nuppi nrt",
-    "wsrt": "we i westerbork",
-    "meerkat": "mk m",
-    "chime": "ch y",
-    "fast": "fa k",
-    "gmrt": "gm r ugmrt",
-    "": f"{NO_TELESCOPE} geocentre coe",
-}
-_USUAL = {other: name for name, others in _OTHER_NAMES.items() for other in others.split()}
-#: NANOGrav's backends each belong to one telescope, which tells it where the site was not kept.
-_OF_BACKEND = {"ASP": "arecibo", "PUPPI": "arecibo", "GASP": "gbt", "GUPPI": "gbt", "YUPPI": "vla"}
 
 
 def usual_name(site: str) -> str:
-    """Return the name under which a telescope is compared."""
-    name = re.sub(r"\s|_pre_2021$", "", site.lower())
-    return _USUAL.get(name, name)
+    """Return the name under which a telescope is compared; that of `NO_TELESCOPE` is empty."""
+    name = site_name(site)
+    return "" if name == NO_TELESCOPE else name
+
+
+def _sites(pulsar: Observations) -> Array:
+    """Return each TOA's site, from its backend where none was kept; empty if that fails too."""
+    sites = np.full(pulsar.mjd.size, "", dtype=object)
+    for backend in pulsar.noise.white:
+        sites[pulsar.backends == backend] = site_of_backend(backend)
+    if pulsar.timing is None:
+        return sites
+    return np.where(pulsar.timing.sites == "", sites, pulsar.timing.sites)
+
+
+def has_unknown_sites(pulsar: Observations) -> bool:
+    """Tell whether the telescope of some TOA is known neither from its site nor its backend."""
+    return bool(np.any(_sites(pulsar) == ""))
 
 
 def telescopes(pulsar: Observations) -> Array:
     """Return the usual name of each TOA's telescope, or an empty string if it has none."""
-    sites = pulsar.timing.sites if pulsar.timing else np.full(pulsar.mjd.size, "")
-    labels, places = np.unique(sites, return_inverse=True)
-    names = np.array([usual_name(site) for site in labels.tolist()], dtype=object)[places]
-    for backend in pulsar.noise.white if "" in labels else ():
-        rows = (sites == "") & (pulsar.backends == backend)
-        names[rows] = _OF_BACKEND.get(backend.rpartition("_")[2], "")
-    return names
+    labels, places = np.unique(_sites(pulsar).astype(str), return_inverse=True)
+    return np.array([usual_name(site) for site in labels.tolist()], dtype=object)[places]
 
 
 def moved_to(site: str, pulsar: Observations, rows: Array | bool = True) -> Observations:

@@ -7,7 +7,8 @@ from ..core.records import Array
 from ..pairs.spectra import DAY, GAMMA_BINARIES, RED_FREQUENCIES, YEAR, power_law
 from .observations import Observations
 
-#: Pulsars are ranked for a background of this amplitude, timed for this many years.
+#: Pulsars are ranked for a background of this amplitude, timed for this many years: the defaults
+#: of `Background` and of `Dataset.extended`.
 _AMPLITUDE, _YEARS = 2e-15, 20
 
 

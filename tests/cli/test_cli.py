@@ -184,7 +184,7 @@ def test_forecast_writes_a_row_for_each_baseline_and_null(tmp_path):
     assert main([*words, *QUICK, "--out", tmp_path]) == 0
     rows = list(csv.DictReader((tmp_path / "forecast.csv").read_text().splitlines()))
     assert [(r["years"], r["null"]) for r in rows] == [
-        (y, n) for y in ("8.0", "14.0") for n in ("ensemble", "gaussian")
+        (y, n) for y in ("8.0", "14.0") for n in ("gaussian", "ensemble")
     ]
     assert float(rows[0]["median_sigma"]) > float(rows[2]["median_sigma"])
     assert 0 < float(rows[0]["c1_threshold"]) < 1

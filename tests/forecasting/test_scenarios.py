@@ -20,6 +20,15 @@ SCENARIOS = {
     "_more, for $1 or $2": ARRAY.with_pulsars(6, start=2014),
     "often": ARRAY.with_cadence(factor=4, start=2014),
 }
+NULLS = ["gaussian", "ensemble"]
+RELEASED_COLUMNS = """years null n_pulsars median_sigma figure_of_merit expected_snr total_snr
+total_snr_low total_snr_high isotropic_snr isotropic_snr_low isotropic_snr_high anisotropic_snr
+anisotropic_snr_low anisotropic_snr_high snr_threshold detection_probability c1_threshold
+c1_threshold_error"""
+RELEASED_VALUES = {
+    "snr_threshold": [2.5402969, 2.9814001, 2.5402969, 3.0041526],
+    "detection_probability": [0.2, 0.19, 0.295, 0.235],
+}
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +113,7 @@ def test_a_calibrated_null_leads_and_the_gaussian_ones_false_alarms_show(n_reali
     strong = ea.Dataset.uniform(20, years=15, cadence=120, error=1e-8)
     options = QUICK | {"n_null": 2000, "n_realisations": n_realisations}
     found = ea.forecast(strong, [15], replace(HOTSPOT, n_frequencies=2), **options)
-    ensemble, gaussian = found.table.rows()
+    gaussian, ensemble = found.table.rows()
     assert (ensemble["null"], gaussian["null"]) == ("ensemble", "gaussian")
     assert abs(ensemble["false_alarm_rate"] - 0.1) < 3 * (0.09 / (n_realisations or 667)) ** 0.5
     assert ensemble["detection_probability"] > 0.25
@@ -112,6 +121,7 @@ def test_a_calibrated_null_leads_and_the_gaussian_ones_false_alarms_show(n_reali
     (row,) = found.detections.rows()
     assert row["probability"] == ensemble["detection_probability"] and row["null"] == "ensemble"
     assert "under the ensemble null" in found.verdict and "Gaussian" not in found.verdict
+    assert list(found.describe().tables[-1]["null"]) == ["ensemble", "gaussian"]
     labels = ea.plot.forecast_curve(found).get_legend().get_texts()
     assert labels[0].get_text() == "ensemble null" and "false alarms" in labels[1].get_text()
 
@@ -131,6 +141,34 @@ def test_the_verdict_points_to_the_source_search_for_a_hotspot(compared):
     ]
     apart = abs(simulated["probability"] - source["probability"])
     assert apart < 3 * np.hypot(simulated["error"], source["error"])
+
+
+def test_rows_and_columns_stand_where_release_0_5_had_them():
+    found = ea.forecast(ARRAY, [10, 14], HOTSPOT, **QUICK)
+    assert list(found.table["null"]) == list(found.main_columns()["null"]) == NULLS * 2
+    assert list(found.table.columns)[:19] == RELEASED_COLUMNS.split()
+    assert list(found.detections.columns)[:4] == ["years", "search", "probability", "error"]
+    for name, values in RELEASED_VALUES.items():
+        assert found.table[name] == pytest.approx(values, rel=1e-6)
+
+
+def test_what_could_mislead_a_comparison_is_noted(compared):
+    assert any("raise the median σ" in note for note in compared.notes)
+    assert not any("different dates" in note for note in compared.notes)
+    both = {"early": ARRAY, "late": ARRAY.shifted(731)}
+    with pytest.warns(ea.AnisWarning, match="“early” in 2012.0, “late” in 2014.0"):
+        found = ea.forecast(both, [8], HOTSPOT, **QUICK)
+    assert not any("raise the median σ" in note for note in found.notes)
+
+
+def test_a_known_direction_and_a_template_are_forecast_as_hopeful():
+    for search in ea.PointSource(at=(190, 12)), ea.SkyTemplate(HOTSPOT.sky):
+        found = ea.forecast(ARRAY, [10], HOTSPOT, sources=[search], null="ensemble", **QUICK)
+        fit, row = found.detections.rows()
+        assert row["probability"] > fit["probability"] + 3 * fit["error"]
+        assert abs(row["false_alarm_rate"] - 0.1) < 3 * (2 * 0.09 / 200) ** 0.5
+        assert "takes the noise as known" in found.verdict and "--source" not in found.verdict
+        assert any("given each pulsar's red noise" in note for note in found.notes)
 
 
 def test_scenarios_get_one_figure_and_keep_their_checkpoints_apart(compared, tmp_path):

@@ -17,7 +17,7 @@ def test_a_loud_binary_is_found_far_more_often_than_faint_ones():
     light = ea.Background.from_population(ea.SimplePopulation(chirp_mass=1e8), n_frequencies=4)
     for background in loud, light:
         found = ea.forecast(ARRAY, [14], background, null="refit", sources=[source], **QUICK)
-        assert list(found.table["null"]) == ["refit", "ensemble", "gaussian"]
+        assert list(found.table["null"]) == ["gaussian", "ensemble", "refit"]
         assert len(found.detections) == 2 and "with fitted noise" in found.verdict
         shares.append(found.detections.where(search=str(source))["probability"][0])
     assert shares[0] >= 7 / 8 and shares[1] <= 2 / 8  # at 5%, three of eight has a chance of 0.6%

@@ -10,6 +10,7 @@ from astropy.time import Time
 from helpers import needs_tempo2
 
 import enterprise_anis as ea
+from enterprise_anis.simulation.dataset import idle_notes
 from enterprise_anis.simulation.dates import as_mjd, calendar_year
 from enterprise_anis.simulation.weights import after_dmx
 from enterprise_anis.sky.geometry import ra_dec
@@ -213,6 +214,29 @@ def test_every_form_of_a_date_means_the_same():
     for date in 15, 2459945.5, "01/02/2024", "1870-01-01", None, True, np.nan, [2023]:
         with pytest.raises(ea.InputError, match="start must be a calendar year"):
             as_mjd(date, "start")
+
+
+def test_an_edit_of_toas_that_have_stopped_is_named(array):
+    recent = ea.Dataset(tuple(p.take(p.mjd > 58300) for p in array.pulsars))
+    closed = recent.without_telescope("arecibo", start=2020.7).extended(2022)
+    often = closed.with_cadence(factor=2, pulsars=[AT_ARECIBO, AT_GBT], start=2021)
+    with pytest.warns(ea.AnisWarning, match=r"change nothing.*epochs of B1855\+09$"):
+        ea.simulate_pulsars(often)
+    (note,) = idle_notes(closed.with_errors(factor=0.5, telescope="ao", start=2021), "")
+    assert note.endswith("the TOA errors at arecibo")
+    assert not idle_notes(closed.with_errors(factor=0.5, start=2021), "")
+
+
+def test_a_telescope_is_told_by_any_backend_of_nanograv_or_else_the_edit_warns():
+    def with_backend(pulsar, name):
+        noise = replace(pulsar.noise, white={name: pulsar.noise.white["sim"]})
+        return replace(pulsar, backends=np.full(pulsar.mjd.size, name), noise=noise)
+
+    backends = "Rcvr1_2_GUPPI", "Rcvr1_2_VEGAS", "JBO.DFB.1520"
+    plain = ea.Dataset(tuple(map(with_backend, ea.Dataset.uniform(3).pulsars, backends)))
+    with pytest.warns(ea.AnisWarning, match="do not say which telescope"):
+        closed = plain.without_telescope("gbt", start=2010)
+    assert [calendar_year(p.mjd[-1]) < 2010 for p in closed.pulsars] == [True, True, False]
 
 
 def test_an_edit_that_is_not_reached_is_named(array):

@@ -45,13 +45,17 @@ def written(request, tmp_path_factory):
         else LibstempoEngine(dataset, "DE440", Runner({}))
     )
     engine.write(folder, draw_delays(dataset, engine.toas, BACKGROUND, 0, 0))
-    return engine, correlate(ea.read_pulsars(folder)), ea.true_params(dataset, BACKGROUND)
+    return (
+        engine,
+        correlate(ea.read_pulsars(folder, workers=1)),
+        ea.true_params(dataset, BACKGROUND),
+    )
 
 
 def realise(written, background, n):
     engine, correlator, truth = written
     delays = (draw_delays(engine.dataset, engine.toas, background, 0, i) for i in range(n))
-    return [correlator.with_residuals(own).pairs(truth) for own in delays]
+    return [correlator.with_residuals(each).pairs(truth) for each in delays]
 
 
 def test_the_files_hold_the_delays(written):
@@ -83,11 +87,8 @@ def test_shifting_the_time_origin_changes_nothing(engine, tmp_path):
     for days in 0, 3 * 365.25636:  # whole years, since the Earth's orbit is in the timing model
         dataset = noisy_array(3).shifted(days if engine == "libstempo" else days / 7)
         (folder,) = ea.simulate(dataset, tmp_path / str(days), BACKGROUND, engine=engine)
-        found.append(
-            correlate(ea.read_pulsars(folder)).pairs(
-                json.loads((folder / "truth.json").read_text())
-            )
-        )
+        truth = json.loads((folder / "truth.json").read_text())
+        found.append(correlate(ea.read_pulsars(folder, workers=1)).pairs(truth))
     one, other = found
     assert np.allclose(one.covariance() / other.covariance(), 1, atol=0.01)
     assert np.abs((one.rho - other.rho) / one.sigma).max() < 0.05

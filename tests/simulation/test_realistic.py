@@ -16,6 +16,7 @@ from helpers import (
 )
 
 import enterprise_anis as ea
+from enterprise_anis.forecasting.direct import direct_fourier_data
 from enterprise_anis.pulsars.pulsar import make_pulsar
 from enterprise_anis.simulation.builtin import BuiltinEngine
 from enterprise_anis.simulation.noise import draw_delays
@@ -186,8 +187,7 @@ def test_the_bundled_15_year_array_is_as_sensitive_as_the_real_one():
     pairs = ea.example_pairs()
     known = [p for p in ea.Dataset.bundled("ng15").pulsars if p.name in pairs.names]
     dataset, background = ea.Dataset(tuple(known)), ea.Background(10**-14.6733018)
-    psrs = BuiltinEngine(dataset).pulsars([0 * pulsar.mjd for pulsar in known])
-    found = ea.Correlator(psrs, ea.standard_pta(psrs)).pairs(ea.true_params(dataset, background))
+    found = direct_fourier_data(dataset, 14).pairs(ea.true_params(dataset, background))
     ratio = found.sigma / pairs.sigma
     assert np.median(ratio) == pytest.approx(1, abs=0.03)
     assert np.median(ratio[np.any(pairs.index == pairs.names.index("J1024-0719"), 1)]) > 0.95  # F2
