@@ -58,7 +58,7 @@ def _any_statistic(result: Result, injected: SkyLike | None) -> Section:
         return ax
 
     plots = [Plot("statistic_null", partial(plot.null_distribution, result), _AMONG_DRAWS)]
-    for name in filter(lambda name: is_map(result.details[name]), result.details):
+    for name in [name for name, value in result.details.items() if is_map(value)]:
         caption = f"{name}, by direction to the source.{_marks(injected)}"
         plots.append(Plot("statistic_map", partial(draw, name), caption))
     return Section(result.outcome.name, result.describe(), plots)
@@ -75,7 +75,9 @@ def _share(result: TargetSearch | TemplateSearch) -> Section:
 
 
 def _marks(injected: SkyLike | None) -> str:
-    return " Stars are pulsars" + ("." if injected is None else ", and orange is the injected sky.")
+    if injected is None:
+        return " Stars are pulsars."
+    return " Stars are pulsars, and orange is the injected sky."
 
 
 def _source(result: SourceSearch, injected: SkyLike | None) -> Section:
@@ -162,6 +164,7 @@ def spectrum_section(spectrum: SpectrumPosterior) -> Section:
 def leave_one_out_section(table: Table, n_null: int | None) -> Section:
     """Return the section on searches without each pulsar or group."""
     lead = "The search without the pulsars of each row; a share near 1 means that they drive it."
+    table = table.with_footer()
     if "power_at_peak" in table.columns:
         lead += " The last row has all pulsars, and shifts and powers refer to its peak."
     if n_null is not None:

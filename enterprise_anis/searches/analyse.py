@@ -34,6 +34,7 @@ from .subject import Searchable, Subject
 
 #: The subfolders of a checkpoint.
 STEPS = "search", "significance", "clean", "pulsars", "posterior", "strain"
+#: The clean map needs only enough draws to tell an ordinary peak: 20 of these lie above its level.
 _CLEAN_DRAWS, _CLEAN_LEVEL = 400, 0.05
 
 

@@ -1,7 +1,7 @@
 """`compare`: several named results, side by side."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from ..core.checks import require_kind
 from ..core.display import Described, Description
 from ..core.errors import InputError, listing, repeated
 from ..core.records import Record
+from ..fitting.excess import ExcessMap
 from ..sky.geometry import in_words
 from ..sky.places import checked_place
 from ..storage import PathLike, Saveable, Table, stored
@@ -32,12 +33,6 @@ _PRINTED = {
     "peak_shift_deg": ("shift (°)", 0),
     "power_at_peak": ("power", 2),
 }
-#: What the power means, for the results of each class.
-_POWERS: dict[Any, str] = {
-    SearchResult: "a sky fit's power is 1 if isotropic",
-    SourceSearch
-    | TargetSearch: "a source's power is its share, mostly the prior's if none is found",
-}
 
 
 @stored("comparison")
@@ -54,6 +49,9 @@ class Comparison(Described, Saveable, Record):
 
     def __getitem__(self, name: str) -> Result | Analysis:
         return dict(zip(self.names, self.results, strict=True))[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
 
     @property
     def searches(self) -> list[tuple[str, Result]]:
@@ -86,20 +84,28 @@ class Comparison(Described, Saveable, Record):
         tests = {name: one for name, one in each if not isinstance(one, Significance)}
         if not tests:
             return " ".join(f"{name}: {self[name].verdict}" for name in self.names)
-        found = [f"{name!r} ({p_of(one)})" for name, one in tests.items() if is_found(one)]
-        if not found:
-            lowest = min(tests, key=lambda name: tests[name].p_value)
-            sentence = (
-                "Every result is consistent with an isotropic background (at the lowest, "
-                f"{p_of(tests[lowest])} for {lowest!r})."
-            )
-        else:
+        found, undecided = [], []
+        for name, one in tests.items():
+            if not is_found(one):
+                continue
+            reaches_level = one.p_value <= _searches(one)[0].level
+            (found if reaches_level else undecided).append(f"{name!r} ({p_of(one)})")
+        sentences = []
+        if found:
             verb = "stands" if len(found) == 1 else "stand"
-            sentence = (
+            sentences.append(
                 f"{len(found)} of the {len(tests)} results {verb} out from isotropic skies: "
                 f"{listing(found)}."
             )
-        return sentence + self._largest_shift()
+        if undecided:
+            sentences.append(f"More null draws are needed to judge {listing(undecided)}.")
+        if not sentences:
+            lowest = min(tests, key=lambda name: tests[name].p_value)
+            sentences.append(
+                "Every result is consistent with an isotropic background (at the lowest, "
+                f"{p_of(tests[lowest])} for {lowest!r})."
+            )
+        return " ".join(sentences) + self._largest_shift()
 
     def _largest_shift(self) -> str:
         """Return a sentence on the peak that moves most, among searches of the first one's kind."""
@@ -156,10 +162,11 @@ class Comparison(Described, Saveable, Record):
         """Return the table as text, and apart from it what all rows share."""
         table, columns, shared = self.table(), {}, {}
         quantities = set(table["quantity"].tolist())
+        value_heading = quantities.pop() if len(quantities) == 1 else "statistic"
         texts = {
             "search": table["search"].tolist(),
             "pulsars": _rounded(table["n_pulsars"], 0),
-            quantities.pop() if len(quantities) == 1 else "statistic": [
+            value_heading: [
                 "–" if math.isnan(value) else f"{value:#.3g}".rstrip(".")
                 for value in table["statistic"]
             ],
@@ -179,8 +186,8 @@ class Comparison(Described, Saveable, Record):
             shared["statistic"] = ", or ".join(dict.fromkeys(named))
         if not math.isnan(self.reference[0]):
             shared["RA, Dec"] = "of each peak"
-            parts = [main_figures.main_part(search) for _, search in self.searches]
-            said = [t for kind, t in _POWERS.items() if any(isinstance(p, kind) for p in parts)]
+            meanings = (_meaning_of_power(search) for _, search in self.searches)
+            said = dict.fromkeys(filter(None, meanings))
             shared["shift, power"] = "; ".join([f"from and at {in_words(*self.reference)}", *said])
         printed = {"name": table["name"], **{k: np.array(v) for k, v in columns.items()}}
         return Table(printed), shared
@@ -190,13 +197,16 @@ class Comparison(Described, Saveable, Record):
         return self.table().to_pandas()
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the `table`, with every digit."""
+        """Write the `table` with every digit; the arguments are those of `Table.to_csv`."""
         self.table().to_csv(path, overwrite=overwrite)
 
     def to_latex(
         self, path: PathLike, *, caption: str | None = None, overwrite: bool = False
     ) -> None:
-        """Write the table as it prints. The default caption has what all of its rows share."""
+        """Write the table as it prints. The arguments are those of `Table.to_latex`.
+
+        The default caption has what all rows share.
+        """
         table, caption = self._printed()[0], self._caption if caption is None else caption
         table.to_latex(path, caption=caption, overwrite=overwrite)
 
@@ -244,9 +254,10 @@ def compare(results: Mapping[str, Result | Analysis], *, at: Any = None) -> Comp
             The peak, and its distance from `at`. That of a user's statistic is the ``"peak"`` that
             it describes, or else that of its first map.
         ``power_at_peak``
-            The power at `at`. A sky fit has its map's value, where an isotropic sky has 1. A point
-            source has the median share of the power that a source there would have, and a given
-            sky its amplitude. A user's statistic has its first map's value, or its ``"power"``.
+            The power at `at`. A sky fit has its map's value, where an isotropic sky has 1, except
+            in a radiometer or a clean map. A point source has the median share of the power that a
+            source there would have, and a given sky its amplitude. A user's statistic has its first
+            map's value, or its ``"power"``.
 
         A figure that a search does not have is NaN.
     """
@@ -279,6 +290,18 @@ def is_found(result: Result | Analysis) -> bool:
 
 def _searches(result: Result | Analysis) -> tuple[Result, ...]:
     return result.results if isinstance(result, Analysis) else (result,)
+
+
+def _meaning_of_power(result: Result) -> str:
+    """Return how to read a search's ``power_at_peak``, or nothing if that is the user's to say."""
+    result = main_figures.main_part(result)
+    if isinstance(result, SourceSearch | TargetSearch):
+        return "a source's power is its share, mostly the prior's if none is found"
+    if not isinstance(result, SearchResult):
+        return ""
+    if isinstance(result.fit, ExcessMap):
+        return "a radiometer or clean map is not flat even if isotropic, and its peak is of the S/N"
+    return "a sky fit's power is 1 if isotropic"
 
 
 def _rounded(values: Any, digits: int) -> list[str]:

@@ -64,6 +64,8 @@ def leave_one_out(
     -------
     Table
         A row for each pulsar or group, the most influential first, and a last one for all pulsars.
+        Without `groups` that one is the table's ``footer``: it is printed, but ``table["pulsar"]``
+        holds only names of pulsars. ``table.with_footer()`` makes it an ordinary row.
 
         ``pulsar``
             What is left out; ``"none"`` in the last row.
@@ -94,16 +96,16 @@ def leave_one_out(
     earlier = released.identity(whole) if isinstance(basis, Basis) and groups is None else None
     if groups is not None:
         inputs += (list(left_out.values()),)
-    all_draws = Trials(whole.draws(), seed).run(n_null, runner.part("all"), "null draws", inputs)
+    width = 0 if groups is None else whole.observed.size
+    # This run comes first, so that another search's checkpoint is refused before it is added to.
     records = runner.map(
-        _Without(
-            subject, OneOfMany(method, n_null, seed), 0 if groups is None else whole.observed.size
-        ),
+        _Without(subject, OneOfMany(method, n_null, seed), width),
         Numbered(list(left_out.values())),
         label="pulsars",
         inputs=inputs,
         released=earlier and released.of_many(whole, (earlier, n_null, seed)),
     )
+    all_draws = Trials(whole.draws(), seed).run(n_null, runner.part("all"), "null draws", inputs)
     full = _result_of(whole, all_draws)
     reference, best_bin = peak_of(full), getattr(full, "best_bin", None)
     # The peaks are a run of their own, so that checkpoints which have none stay valid.
@@ -131,8 +133,10 @@ def leave_one_out(
     for name in peaks.dtype.names or ():
         if isinstance(basis, Basis) or np.isfinite(peaks[name]).any():
             columns[name] = peaks[name]
-    order = np.r_[np.argsort(values[:-1], kind="stable"), -1]
-    return Table({name: column[order] for name, column in columns.items()})
+    order = np.argsort(values[:-1], kind="stable")
+    all_pulsars = Table({name: column[-1:] for name, column in columns.items()})
+    table = Table({name: column[order] for name, column in columns.items()}, footer=all_pulsars)
+    return table if groups is None else table.with_footer()
 
 
 def checked_groups(groups: Groups | None, names: Sequence[str]) -> dict[str, tuple[str, ...]]:

@@ -78,11 +78,9 @@ def peak_of(result: Result) -> Place:
 def power_at(result: Result, place: Place) -> float:
     """Return the power that a result finds at a place.
 
-    For a sky fit it is the map's value, where an isotropic sky has 1. For a point source it is the
-    median share of the power that a source there would have; a list of targets has that only at
-    a target. For a user's statistic it is the value of its first map. A result without a map may
-    have one power wherever the place is: a given sky's ``amplitude``, or the ``"power"`` that a
-    user's statistic describes.
+    `compare` defines it for each statistic. A list of targets has a power only at a target. A
+    result without a map may have one power wherever the place is: a given sky's ``amplitude``, or
+    the ``"power"`` that a user's statistic describes.
     """
     result = main_part(result)
     if isinstance(result, SearchResult):

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.records import Array, Record
 from ..core.units import has_unit, in_unit
+from .archive import ADDED
 from .frames import as_frame
 from .kinds import stored
 from .latex import latex_table
@@ -45,7 +46,11 @@ def _shown(value: Any) -> str:
 class Table(Record):
     """Named columns of equal length, to print and for CSV, LaTeX and pandas."""
 
+    #: The values of each column by its name, each of shape (n_rows,).
     columns: Mapping[str, Array]
+    #: A row to compare the others with, as a table with the same columns. It comes last in print,
+    #: LaTeX and pandas. It is no part of `columns`, `rows`, the length or the CSV file.
+    footer: "Table | None" = field(default=None, kw_only=True, metadata=ADDED)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "Table":
@@ -59,7 +64,17 @@ class Table(Record):
         return len(next(iter(self.columns.values())))
 
     def where(self, **values: Any) -> "Table":
-        """Return the rows whose columns have the given values."""
+        """Return the rows whose columns have the given values.
+
+        Parameters
+        ----------
+        **values
+            A value for each of some columns, as in ``where(years=20, null="ensemble")``.
+
+        Returns
+        -------
+        Table
+        """
 
         def matches(name: str, value: Any) -> Array:
             if has_unit(value):  # its conversion rounds
@@ -68,6 +83,13 @@ class Table(Record):
 
         keep = np.all([matches(name, value) for name, value in values.items()], axis=0)
         return Table({name: column[keep] for name, column in self.columns.items()})
+
+    def with_footer(self) -> "Table":
+        """Return the table with its `footer`, if it has one, as an ordinary last row."""
+        if self.footer is None:
+            return self
+        last = self.footer.columns
+        return Table({name: np.concatenate([self[name], last[name]]) for name in self.columns})
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the rows as dictionaries of plain values."""
@@ -80,10 +102,18 @@ class Table(Record):
         Numbers that a result shows as text become numbers, to the digits shown: "≤ 0.01" gives a
         ``p_value`` and ``p_value_is_limit``, "2 (1 to 3)" three columns, and "not measured" NaN.
         """
-        return as_frame(self.columns)
+        return as_frame(self.with_footer().columns)
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the table with every digit, and with text that no spreadsheet will run."""
+        """Write the table with every digit, and with text that no spreadsheet will run.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Replace a file that is there.
+        """
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(self.columns)
@@ -97,13 +127,25 @@ class Table(Record):
     def to_latex(
         self, path: PathLike, *, caption: str | None = None, overwrite: bool = False
     ) -> None:
-        """Write the table as it prints, as a ``tabular``; with a caption, in a ``table*``."""
+        """Write the table as it prints, as a ``tabular`` that needs no LaTeX package.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        caption
+            Plain text. With one, the table stands in a ``table*``.
+        overwrite
+            Replace a file that is there.
+        """
         kinds = (column.dtype.kind for column in self.columns.values())
         alignment = "".join("l" if kind == "U" else "r" for kind in kinds)
         write_text(path, latex_table(self._cells(), alignment, caption), overwrite)
 
     def _cells(self) -> list[list[str]]:
-        return [list(self.columns), *([_shown(v) for v in row.values()] for row in self.rows())]
+        """Return the heading and each row as text."""
+        body = [[_shown(value) for value in row.values()] for row in self.with_footer().rows()]
+        return [list(self.columns), *body]
 
     def __repr__(self) -> str:
         cells = self._cells()

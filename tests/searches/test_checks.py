@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 import subprocess
 import sys
 
@@ -35,6 +36,27 @@ def test_each_row_is_the_search_without_its_pulsars(pairs):
         assert row["power_at_peak"] == pytest.approx(value_at(fit.skymap(), full.fit.peak))
         lost = 1 - (fit.snr.anisotropic / full.fit.snr.anisotropic) ** 2
         assert row["share"] == pytest.approx(lost, abs=1e-9)
+
+
+def test_without_groups_the_row_of_all_pulsars_is_shown_but_is_no_pulsar(tmp_path):
+    pairs = ea.ideal_array(6, 0.3)
+    analysis = ea.analyse(pairs, ea.Harmonics(1), n_null=9, leave_one_out=True)
+    analysis.save(tmp_path / "saved.npz")
+    for table in analysis.leave_one_out, ea.load(tmp_path / "saved.npz").leave_one_out:
+        assert sorted(table["pulsar"]) == list(pairs.names) and len(table) == 6
+        (row,) = table.footer.rows()
+        assert row["p_value"] == analysis.p_value and table.with_footer().rows()[6] == row
+        assert str(table).splitlines()[-1].split()[0] == "none"
+    assert table.to_pandas()["pulsar"].tolist() == [*table["pulsar"], "none"]
+
+
+def test_a_refused_checkpoint_still_serves_its_search(pairs, tmp_path):
+    options = {"groups": [pairs.names[0]], "n_null": 2, "checkpoint": tmp_path}
+    first = ea.leave_one_out(pairs, BASIS, **options)
+    shutil.rmtree(tmp_path / "all")  # as in a checkpoint of release 0.5
+    with pytest.raises(ea.InputError, match="from other inputs"):
+        ea.leave_one_out(pairs, BASIS, seed=1, **options)
+    assert ea.leave_one_out(pairs, BASIS, **options).rows() == first.rows()
 
 
 def test_a_source_and_each_bin_have_their_peaks(pairs):
@@ -130,6 +152,7 @@ def test_a_comparison_has_each_results_own_figures(compared, tmp_path):
         assert table["statistic"][2] == both.results[1].log_bayes_factor
         assert table["power_at_peak"][1] == value_at(both.results[0].fit.skymap(), first.fit.peak)
         assert np.isnan(table["peak_ra_deg"]).tolist() == [False] * 3 + [True] * 2
+    assert "all" in compared and list(compared) == list(compared.names)
     at = ea.compare({"all": first}, at=(10, 20)).table()
     assert at["power_at_peak"][0] == value_at(first.fit.skymap(), (10, 20))
     assert f"by up to {degrees_apart(first.fit.peak, both.results[0].fit.peak):.0f}°" in str(
@@ -144,6 +167,9 @@ def test_a_comparison_names_what_stands_out():
     found = {name: ea.search(one, BASIS, n_null=19, level=0.05) for name, one in arrays.items()}
     verdict = ea.compare(found).verdict
     assert verdict.startswith("1 of the 2 results stands out") and "'spot' (p ≤ 0.05)" in verdict
+    few = ea.compare({"spot": ea.search(arrays["spot"], ea.Radiometer(1), n_null=9, level=0.05)})
+    assert few.verdict == "More null draws are needed to judge 'spot' (p ≤ 0.1)."
+    assert "not flat even if isotropic" in str(few) and "1 if isotropic" not in str(few)
     for results, message in (
         ([*found.values()], "a dictionary"),
         (arrays, "for 'flat'"),
