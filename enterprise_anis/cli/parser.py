@@ -81,7 +81,7 @@ def _search(command: ArgumentParser) -> None:
     add("--positions", type=Path, metavar="PATH", help="the pulsars of xi/rho/sigma arrays")
     add("--null", choices=["auto", "refit", "ensemble", "gaussian"], default="auto",
         help="default: refit without --params or --chain, else the ensemble if X and Z are known")
-    add("--extra", nargs="+", choices=["monopole", "dipole"], default=[],
+    add("--extra", nargs="+", action="extend", choices=["monopole", "dipole"], default=[],
         help="clock and ephemeris correlations to fit beside the sky")
     add("--per-frequency", action="store_true", help="also search each frequency bin")
     add("--leave-one-out", action="store_true",

@@ -28,7 +28,7 @@ def selection(command: ArgumentParser) -> None:
     add = command.add_argument_group("a part of the data").add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--pulsars", **several, metavar="NAME", help="pulsars to keep")
-    add("--drop", nargs="+", default=[], metavar="NAME", help="pulsars to leave out")
+    add("--drop", **several, default=[], metavar="NAME", help="pulsars to leave out")
     add("--start", metavar="DATE", help="first date to keep: an MJD, a year, or as in 2012-03-31")
     add("--end", metavar="DATE", help="last date to keep")
     for prefix, verb in ("", "keep"), ("drop-", "leave out"):

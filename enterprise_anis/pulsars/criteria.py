@@ -12,6 +12,7 @@ import numpy as np
 from ..core.checks import number
 from ..core.errors import InputError, listing, warn
 from ..core.records import Array
+from ..core.units import has_unit
 from ..fourier.dates import HIGHEST_MJD
 from .names import bare
 from .pulsar import Pulsar, backends_of, telescopes_of
@@ -19,6 +20,7 @@ from .pulsar import Pulsar, backends_of, telescopes_of
 #: One value, or any of several.
 Values = str | int | Iterable[str | int]
 _MJD_ZERO = datetime.datetime(1858, 11, 17)
+#: The range of numbers that are calendar years. As MJDs they would be in the 1860s.
 _YEARS = 1900, 2200
 #: NANOGrav's feather files name no telescopes, but each of its instruments stood at one.
 _SITE_OF_INSTRUMENT = {
@@ -39,6 +41,8 @@ def as_mjd(date: Any, name: str, first_mjd: float) -> float:
         date = date.astype("datetime64[us]").item()
     if isinstance(date, datetime.date):
         return _mjd_of(date)
+    if has_unit(date) and getattr(date, "unit", None) == "yr":  # no count of days since MJD 0
+        date, first_mjd = number(date, f"{name}, a calendar year,", *_YEARS, unit="yr"), np.inf
     is_plain = isinstance(date, int | float | np.number)
     value = number(getattr(date, "mjd", date), f"{name}, an MJD,", below=HIGHEST_MJD, unit="d")
     if is_plain and _YEARS[0] <= value <= _YEARS[1] < first_mjd:

@@ -62,11 +62,17 @@ def read_pulsars(
         Show a progress bar; by default only in a terminal or notebook.
     drop
         The names of pulsars to leave out. Their files need not be readable.
+
+    Returns
+    -------
+    list
+        Enterprise pulsars, with their TOAs sorted by time.
     """
     files, choice = find_files(paths), Choice(drop)
     psrs = [*choice.read(read_feather, files["feather"]), *choice.read(read_hdf5, files["hdf5"])]
     if allow_pickle:
-        psrs += [psr for own in choice.read(read_pickle, files["pickle"]) for psr in own]
+        for pickled in choice.read(read_pickle, files["pickle"]):
+            psrs += pickled
     psrs, matches = choice.kept(psrs), []
     if files["par"] or files["tim"]:
         setup = _timing_setup(timing_package, clock_dir, ephem)

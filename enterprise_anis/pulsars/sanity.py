@@ -49,7 +49,7 @@ def refuse_duplicates(psrs: Sequence[Pulsar], *, any_names: bool = True) -> None
     Without `any_names`, made-up names may share a position, as versions that are to be compared do.
     """
     places = [_places(psr) for psr in psrs]
-    owners = np.repeat(np.arange(len(psrs)), [len(own) for own in places])
+    owners = np.repeat(np.arange(len(psrs)), [len(found) for found in places])
     vectors = np.concatenate([np.empty((0, 3)), *places])
     close = owners[np.argwhere(vectors @ vectors.T > np.cos(2 * _ARCMINUTE))]
     by_name: dict[str, str] = {}

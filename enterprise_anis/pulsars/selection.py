@@ -57,7 +57,8 @@ def select_toas(
     start, end
         The first and the last date to keep, at the barycentre, as in enterprise's ``filter_data``.
         Each is an MJD, a calendar year such as 2012.5, text such as ``"2012-03-31"``, a
-        ``datetime`` or an astropy ``Time``.
+        ``datetime`` or an astropy ``Time``. A year or a day means its first instant, so
+        ``end=2012`` and ``start=2012`` split the data in two.
     telescope
         An observatory under any of its names, such as ``"ao"`` or ``"arecibo"``; or several.
     backend
@@ -179,7 +180,7 @@ def _part_of(psr: Pulsar, mask: Array) -> Pulsar:
     terms = column_names(psr)
     needed = np.full(psr.Mmat.shape[1], True)
     if not mask.all():
-        needed = needed_columns(columns["Mmat"], terms, _measured_columns(psr, terms))
+        needed = needed_columns(columns["Mmat"], terms, _measured_columns(psr, terms, mask))
     columns["Mmat"] = columns["Mmat"][:, needed]
     fitted = [] if terms is None else np.array(terms)[needed].tolist()
     dmx = psr.dmx
@@ -199,11 +200,13 @@ def _part_of(psr: Pulsar, mask: Array) -> Pulsar:
     return make_pulsar(psr.name, psr.pos, columns, flags, fitpars=fitted, noisedict=noise, **extra)
 
 
-def _measured_columns(psr: Pulsar, terms: Sequence[str] | None) -> Array:
-    """Return a mask of the DMX columns, if wideband DM measurements constrain them."""
+def _measured_columns(psr: Pulsar, terms: Sequence[str] | None, kept: Array | bool = True) -> Array:
+    """Return a mask of the DMX columns in which a `kept` TOA has a wideband DM measurement."""
     if terms is None or not has_measurements(psr):
         return np.full(psr.Mmat.shape[1], False)
-    return np.array([term.startswith("DMX_") for term in terms], dtype=bool)
+    measured_toas = kept & (np.asarray(psr.flags["pp_dm"]).astype(str) != "")
+    is_dmx = np.array([term.startswith("DMX_") for term in terms], dtype=bool)
+    return is_dmx & psr.Mmat[measured_toas].any(axis=0)
 
 
 def _unusable(part: Pulsar | None, is_whole: bool, min_years: float) -> str:
@@ -218,7 +221,10 @@ def _unusable(part: Pulsar | None, is_whole: bool, min_years: float) -> str:
     # the spin, the position and the orbit.
     terms = column_names(part)
     n_free = int(np.count_nonzero(~_measured_columns(part, terms)))
-    n_global = min(n_free, _USUAL_TERMS) if terms is None else list(map(locality, terms)).count(0)
+    if terms is None:
+        n_global = min(n_free, _USUAL_TERMS)
+    else:
+        n_global = sum(locality(term) == 0 for term in terms)
     n_days = 1 + np.count_nonzero(np.diff(part.toas) > DAY / 2)
     return "too few TOAs to fit" if len(part.toas) <= n_free or n_days <= n_global else ""
 

@@ -57,6 +57,12 @@ def test_reduced_data_take_a_list_of_pulsars_but_no_dates(files, pairs, name, tm
         assert message in capsys.readouterr().err
 
 
+def test_a_repeated_drop_leaves_out_all_that_it_names(files, pairs):
+    a, b, *others = pairs.names
+    found = what_the_command_searches(files / "pairs.npz", "--out", files, "--drop", a, "--drop", b)
+    assert list(found.names) == others
+
+
 def test_groups_and_places(files, pairs, tmp_path, monkeypatch):
     shown, (a, b, c) = {}, pairs.names[:3]
 

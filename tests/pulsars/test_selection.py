@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from astropy import units
 from astropy.time import Time
 from enterprise.pulsar import BasePulsar
 from enterprise_extensions import models
@@ -111,7 +112,7 @@ def test_conditions_combine():
 
 def test_a_date_has_many_forms():
     dates = 55197, 2010, "2010-01-01", "55197", datetime.date(2010, 1, 1), Time("2010-01-01")
-    for date in *dates, np.datetime64("2010-01-01"):
+    for date in *dates, np.datetime64("2010-01-01"), 2010 * units.yr, 55197 * units.d:
         (part,) = ea.select_toas(PSRS[0], start=date)
         assert "from MJD 55197)" in part.selection
         assert np.array_equal(part.toas, PSRS[0].toas[PSRS[0].toas > 55197 * 86400])
@@ -124,6 +125,17 @@ def test_wideband_dms_keep_their_windows():
     (part,) = ea.select_toas(psr, flags={"first": "y"})  # one TOA a window, which only its DM fixes
     assert part.fitpars == ["Offset", "F0", "F1", "RAJ", *list(psr.dmx)[1:]]
     assert np.allclose(Measurements.of(part).offsets, 1e-4 * np.arange(8, 80, 8))
+
+
+def test_narrowband_toas_of_a_wideband_pulsar_keep_no_redundant_window():
+    psr, wide = copy.deepcopy(PSRS[0]), np.arange(80) < 8
+    psr._flags |= {"pp_dm": np.where(wide, "12", ""), "pp_dme": np.where(wide, "1e-4", "")}
+    psr._flags["kind"] = np.where(wide, "wide", "narrow")
+    # A DM that only the first window fixes: without that, it is the sum of the other windows.
+    psr._designmatrix[:, -10], psr.fitpars[-10] = psr.freqs**-2.0, "DM"
+    (part,) = ea.select_toas(psr, flags={"kind": "narrow"})
+    unit = part.Mmat / np.linalg.norm(part.Mmat, axis=0)
+    assert np.linalg.matrix_rank(unit) == len(part.fitpars) == len(psr.fitpars) - 1
 
 
 def test_pulsars_with_too_little_left_go_with_a_warning():
@@ -152,6 +164,7 @@ def test_pulsars_with_too_little_left_go_with_a_warning():
         ({"start": 59000}, "leaves no TOAs of any pulsar; the data span 12.0 years"),
         ({"start": 56000, "end": 55000}, "after the end"),
         ({"end": 2455000.5}, "an MJD"),
+        ({"end": 12 * units.yr}, "a calendar year"),
         ({"end": "March"}, "such as 2012-03-31"),
     ],
 )
