@@ -14,6 +14,7 @@ from ..pairs.populations import Universe
 from ..pairs.spectra import DAY, fourier_basis
 from .dates import window_start
 
+#: In seconds: the year 2004, about when today's arrays began.
 _USUAL_START = 53000 * DAY
 
 
@@ -51,7 +52,28 @@ def highest_frequency(frequencies: Array) -> float:
 
 
 def coefficients(f: Array, amplitudes: Array, frequencies: Array, start: float) -> Array:
-    """Return the sines and cosines, interleaved, of Re Σ a exp(2πift) less a quadratic."""
+    """Return the sines and cosines, interleaved, of Re Σ a exp(2πift) less a quadratic.
+
+    Over the window from `start` to `start` + T, the complex coefficient at f_k = k/T is
+
+        c_k = Σ (f / f_k)² [a O(f − f_k) + a* O(−f − f_k)],
+
+    with O(ν) = sinc(νT) exp(2πiν (start + T/2)). The sine has −Im c_k, and the cosine Re c_k.
+
+    Parameters
+    ----------
+    f, amplitudes
+        The waves' frequencies in Hz, and their complex amplitudes a in seconds, shape (n_waves,).
+    frequencies
+        The f_k in Hz, shape (n_frequencies,).
+    start
+        In seconds.
+
+    Returns
+    -------
+    ndarray
+        In seconds, shape (2 n_frequencies,).
+    """
     span = 1 / frequencies[0]
 
     def overlap(signed: Array) -> Array:

@@ -87,14 +87,31 @@ class FourierData(Described, Saveable, Record, PairSource):
     ) -> "FourierData":
         """Build Fourier data from plain arrays.
 
-        Every pulsar has red noise at all `frequencies` (in Hz), and the common process has the
-        lowest `gw_freqs` of them. The parameters are ``NAME_red_noise_log10_A`` ~ U(−20, −11),
-        ``NAME_red_noise_gamma`` ~ U(0, 7), ``gw_log10_A`` ~ U(−18, −11), and ``gw_gamma``, which
-        is 13/3 unless it is given.
+        The parameters are ``NAME_red_noise_log10_A`` ~ U(−20, −11), ``NAME_red_noise_gamma`` ~
+        U(0, 7), ``gw_log10_A`` ~ U(−18, −11), and ``gw_gamma``, which is 13/3 unless it is given.
 
-        `dates` are the MJDs of the array's first and last TOA, which fix the phase of a binary.
-        The sines and cosines must then be those of the time in seconds since MJD 0, as enterprise's
-        are.
+        Parameters
+        ----------
+        positions
+            Equatorial unit vectors, shape (n_pulsars, 3).
+        frequencies
+            In Hz, shape (n_frequencies,). Every pulsar has red noise at all of them.
+        TNT
+            In 1/s², shape (n_pulsars, n_columns, n_columns), with a sine and then a cosine column
+            for each frequency.
+        TNr
+            In 1/s, shape (n_pulsars, n_columns).
+        names
+            Of the pulsars.
+        gw_freqs
+            How many of the lowest frequencies the common process has.
+        dates
+            The MJDs of the array's first and last TOA, which fix the phase of a binary. The sines
+            and cosines must then be those of the time in seconds since MJD 0, as enterprise's are.
+
+        Returns
+        -------
+        FourierData
         """
         positions = checked_positions(positions)
         require_three(len(positions))
@@ -126,7 +143,8 @@ class FourierData(Described, Saveable, Record, PairSource):
         for row, red in zip(table, self.red, strict=True):
             for process in filter(None, [red, self.common]):
                 row[process.bins] = process.frequencies
-        return table[0, np.cumprod((table == table[0]).all(axis=0), dtype=bool)]
+        is_shared = (table == table[0]).all(axis=0)
+        return table[0, np.logical_and.accumulate(is_shared)]
 
     @property
     def _rho_name(self) -> str:
@@ -140,8 +158,8 @@ class FourierData(Described, Saveable, Record, PairSource):
 
     @property
     def whitened(self) -> list[Array]:
-        """Each pulsar's data y, whose noise is white."""
-        return [p.whitening @ own for p, own in zip(self.pulsars, self.TNr, strict=True)]
+        """Each pulsar's data y = R w + unit white noise, where RᵀR = TNT and Rᵀy = TNr."""
+        return [p.whitening @ TNr for p, TNr in zip(self.pulsars, self.TNr, strict=True)]
 
     @cached_property
     def parameters(self) -> ParameterSet:  # type: ignore[override]
@@ -165,9 +183,22 @@ class FourierData(Described, Saveable, Record, PairSource):
         return self.parameters.complete(ours)
 
     def spectra(self, values: Values) -> tuple[Array, Array]:
-        """Return the common variances, and each pulsar's red ones, at checked values."""
+        """Return the variances of the common process and of the red noise, in s².
+
+        Parameters
+        ----------
+        values
+            A checked value for every parameter.
+
+        Returns
+        -------
+        common : ndarray
+            Shape (n_bins,).
+        red : ndarray
+            Shape (n_pulsars, n_frequencies): at each pulsar's own frequencies, and then zeros.
+        """
         if self._rho_name in values:
-            common = 100.0 ** values[self._rho_name]
+            common = 100.0 ** values[self._rho_name]  # ρ², from log10 ρ
         else:
             common = self.common.variance_at(values)
         red = np.zeros((len(self.names), self.TNr.shape[1] // 2))
@@ -175,12 +206,12 @@ class FourierData(Described, Saveable, Record, PairSource):
             if law is not None:
                 row[: law.bins.size] = law.variance_at(values)
         for label, variance in zip((self.signal, *self.names), (common, *red), strict=True):
-            if not variance.max() < 1e200:
+            if not variance.max() < 1e200:  # far above any signal, and below an overflow
                 raise InputError(f"the parameters of {label} give an infinite variance")
         return common, red
 
     def products_at(self, common: Array, red: Array) -> Products:
-        """Return X and Z under a common spectrum and each pulsar's red one."""
+        """Return X and Z under the variances `common` and `red`, as `spectra` gives them."""
         X, Z = self.solve(self.whitened, common[None], red[:, None])[:2]
         return Products(X[0], Z[0], self.common.frequencies, common)
 
@@ -203,9 +234,9 @@ class FourierData(Described, Saveable, Record, PairSource):
     def _on_columns(self, red: Array) -> Array:
         """Return values at the frequencies of each pulsar's red noise as those of all columns."""
         placed = np.zeros((*red.shape[:2], self.TNr.shape[1] // 2))
-        for row, own, law in zip(placed, red, self.red, strict=True):
+        for row, values, law in zip(placed, red, self.red, strict=True):
             if law is not None:
-                row[:, law.bins] = own[:, : law.bins.size]
+                row[:, law.bins] = values[:, : law.bins.size]
         return placed.repeat(2, axis=-1)
 
     def _products(self, values: Values) -> Products:
@@ -227,9 +258,23 @@ class FourierData(Described, Saveable, Record, PairSource):
 
         They take the place of the data; `inject` adds to them.
 
-        `sky` is as for `Pairs.draw`, and by default isotropic. `binaries` adds coherent waves with
-        Earth and pulsar terms: `Binaries` on top of the common process, or one universe of a
-        population in its place. A wave between two bins is approximated by its Fourier series.
+        Parameters
+        ----------
+        params
+            Values of the red noise and of the common process, under enterprise's names.
+        seed
+            Of the noise and the waves.
+        sky
+            As for `Pairs.draw`; by default isotropic.
+        binaries
+            Coherent waves with Earth and pulsar terms: `Binaries` on top of the common process, or
+            one universe of a population in its place. A wave between two bins is approximated by
+            its Fourier series.
+
+        Returns
+        -------
+        FourierData
+            It shares all set-up with these data.
         """
         common, red = self.spectra(self._values(params))
         mixer, waves = SkyMixer.build(sky, self.positions, common.size), np.zeros_like(self.TNr)
@@ -338,7 +383,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         return twin
 
     def with_whitened(self, whitened: Sequence[Array]) -> "FourierData":
-        """Return the same array with other y."""
+        """Return the same array with other `whitened` data y, for which TNr = Rᵀy."""
         return self.with_TNr([y @ p.R for y, p in zip(whitened, self.pulsars, strict=True)])
 
     def draw_whitened(
@@ -357,14 +402,34 @@ class FourierData(Described, Saveable, Record, PairSource):
         return ys
 
     def with_TNr(self, TNr: ArrayLike) -> "FourierData":
-        """Return the same array with other data. The two share all set-up."""
+        """Return the same array with other data. The two share all set-up.
+
+        Parameters
+        ----------
+        TNr
+            In 1/s, shape (n_pulsars, n_columns).
+
+        Returns
+        -------
+        FourierData
+        """
         twin = copy.copy(self)
         TNr = freeze(validation.checked_TNr(TNr, self.names, self.TNT))
         vars(twin).update(TNr=TNr, pulsars=self.pulsars, parameters=self.parameters)
         return twin
 
     def drop(self, *names: str | Iterable[str]) -> "FourierData":
-        """Return the data without the named pulsars."""
+        """Return the data without some pulsars. The frequencies stay as they are.
+
+        Parameters
+        ----------
+        *names
+            Names of pulsars, or lists of them.
+
+        Returns
+        -------
+        FourierData
+        """
         stays = staying(self.names, names)
         require_three(stays.sum())
         gone = tuple(f"{name}_" for name in compress(self.names, ~stays))

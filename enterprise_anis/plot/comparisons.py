@@ -161,6 +161,8 @@ def _pulsars(searches: Sequence[Result], wanted: Sequence[str]) -> dict[str, Arr
     for search in map(main_figures.main_part, searches):
         holder = search.fit.pairs if isinstance(search, SearchResult) else search
         known |= zip(getattr(holder, "names", ()), getattr(holder, "positions", ()), strict=False)
-    if wanted is True or not wanted:
+    if isinstance(wanted, bool | None):
         return known if wanted else {}
+    if not len(wanted):
+        return {}
     return {name: known[name] for name in named(list(known), wanted)}

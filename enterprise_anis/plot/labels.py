@@ -133,8 +133,7 @@ class _Room:
         x = np.abs(np.arange(is_free.shape[0]) + w / 2 - point[0])[:, None]
         y = np.abs(np.arange(is_free.shape[1]) + h / 2 - point[1])
         to_edge = np.hypot((x - w / 2).clip(min=0), (y - h / 2).clip(min=0))
-        cost = (
-            to_edge + 0.2 * y + 0.01 * x
-        )  # of equally near spots, one beside the point reads best
+        # Of equally near spots, one beside the point reads best; the weights only break such ties.
+        cost = to_edge + 0.2 * y + 0.01 * x
         best = np.argmin(np.where(is_free, cost, np.inf))
         return np.array(np.unravel_index(best, cost.shape), dtype=float)

@@ -34,8 +34,22 @@ def skymap(
 ) -> Axes:
     """Draw the fitted power, the pulsars, and optionally contours of an injected sky.
 
-    `label_pulsars` names all pulsars, or those of a list. `places` is as for `mark_places`.
-    Axes of another projection are replaced by Mollweide ones.
+    Parameters
+    ----------
+    result
+        A fit, or the search of a basis.
+    ax
+        The axes to draw on, or for Mollweide ones to replace; by default a new figure's.
+    injected
+        A sky to outline: crosses for a few point sources, and otherwise contours.
+    label_pulsars
+        True to name all pulsars, or a list of those to name.
+    places
+        Named places to mark, in degrees, as for `mark_places`.
+
+    Returns
+    -------
+    Axes
     """
     fit = fit_of(result)
     power = fit.skymap(64)
@@ -59,7 +73,23 @@ def snr_map(
     injected: SkyLike | None = None,
     places: Places | None = None,
 ) -> Axes:
-    """Draw a radiometer's or a clean map's S/N above the background, and ring the highest."""
+    """Draw a radiometer's or a clean map's S/N above the background, and ring the highest.
+
+    Parameters
+    ----------
+    result
+        A fit or a search in a `Radiometer` or a `CleanMap`.
+    ax
+        The axes to draw on, or for Mollweide ones to replace; by default a new figure's.
+    injected
+        A sky to outline: crosses for a few point sources, and otherwise contours.
+    places
+        Named places to mark, in degrees, as for `mark_places`.
+
+    Returns
+    -------
+    Axes
+    """
     fit = fit_of(result)
     if not isinstance(fit, ExcessMap):
         raise InputError("an S/N map needs a fit in the Radiometer basis, or a CleanMap")
@@ -77,7 +107,21 @@ radiometer_snr = snr_map
 def point_spread(
     result: PointSpread, ax: Axes | None = None, *, places: Places | None = None
 ) -> Axes:
-    """Draw the image of a point source, outlined at half its peak, with a ring at the source."""
+    """Draw the image of a point source, outlined at half its peak, with a ring at the source.
+
+    Parameters
+    ----------
+    result
+        What `point_spread` returns.
+    ax
+        The axes to draw on, or for Mollweide ones to replace; by default a new figure's.
+    places
+        Named places to mark, in degrees, as for `mark_places`.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, PointSpread, "the result of point_spread")
     image = result.skymap
     signed = image.min() < -0.01
@@ -128,6 +172,7 @@ def name_pulsars(ax: Axes, names: Sequence[str], positions: Array) -> None:
 
 def is_signed(power: Array) -> bool:
     """Tell whether a map has enough negative power to need colours for that."""
+    # Less than 1% of the peak would not show.
     return bool(power.min() < -0.01 * power.max())
 
 
@@ -241,7 +286,7 @@ def outline(ax: Axes, injected: SkyLike) -> None:
     sky = as_sky(injected)
     clm = sky.smooth
     if sky.powers.size > 10:
-        clm = sky.clm(6)
+        clm = sky.clm(6)  # the default fit's l_max
     elif sky.powers.size:
         places = _projected(sky.directions)
         ax.plot(*places, "X", markersize=10, color=VERMILION, mec="white", mew=0.8)

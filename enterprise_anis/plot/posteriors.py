@@ -21,7 +21,19 @@ from .style import BLUE, VERMILION, axes, is_narrow, legend
 
 
 def noise_posterior(result: NoisePosterior, ax: Axes | None = None) -> Axes:
-    """Draw the medians and 90% intervals of the common process, and of detected red noise."""
+    """Draw the medians and 90% intervals of the common process, and of detected red noise.
+
+    Parameters
+    ----------
+    result
+        What `noise_posterior` returns.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, NoisePosterior, "a noise posterior")
     ax, data = axes(ax), result.data
     style: dict[str, Any] = {
@@ -74,7 +86,23 @@ def source_map(
     injected: SkyLike | None = None,
     places: Places | None = None,
 ) -> Axes:
-    """Draw where a source would be, with its 50% (solid) and 90% (dashed) credible regions."""
+    """Draw where a source would be, with its 50% (solid) and 90% (dashed) credible regions.
+
+    Parameters
+    ----------
+    result
+        The search of a `PointSource`.
+    ax
+        The axes to draw on, or for Mollweide ones to replace; by default a new figure's.
+    injected
+        A sky to outline: crosses for a few point sources, and otherwise contours.
+    places
+        Named places to mark, in degrees, as for `mark_places`.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, SourceSearch, "the result of search_source")
     p = result.fine_posterior
     ax = draw_map(
@@ -96,7 +124,23 @@ def source_limits(
     level: float = 0.95,
     places: Places | None = None,
 ) -> Axes:
-    """Draw the upper limit on the share of the power in a source, by direction."""
+    """Draw the upper limit on the share of the power in a source, by direction.
+
+    Parameters
+    ----------
+    result
+        The search of a `PointSource`.
+    ax
+        The axes to draw on, or for Mollweide ones to replace; by default a new figure's.
+    level
+        The credible level of the limit.
+    places
+        Named places to mark, in degrees, as for `mark_places`.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, SourceSearch, "the result of search_source")
     label = f"{level:.0%} upper limit on a source's share of the power"
     ax = draw_map(ax, result.upper_limits(level), result.positions, label, top=1)
@@ -104,21 +148,28 @@ def source_limits(
 
 
 def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
-    """Draw the statistic of the null draws and of the data, with the own power and without."""
+    """Draw the data's statistic among the null draws', with auto-correlation power and without.
+
+    Parameters
+    ----------
+    result
+        The search of a `PointSource`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, SourceSearch, "the result of search_source")
-    ax, both = axes(ax), [own for own in (result, result.correlations_only) if own]
-    bins = np.histogram_bin_edges(
-        np.concatenate([own.null_statistics for own in both]), 40
-    ).tolist()
-    for own, colour in zip(both, (BLUE, VERMILION), strict=False):
-        name = "all evidence" if own.source.own_power else "correlations only"
-        ax.hist(own.null_statistics, bins, histtype="step", color=colour, label=name)
-        ax.axvline(
-            own.statistic,
-            color=colour,
-            linestyle="--",
-            label=f"data, {p_in_words(own.p_value, own.n_null)}",
-        )
+    ax, searches = axes(ax), [one for one in (result, result.correlations_only) if one]
+    draws = np.concatenate([search.null_statistics for search in searches])
+    bins = np.histogram_bin_edges(draws, 40).tolist()
+    for search, colour in zip(searches, (BLUE, VERMILION), strict=False):
+        name = "all evidence" if search.source.own_power else "correlations only"
+        ax.hist(search.null_statistics, bins, histtype="step", color=colour, label=name)
+        label = f"data, {p_in_words(search.p_value, search.n_null)}"
+        ax.axvline(search.statistic, color=colour, linestyle="--", label=label)
     ax.set(
         xlabel="Log Bayes factor (fast approximation)",
         ylabel=f"Draws of the {NULL_NAMES[result.null]}",
@@ -129,7 +180,19 @@ def source_null(result: SourceSearch, ax: Axes | None = None) -> Axes:
 
 
 def posterior_spectrum(result: SkyPosterior, ax: Axes | None = None) -> Axes:
-    """Draw the posterior of each C_l/C_0 beside its prior, with their 95% upper limits."""
+    """Draw the posterior of each C_l/C_0 beside its prior, with their 95% upper limits.
+
+    Parameters
+    ----------
+    result
+        What `sky_posterior` returns.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, SkyPosterior, "the result of sky_posterior")
     ax, l = axes(ax), np.arange(1, result.basis.highest_l + 1)
     for cl, shift, colour, name in (
@@ -155,7 +218,23 @@ def posterior_map(
     injected: SkyLike | None = None,
     places: Places | None = None,
 ) -> Axes:
-    """Draw how far the posterior mean of the power is from the prior's, which is isotropic."""
+    """Draw how far the posterior mean of the power is from the prior's, which is isotropic.
+
+    Parameters
+    ----------
+    result
+        What `sky_posterior` returns.
+    ax
+        The axes to draw on, or for Mollweide ones to replace; by default a new figure's.
+    injected
+        A sky to outline: crosses for a few point sources, and otherwise contours.
+    places
+        Named places to mark, in degrees, as for `mark_places`.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, SkyPosterior, "the result of sky_posterior")
     change = result.skymap(64) - 1
     ax = draw_map(

@@ -12,7 +12,19 @@ from .style import BLUE, VERMILION, axes, legend
 
 
 def spectrum_posterior(result: SpectrumPosterior, ax: Axes | None = None) -> Axes:
-    """Draw a violin for each bin, with the best power laws of the template's slope and of any."""
+    """Draw a violin for each bin, with the best power laws of the template's slope and of any.
+
+    Parameters
+    ----------
+    result
+        What `spectrum_posterior` returns.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, SpectrumPosterior, "the result of spectrum_posterior")
     ax, nHz, law = axes(ax), result.frequencies * 1e9, result._law
     widths = np.minimum(0.8 * np.diff(nHz, prepend=0), 0.2 * nHz)

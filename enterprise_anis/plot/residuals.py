@@ -1,5 +1,6 @@
 """Whitened residuals, which are standard normal if the noise model is right."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,21 @@ _LABEL = "Whitened residual (σ)"
 
 
 def whitened_residuals(check: NoiseCheck, pulsar: str, *, ax: Axes | None = None) -> Axes:
-    """Plot one pulsar's whitened residuals against time, with lines at ±3."""
+    """Plot one pulsar's whitened residuals against time, with lines at ±3.
+
+    Parameters
+    ----------
+    check
+        What `check_noise` returns.
+    pulsar
+        The pulsar's name.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(check, NoiseCheck, "the result of check_noise")
     ax = axes(ax)
     _draw(ax, check, one_of(pulsar, "pulsar", check.whitened))
@@ -27,7 +42,7 @@ def residual_sheet(check: NoiseCheck, pulsars: Sequence[str], ax: Axes | None = 
     """Fill a figure with a panel for each of several pulsars, and return the first panel."""
     first = axes(ax)
     narrow = is_narrow(first)
-    figure, rows = first.get_figure(), -(-len(pulsars) // _COLUMNS)
+    figure, rows = first.get_figure(), math.ceil(len(pulsars) / _COLUMNS)
     assert figure is not None
     first.remove()
     height = 0.6 + (0.8 if narrow else 1.15) * rows

@@ -29,7 +29,23 @@ def spectrum(
     per_log_l: bool = False,
     injected: SkyLike | None = None,
 ) -> Axes:
-    """Draw C_l/C_0, or l(l + 1)C_l/2π; for a search, with its thresholds and null bands."""
+    """Draw C_l/C_0, or l(l + 1)C_l/2π; for a search, with its thresholds and null bands.
+
+    Parameters
+    ----------
+    result
+        A fit, or the search of a basis.
+    ax
+        The axes to draw on; by default those of a new figure.
+    per_log_l
+        Draw l(l + 1)C_l/2π in place of C_l/C_0.
+    injected
+        A sky whose angular power is drawn too.
+
+    Returns
+    -------
+    Axes
+    """
     ax, fit = axes(ax), fit_of(result)
     l = np.arange(1, fit.basis.highest_l + 1)
     scale = log_interval_weights(fit.basis.l_max)[l] if per_log_l else 1 / ISOTROPIC_C0
@@ -60,7 +76,19 @@ def spectrum(
 
 
 def null_distribution(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw the statistic of the null draws, and that of the data."""
+    """Draw the statistic of the null draws, and that of the data.
+
+    Parameters
+    ----------
+    result
+        The search of any one statistic; of `EachBin`, one of its ``bins``.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, Result, "one search")
     ax, outcome = axes(ax), result.outcome
     if outcome.draws.shape[1] > 1:
@@ -88,6 +116,19 @@ def correlations(
 
     The error bars take the pairs as independent, so they leave out cosmic variance. For a search
     with fitted noise, the correlations and their errors are marginalised over that noise.
+
+    Parameters
+    ----------
+    result
+        Pairs, a fit, or the search of a basis.
+    ax
+        The axes to draw on; by default those of a new figure.
+    n_bins
+        The number of bins in separation.
+
+    Returns
+    -------
+    Axes
     """
     ax = axes(ax)
     fit = None if isinstance(result, Pairs) else fit_of(result)
@@ -122,7 +163,19 @@ def correlations(
 
 
 def frequency_p_values(result: FrequencySearch, ax: Axes | None = None) -> Axes:
-    """Draw each bin's p-value against its frequency."""
+    """Draw each bin's p-value against its frequency.
+
+    Parameters
+    ----------
+    result
+        The search of an `EachBin`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     require_kind(result, FrequencySearch, "the result of search_frequencies")
     ax, p = axes(ax), p_in_words(result.p_value, result.n_null)
     nanohertz = result.frequencies * 1e9

@@ -11,7 +11,8 @@ from ..storage.output import PathLike, atomic_write, prepare_folder, write_text
 from .page import Plot
 
 _STAGED = ".figures"
-_CAPTIONS = {
+#: The caption of each LaTeX table, by the name of its file.
+CAPTIONS = {
     "table": "Tests of the gravitational-wave background. A p-value is the share of null draws "
     "at least as extreme as the data; that of all searches together allows for their number.",
     "spectrum": "The fitted angular power, the threshold that isotropic skies exceed with the "
@@ -29,7 +30,7 @@ def write_with_figures(
     plots: Sequence[Plot],
     tables: Mapping[str, Table],
     overwrite: bool,
-    captions: Mapping[str, str] = _CAPTIONS,
+    captions: Mapping[str, str] = CAPTIONS,
 ) -> list[Path]:
     """Write a report's text and its figures, all or none, and return the paths of the figures."""
     report, figures = Path(report).expanduser(), prepare_folder(figures)

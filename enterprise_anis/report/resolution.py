@@ -74,7 +74,9 @@ class Resolution:
 
 
 def _clean_facts(shown: Fit, search: SearchResult | None) -> dict[str, str]:
-    highest = f"{shown.snr.anisotropic:.2f}" + f" at {in_words(*shown.peak)}" * shown.has_peak
+    highest = f"{shown.snr.anisotropic:.2f}"
+    if shown.has_peak:
+        highest += f" at {in_words(*shown.peak)}"
     usual = "not drawn here, but a peak of 3 or more is ordinary; a search in it gives a p-value"
     if search is not None:
         median, rare = np.quantile(search.null_snr, [0.5, 0.95])

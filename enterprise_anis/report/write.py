@@ -1,8 +1,8 @@
 """`write_report`: one page on all results of the same data."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +33,27 @@ from .answer import is_found, main_facts, spectrum_in_words
 from .comparison import comparison_parts
 from .noise_check import noise_check_sections
 from .page import Answer, Plot, Section, page
-from .publication import write_with_figures
+from .publication import CAPTIONS, write_with_figures
 from .resolution import Resolution
 from .sections import leave_one_out_section, noise_section, section_of, spectrum_section
 from .strain import strain_section
 
+#: More targets than this would hide a map.
 _MOST_MARKED = 20
+
+
+@dataclass(frozen=True)
+class _Content:
+    """All that a report shows."""
+
+    title: str
+    answer: Answer
+    sections: Sequence[Section]
+    notes: Sequence[str]
+    #: What the folder of figures gets: a PDF of each plot, and by name each table with its caption.
+    plots: Sequence[Plot]
+    tables: Mapping[str, Table]
+    captions: Mapping[str, str]
 
 
 def write_report(
@@ -63,13 +78,13 @@ def write_report(
 ) -> list[Path]:
     """Write one HTML file with the verdict, the plots, the tables and every note.
 
-    Return the paths of the files in `figures`.
-
     Parameters
     ----------
     result
         What the report is about: what `analyse`, `search` or `compare` returns, a posterior,
         strain limits or a forecast.
+    path
+        The HTML file.
     frequencies, leave_one_out, source, posterior, significance, noise_check, strain_limits
         Further results of the same data, each for a section of its own. The verdict allows for
         all the searches among them, by multiplying the lowest p-value by their number.
@@ -88,6 +103,11 @@ def write_report(
         A folder for each figure as a PDF, 3.4 inches wide, and for the main tables as LaTeX.
     overwrite
         Replace the report and its figures together. Other files in `figures` stay.
+
+    Returns
+    -------
+    list of Path
+        The files in `figures`.
     """
     kinds = Analysis | Result | Comparison | SkyPosterior | StrainLimits | Forecast
     require_kind(result, kinds, "a search or a forecast")
@@ -106,55 +126,76 @@ def write_report(
     }
     if isinstance(result, Comparison):
         others = parts | {"frequencies": frequencies, "source": source, "spread_at": spread_at}
-        if given := [
-            name for name, part in others.items() if part is not None and name != "leave_one_out"
-        ]:
+        del others["leave_one_out"]
+        if given := [name for name, part in others.items() if part is not None]:
             raise InputError(f"{listing(given)} belongs to one result, and not to a comparison")
-        answer, sections = comparison_parts(result, injected)
-        if leave_one_out is not None:
-            sections.insert(0, leave_one_out_section(leave_one_out, None))
-        answer = replace(answer, plot=_marked(answer.plot, places))
-        sections = _all_marked(sections, places)
-        title = "Searches for anisotropy in the gravitational-wave background, compared"
-        text = page(title, answer, sections, [*notes, *result.notes], command)
-        if figures is None:
-            write_text(path, text, overwrite)
-            return []
-        plots, table = [answer.plot, *_distinct_plots(sections)], result._printed()[0]
-        captions = {"comparison": result._caption}
-        return write_with_figures(
-            path, text, figures, plots, {"comparison": table}, overwrite, captions
-        )
-    analysis = _as_analysis(result, [one for one in (source, frequencies) if one], parts)
-    analysis = replace(analysis, spectrum_posterior=_spectrum_of(analysis))
+        content = _of_comparison(result, leave_one_out, injected, places)
+    else:
+        analysis = _as_analysis(result, [one for one in (source, frequencies) if one], parts)
+        analysis = replace(analysis, spectrum_posterior=_spectrum_of(analysis))
+        content = _of_analysis(analysis, result, spread_at, injected, places)
+    text = page(content.title, content.answer, content.sections, [*notes, *content.notes], command)
+    if figures is None:
+        write_text(path, text, overwrite)
+        return []
+    return write_with_figures(
+        path, text, figures, content.plots, content.tables, overwrite, content.captions
+    )
+
+
+def _of_comparison(
+    result: Comparison, leave_one_out: Table | None, injected: SkyLike | None, places: Places
+) -> _Content:
+    """Return the report on several named results."""
+    answer, sections = comparison_parts(result, injected)
+    if leave_one_out is not None:
+        sections.insert(0, leave_one_out_section(leave_one_out, None))
+    answer = replace(answer, plot=_marked(answer.plot, places))
+    sections = _all_marked(sections, places)
+    return _Content(
+        "Searches for anisotropy in the gravitational-wave background, compared",
+        answer,
+        sections,
+        result.notes,
+        plots=[answer.plot, *_distinct_plots(sections)],
+        tables={"comparison": result._printed()[0]},
+        captions={"comparison": result._caption},
+    )
+
+
+def _of_analysis(
+    analysis: Analysis,
+    result: Any,
+    spread_at: tuple[float, float] | None,
+    injected: SkyLike | None,
+    places: Places,
+) -> _Content:
+    """Return the report on one `result`, whose parts are gathered in `analysis`."""
     # The search for a source has the most to say, so it comes first.
     shown: list[Any] = sorted(analysis.results, key=lambda one: not isinstance(one, SourceSearch))
-    shown += [result] if isinstance(result, Forecast) else []
-    shown += [analysis.posterior] if analysis.posterior else []
-    sections = [section_of(one, injected) for one in shown]
-    targets = analysis._first(TargetSearch)
-    if targets is not None and len(targets.targets) <= _MOST_MARKED:
-        coordinates = zip(*ra_dec(targets.directions), strict=True)
-        places = dict(zip(targets.targets, coordinates, strict=True)) | places
-    if analysis.strain_limits is not None:
-        sections.append(strain_section(analysis.strain_limits, targets, places))
     title, tables = "Search for anisotropy in the gravitational-wave background", {}
     if isinstance(result, Forecast):
+        shown.append(result)
         title, tables["forecast"] = "Forecast of sensitivity to anisotropy", result.main_columns()
+    if analysis.posterior is not None:
+        shown.append(analysis.posterior)
     if analysis.results or analysis.significance:
         tables["table"] = analysis.table()
+    sections = [section_of(one, injected) for one in shown]
+    targets = analysis._first(TargetSearch)
+    places = {**_places_of(targets), **places}
     if analysis.strain_limits is not None:
+        sections.append(strain_section(analysis.strain_limits, targets, places))
         tables["strain_limits"] = analysis.strain_limits.table()
 
     if analysis.results:
         verdict, facts, found = analysis.verdict, main_facts(analysis), is_found(analysis)
+        facts["Spectrum"] = spectrum_in_words(analysis)
     else:
         doubt = analysis.noise_check.verdict if analysis.noise_check else ""
         outcome = shown[0].verdict if shown else sections[0].description.title + "."
         verdict, facts = f"{outcome} {doubt}".strip(), {}
         found = isinstance(result, SkyPosterior) and bool(result.informed.any())
-    if analysis.results:
-        facts["Spectrum"] = spectrum_in_words(analysis)
     if (sky := _sky_fit(analysis)) is not None:
         place = (analysis._first(SourceSearch) or sky.fit).peak if spread_at is None else spread_at
         resolution = Resolution.of(sky.fit, place)
@@ -162,15 +203,20 @@ def write_report(
         sections.append(resolution.section(analysis.clean, injected))
     sections = _all_marked(sections + _checks(analysis), places)
 
-    # What is found is shown by the search that finds it best.
-    searches = range(len(analysis.results) if found else 0)
-    lead = min(searches, key=lambda k: shown[k].p_value, default=0)
+    lead = 0
+    if found and analysis.results:  # what is found is shown by the search that finds it best
+        lead = min(range(len(analysis.results)), key=lambda k: shown[k].p_value)
     answer = Answer(verdict, sections[lead].lead(found), facts, tables.get("table"))
-    text = page(title, answer, sections, [*notes, *analysis.notes], command)
-    if figures is None:
-        write_text(path, text, overwrite)
-        return []
-    return write_with_figures(path, text, figures, _distinct_plots(sections), tables, overwrite)
+    plots = _distinct_plots(sections)
+    return _Content(title, answer, sections, analysis.notes, plots, tables, CAPTIONS)
+
+
+def _places_of(targets: TargetSearch | None) -> Places:
+    """Return the right ascension and declination of each target, unless they are too many."""
+    if targets is None or len(targets.targets) > _MOST_MARKED:
+        return {}
+    coordinates = zip(*ra_dec(targets.directions), strict=True)
+    return dict(zip(targets.targets, coordinates, strict=True))
 
 
 def _as_analysis(result: Any, searches: Sequence[Result], parts: dict[str, Any]) -> Analysis:
