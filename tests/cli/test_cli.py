@@ -7,12 +7,14 @@ import shlex
 import numpy as np
 import pytest
 from helpers import degrees_apart
+from unrendered import unrendered  # noqa: F401
 
 import enterprise_anis as ea
 from enterprise_anis.cli import search as search_command
 from enterprise_anis.cli.main import main
 from enterprise_anis.pulsars.pulsar import write_feather
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 QUICK = ["--n-null", "100", "--l-max", "2", "--workers", "1"]
 
 
@@ -77,7 +79,7 @@ def test_further_searches_and_the_command_that_repeats_them(files, pairs, tmp_pa
     assert summary["p_value"] == expected.p_value and len(summary["per_frequency"]["bins"]) == 5
     rows = list(csv.DictReader((tmp_path / "leave_one_out.csv").read_text().splitlines()))
     counts = [101 * float(row["p_value"]) for row in rows]  # whole, among the 100 draws asked for
-    assert len(rows) == 14 + 1 and np.allclose(counts, np.rint(counts))
+    assert len(rows) == 14 and np.allclose(counts, np.rint(counts))
     assert main([*shlex.split(summary["command"])[1:], "--overwrite"]) == 0
     assert (
         json.loads((tmp_path / "summary.json").read_text())["per_frequency"]

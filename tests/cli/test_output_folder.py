@@ -9,12 +9,14 @@ from itertools import count
 import numpy as np
 import pytest
 from helpers import contents, stopped_at
+from unrendered import unrendered  # noqa: F401
 
 import enterprise_anis as ea
 from enterprise_anis.cli.main import main
 from enterprise_anis.report import publication
 from enterprise_anis.storage.folder import claim_folder
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 FLAGS = "--basis harmonics --l-max 1 --n-null 50 --level 0.2 --workers 1"
 
 

@@ -25,6 +25,17 @@ def result(pairs):
     return ea.search(renamed, ea.Radiometer(2), n_null=200)
 
 
+@pytest.fixture(scope="module")
+def written(result, tmp_path_factory):
+    """The files in figures/, beside a report.html with every picture."""
+    folder, settings = tmp_path_factory.mktemp("report"), dict(dict.items(matplotlib.rcParams))
+    table = ea.leave_one_out(result.fit.pairs, ea.Harmonics(1), n_null=10)
+    options = {"leave_one_out": table, "command": f"run {NASTY}", "figures": folder / "figures"}
+    files = ea.write_report(result, folder / "report.html", **options)
+    assert dict(dict.items(matplotlib.rcParams)) == settings
+    return files
+
+
 def test_the_map_has_right_ascension_rising_to_the_left():
     fit = ea.fit(
         ea.ideal_array(40, 0.01, sky=ea.Sky.hotspot(270, 30, fraction=0.9)), ea.SqrtHarmonics()
@@ -111,7 +122,8 @@ def test_the_smallest_bases_get_a_report(pairs, tmp_path, l_max):
     assert (tmp_path / "report.html").read_text().count("<img") == 7
 
 
-def test_a_report_warns_of_multipoles_beyond_the_arrays_resolution(pairs, tmp_path):
+def test_a_report_warns_of_multipoles_beyond_the_arrays_resolution(pairs, tmp_path, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", lambda *given, **options: None)  # only text is read
     for l_max in 3, 4:  # 14 pulsars
         ea.write_report(ea.search(pairs, ea.Harmonics(l_max), n_null=9), tmp_path / str(l_max))
     within, beyond = ((tmp_path / name).read_text() for name in "34")
@@ -119,18 +131,15 @@ def test_a_report_warns_of_multipoles_beyond_the_arrays_resolution(pairs, tmp_pa
     assert "goes to l = 4, above l = 3" in beyond
 
 
-def test_every_figure_is_written_at_column_width(result, tmp_path):
-    settings = dict(dict.items(matplotlib.rcParams))
-    written = ea.write_report(result, tmp_path / "report.html", figures=tmp_path / "figures")
-    assert sorted(written) == sorted(tmp_path.glob("figures/*"))
+def test_every_figure_is_written_at_column_width(result, written):
+    figures = written[0].parent
+    assert sorted(written) == sorted(figures.iterdir())
+    page = (figures.parent / "report.html").read_text()
     pdfs = [path.read_bytes() for path in written if path.suffix == ".pdf"]
-    assert len(pdfs) == (tmp_path / "report.html").read_text().count("<img")
+    assert len(pdfs) == page.count("<img") and "<tr><td>none</td>" in page
     assert all(b"/MediaBox [ 0 0 244.8 " in pdf and b"/Type3" not in pdf for pdf in pdfs)
-    assert (
-        f"sky fit: radiometer at nside 2 & {result.p_value:.2g} &"
-        in (tmp_path / "figures/table.tex").read_text()
-    )
-    assert dict(dict.items(matplotlib.rcParams)) == settings
+    row = f"sky fit: radiometer at nside 2 & {result.p_value:.2g} &"
+    assert row in (figures / "table.tex").read_text()
 
 
 AWKWARD = {"C_l/4π": [1.5e-30, -2.0], "name": ["[J1909-3744] a_b & 5% ≤ σ²", NASTY + "~^|#"]}
@@ -145,8 +154,9 @@ def test_a_latex_table_has_its_numbers_and_escapes_its_text(tmp_path):
 
 
 @pytest.mark.skipif(shutil.which("pdflatex") is None, reason="needs LaTeX")
-def test_the_latex_tables_compile(result, tmp_path):
-    ea.write_report(result, tmp_path / "report.html", figures=tmp_path)
+def test_the_latex_tables_compile(written, tmp_path):
+    for path in written:
+        shutil.copy(path, tmp_path)
     ea.Table({k: np.array(v) for k, v in AWKWARD.items()}).to_latex(tmp_path / "t.tex", caption="χ")
     inputs = "".join(rf"\input{{{path.name}}}" for path in tmp_path.glob("*.tex"))
     document = rf"\documentclass{{article}}\begin{{document}}{inputs}\end{{document}}"
@@ -156,7 +166,7 @@ def test_the_latex_tables_compile(result, tmp_path):
 
 
 def test_a_plot_of_the_wrong_thing_names_what_it_needs(result):
-    for name in set(ea.plot.__all__) - {"correlations", "whitened_residuals"}:
+    for name in set(ea.plot.__all__) - {"correlations", "mark_places", "whitened_residuals"}:
         with pytest.raises(ea.InputError, match="is needed, not a Pairs"):
             getattr(ea.plot, name)(result.fit.pairs)
     with pytest.raises(ea.InputError, match="one matplotlib Axes is needed, not a ndarray"):
@@ -174,7 +184,7 @@ PROBE = """<script>onload = () => { document.body.textContent = JSON.stringify({
 
 
 @pytest.mark.parametrize("width", [1200, 500])
-def test_the_report_in_a_browser(result, tmp_path, width):
+def test_the_report_in_a_browser(result, written, tmp_path, width):
     browser = (
         shutil.which("chromium")
         or shutil.which("chromium-browser")
@@ -182,9 +192,7 @@ def test_the_report_in_a_browser(result, tmp_path, width):
     )
     if browser is None:
         pytest.skip("needs Chromium")
-    table = ea.leave_one_out(result.fit.pairs, ea.Harmonics(1), n_null=10)
-    ea.write_report(result, tmp_path / "report.html", leave_one_out=table, command=f"run {NASTY}")
-    page = (tmp_path / "report.html").read_text()
+    page = (written[0].parents[1] / "report.html").read_text()
     assert not re.search(r'(src|href)="(?!data:)', page)
     (tmp_path / "probe.html").write_text(page + PROBE)
     flags = (
