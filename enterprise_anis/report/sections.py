@@ -164,7 +164,7 @@ def spectrum_section(spectrum: SpectrumPosterior) -> Section:
 def leave_one_out_section(table: Table, n_null: int | None) -> Section:
     """Return the section on searches without each pulsar or group."""
     lead = "The search without the pulsars of each row; a share near 1 means that they drive it."
-    table = table.with_footer()
+    table = table._with_footer()
     if "power_at_peak" in table.columns:
         lead += " The last row has all pulsars, and shifts and powers refer to its peak."
     if n_null is not None:

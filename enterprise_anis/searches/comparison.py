@@ -84,7 +84,8 @@ class Comparison(Described, Saveable, Record):
         tests = {name: one for name, one in each if not isinstance(one, Significance)}
         if not tests:
             return " ".join(f"{name}: {self[name].verdict}" for name in self.names)
-        found, undecided = [], []
+        found: list[str] = []
+        undecided: list[str] = []
         for name, one in tests.items():
             if not is_found(one):
                 continue

@@ -65,7 +65,7 @@ def leave_one_out(
     Table
         A row for each pulsar or group, the most influential first, and a last one for all pulsars.
         Without `groups` that one is the table's ``footer``: it is printed, but ``table["pulsar"]``
-        holds only names of pulsars. ``table.with_footer()`` makes it an ordinary row.
+        holds only names of pulsars. ``table.to_pandas()`` has all rows.
 
         ``pulsar``
             What is left out; ``"none"`` in the last row.
@@ -136,7 +136,7 @@ def leave_one_out(
     order = np.argsort(values[:-1], kind="stable")
     all_pulsars = Table({name: column[-1:] for name, column in columns.items()})
     table = Table({name: column[order] for name, column in columns.items()}, footer=all_pulsars)
-    return table if groups is None else table.with_footer()
+    return table if groups is None else table._with_footer()
 
 
 def checked_groups(groups: Groups | None, names: Sequence[str]) -> dict[str, tuple[str, ...]]:

@@ -84,7 +84,7 @@ class Table(Record):
         keep = np.all([matches(name, value) for name, value in values.items()], axis=0)
         return Table({name: column[keep] for name, column in self.columns.items()})
 
-    def with_footer(self) -> "Table":
+    def _with_footer(self) -> "Table":
         """Return the table with its `footer`, if it has one, as an ordinary last row."""
         if self.footer is None:
             return self
@@ -102,7 +102,7 @@ class Table(Record):
         Numbers that a result shows as text become numbers, to the digits shown: "≤ 0.01" gives a
         ``p_value`` and ``p_value_is_limit``, "2 (1 to 3)" three columns, and "not measured" NaN.
         """
-        return as_frame(self.with_footer().columns)
+        return as_frame(self._with_footer().columns)
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the table with every digit, and with text that no spreadsheet will run.
@@ -144,7 +144,7 @@ class Table(Record):
 
     def _cells(self) -> list[list[str]]:
         """Return the heading and each row as text."""
-        body = [[_shown(value) for value in row.values()] for row in self.with_footer().rows()]
+        body = [[_shown(value) for value in row.values()] for row in self._with_footer().rows()]
         return [list(self.columns), *body]
 
     def __repr__(self) -> str:

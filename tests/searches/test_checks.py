@@ -45,7 +45,7 @@ def test_without_groups_the_row_of_all_pulsars_is_shown_but_is_no_pulsar(tmp_pat
     for table in analysis.leave_one_out, ea.load(tmp_path / "saved.npz").leave_one_out:
         assert sorted(table["pulsar"]) == list(pairs.names) and len(table) == 6
         (row,) = table.footer.rows()
-        assert row["p_value"] == analysis.p_value and table.with_footer().rows()[6] == row
+        assert row["p_value"] == analysis.p_value
         assert str(table).splitlines()[-1].split()[0] == "none"
     assert table.to_pandas()["pulsar"].tolist() == [*table["pulsar"], "none"]
 
