@@ -39,6 +39,14 @@ _COORDINATES: dict[str, Columns] = {
         "b": ["glat", "gal_b", "gal_lat", "galactic latitude", "bii"],
     },
 }
+#: Some catalogues have the minutes and seconds of an angle in columns of their own.
+_MINUTES: dict[str, Columns] = {
+    "equatorial": {
+        "minutes of ra": ["ram", "ramin"],
+        "minutes of dec": ["decm", "decmin", "dem", "demin"],
+    },
+    "galactic": {},
+}
 _NAMES_A_UNIT = re.compile(r"deg|°|rad|arc|mas|[\s_(\[/](h|hr|hours?|hourangle)\b", re.I)
 _NO_VALUE = "", "-", "--", "---", "–", "—", "?", "nan", "na", "n/a", "none", "null", "unknown"
 
@@ -86,18 +94,22 @@ def read_catalogue(
         source, what = _fits_table(source), str(source)
     errors = []
     for frame, coordinates in _COORDINATES.items():
-        columns, all_units = (
-            {**coordinates, **others},
-            dict.fromkeys(coordinates, "deg") | {**units},
-        )
+        optional = {**_MINUTES[frame], **others}
+        columns = {**coordinates, **optional}
+        all_units = dict.fromkeys(coordinates, "deg") | {**units}
         try:
             if isinstance(source, str | os.PathLike):
-                table = _from_file(source, columns, all_units, others)
+                table = _from_file(source, columns, all_units, optional)
             else:
-                table = _from_memory(source, columns, all_units, others, what)
+                table = _from_memory(source, columns, all_units, optional, what)
         except NoHeaderError as error:
             errors.append(error)
             continue
+        if split := [table.headings[name].label for name in _MINUTES[frame] if name in table.cells]:
+            raise InputError(
+                f"{table.path} has the minutes of an angle in a column of their own "
+                f"({listing(split)}); give each angle in one column, as 12:30:49.4 or in degrees"
+            )
         longitude, latitude = coordinates
         directions = unit_vectors(_degrees(table, longitude, 360), _degrees(table, latitude, 90))
         doubts = _doubts_of_unit(table, longitude, latitude)
@@ -131,6 +143,8 @@ def _from_file(path: Any, columns: Columns, units: Mapping[str, str], others: Co
     try:
         table = read_table(path, columns, units=units, optional=others)
     except InputError as error:
+        if "two columns hold" in str(error):
+            raise InputError(f"{error}; remove or rename all but one of each") from None
         counts = re.search(r"(\d+) cells under a header of (\d+)$", str(error))
         if counts and int(counts[1]) > int(counts[2]):
             raise InputError(
@@ -172,7 +186,8 @@ def _from_memory(
     given, cells, headings, unused = _named_columns(source, what), {}, {}, []
     for label, values in given.items():
         found = heading(label, columns, units, str(values.unit) if has_unit(values) else None)
-        if found is None:
+        # VizieR adds columns such as _RAJ2000 beside a catalogue's own RAJ2000.
+        if found is None or (label.startswith("_") and label[1:] in given):
             unused.append(label)
             continue
         if found.name in cells:

@@ -1,5 +1,6 @@
 """`Sky`: a distribution of gravitational-wave power, to inject or to search for."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -130,13 +131,18 @@ class Sky(Record):
             sexagesimal, or Galactic ``l`` and ``b``. A header may name a unit, as in ``ra (h)``.
         weights
             Each galaxy's power, in any unit: the name of a column, or an array. By default the
-            column ``weight`` or ``log10_weight``, and without one all galaxies are equal.
+            column ``weight`` or ``log10_weight``, and without one all galaxies are equal. Any other
+            logarithm, or a magnitude, is refused.
         """
         column = weights if isinstance(weights, str) else "weight"
-        wanted = {column: ()} if weights is None or isinstance(weights, str) else {}
-        units = {column: ""} if weights is None else {}
+        wanted: dict[str, list[str]] = {column: []} if isinstance(weights, str) else {}
+        units = {}
+        if weights is None:
+            wanted, units = {column: ["weights"]}, {column: ""}
         catalogue = read_catalogue(table, wanted, units, what="the table of galaxies")
         source, n = catalogue.table.path, len(catalogue.directions)
+        if weights is not None:
+            _refuse_logarithm(weights, table)
         if column in catalogue.table.cells:
             powers = catalogue.table.numbers(column, 0, advice="a weight is a power, 0 or more")
         elif isinstance(weights, str):
@@ -335,6 +341,19 @@ def as_sky(sky: SkyLike | None) -> Sky:
         return sky
     values = finite_array(sky, "sky")  # 12 nside² is never a square, so the size decides
     return Sky.from_map(values) if geometry.nside_of(values.size) else Sky.from_clm(values)
+
+
+def _refuse_logarithm(weights: Any, table: Any) -> None:
+    """Refuse weights whose name or unit shows them to be logarithms or magnitudes."""
+    name = weights if isinstance(weights, str) else ""
+    if name and name in getattr(table, "colnames", ()):
+        weights = table[name]
+    unit = str(getattr(weights, "unit", ""))
+    if re.match(r"(log|lg)|.*mag$", name, re.I) or re.match(r"dex|mag", unit):
+        raise InputError(
+            f"the weights ({name or unit}) are logarithms or magnitudes, but a weight is a power; "
+            "convert them, as in weights=10**values"
+        )
 
 
 def _require_positive(power: Array, directions: Array) -> None:

@@ -31,6 +31,7 @@ def written(tmp_path, text):
         "name,RA (hms),Dec (dms)\nM87,12ʰ30ᵐ49.4ˢ,12d23m28s\nM31,10d41m04.5s,'-00 30.0",
         f"name\tra (h)\tdec (rad)\nM87\t{RA[0] / 15}\t{np.radians(DEC[0])}\nM31\t0:42:44.3\t-0.5°",
         f"name;ra;dec\nM87;{RA[0]};{DEC[0]}\nM31;{RA[1]};{DEC[1]}".replace(".", ","),
+        f"ID,Name,RA,Dec\n1,M87,{RA[0]},{DEC[0]}\n2,M31,{RA[1]},{DEC[1]}",
         f"name,GLON,GLAT\nM87,{L[0]},{B[0]}\nM31,{L[1]},{B[1]}",
         'name;RAJ2000;DEJ2000\n;"h:m:s";"d:m:s"\n---;---;---\n'
         "M87;12 30 49.4;+12 23 28\nM31;00 42 44.3;-00 30 00",
@@ -57,6 +58,7 @@ def test_a_file_in_any_form_lands_where_astropy_puts_it(tmp_path, text):
         {"name": ["M87", "M31"], "l": L, "b": B},
         QTable({"name": ["M87", "M31"], "coord": GALACTIC}),
         Table({"name": [b"M87", b"M31"], "RA": RA / 15 * u.hourangle, "DEC": DEC * u.deg}),
+        {"Name": ["M87", "M31"], "_RAJ2000": RA, "_DEJ2000": DEC, "RAJ2000": RA, "DEJ2000": DEC},
         np.rec.fromarrays([["M87", "M31"], RA, DEC], names="name,ra,dec"),
     ],
 )
@@ -102,6 +104,8 @@ def test_frequencies_come_in_any_unit_and_may_be_missing(tmp_path):
         ("name ra dec\nM87 12 30 49.4 +12 23 28", "put quotes around"),
         ("name,ra,dec,frequency\n3C 66B,35.8,43,60", r"cannot be 60.*frequency \(nHz\)"),
         ("name,ra,dec\nM87,187,12\nM87,180,12", "twice: M87"),
+        ("RA_h,RA_m,RA_s,Dec_deg,Dec_m\n12,30,49,12,23", r"column of their own \(RA_m, Dec_m\)"),
+        ("RA_deg,RAJ2000,dec\n187.7,187.7,12", "two columns hold ra; remove"),
         ("name,x,y\nM87,187,12", "columns ra, dec.*Galactic l and b"),
     ],
 )
@@ -122,6 +126,7 @@ def test_galaxies_become_a_sky_of_their_weights(tmp_path):
         ea.Sky.from_table(path),
         ea.Sky.from_table(tmp_path / "galaxies.fits", weights="mass"),
         ea.Sky.from_table(PLACES, weights=[6, 2] * u.solMass),
+        ea.Sky.from_table({"ra": RA, "dec": DEC, "weights": [3, 1]}),
     ):
         assert np.allclose(sky.directions, EXPECTED, atol=1e-6)
         assert sky.powers == pytest.approx([0.75, 0.25])
@@ -129,6 +134,13 @@ def test_galaxies_become_a_sky_of_their_weights(tmp_path):
     for weights, message in ("mass", "no column 'mass'"), ([1, -1], "negative"), ([0, 0], "are 0"):
         with pytest.raises(ea.InputError, match=message):
             ea.Sky.from_table(PLACES, weights=weights)
+
+
+def test_logarithms_and_magnitudes_are_no_weights():
+    table = Table({"ra": RA, "dec": DEC, "logM": [9, 10], "Kmag": [5, 6], "K": [5, 6] * u.mag})
+    for weights in "logM", "Kmag", "K", table["K"], [9, 10] * u.dex(u.solMass):
+        with pytest.raises(ea.InputError, match="logarithms or magnitudes"):
+            ea.Sky.from_table(table, weights=weights)
 
 
 @pytest.mark.parametrize("frame", ["equatorial", "galactic"])

@@ -30,10 +30,9 @@ from .source_scans import (
     slope_notes,
 )
 
-_COLUMNS = {
-    "name": ["names", "target", "object", "object name", "source", "galaxy", "id", "main_id"],
-    "frequency": ["freq", "f", "fgw", "gw frequency"],
-}
+#: Catalogues often have several of these columns, of which the first gives the names.
+_NAMES = "name", "names", "target", "object", "object name", "galaxy", "source", "main_id", "id"
+_COLUMNS = {**dict.fromkeys(_NAMES, ()), "frequency": ("freq", "f", "fgw", "gw frequency")}
 _ROW = "name", "ra", "dec", "frequency"
 _LOWEST_HZ, _HIGHEST_HZ = 1e-12, 1e-5  # a number outside these is in another unit
 _IN_HZ = "it is the frequency of the waves in Hz, unless the header says, say, 'frequency (nHz)'"
@@ -84,10 +83,11 @@ class Targets(Statistic):
         self.frequencies = freeze(
             catalogue.optional_numbers("frequency", _LOWEST_HZ, _HIGHEST_HZ, _IN_HZ)
         )
-        if "name" not in catalogue.table.cells:
+        column = next((label for label in _NAMES if label in catalogue.table.cells), None)
+        if column is None:
             self.names = tuple(map(in_words, *ra_dec(self.directions)))
             return
-        self.names = tuple(catalogue.table.text("name"))
+        self.names = tuple(catalogue.table.text(column))
         rows = zip(self.names, self.frequencies, strict=True)
         if twice := repeated(name if np.isnan(f) else f"{name} at {f:g} Hz" for name, f in rows):
             raise InputError(f"{catalogue.table.path} has these targets twice: {listing(twice)}")
