@@ -46,15 +46,21 @@ class Share:
     log_likelihood: Array
 
     @property
-    def is_flat(self) -> bool:
-        """Whether ln L falls by under half as much as the error implies, 2σ or more from the peak.
+    def widened_error(self) -> float:
+        """The error, widened if it would exclude a share that these data allow.
 
-        The error is that of a typical dataset, and one dataset's likelihood can be much wider.
+        The error is that of a typical dataset, and one dataset's likelihood can be much wider. A
+        share counts as wrongly excluded if it is 2σ or more from the peak, while ln L has fallen
+        there by under 2, and by under half as much as the error implies. The error then grows
+        until it implies no greater a fall at any such share than the real one, or ½ (1σ).
         """
         implied = ((SHARES - self.amplitude) / self.error) ** 2 / 2
         implied -= implied.min()
         fall = self.log_likelihood.max() - self.log_likelihood
-        return bool(np.any((implied > 2) & (fall < np.minimum(implied / 2, 2))))
+        wrong = (implied > 2) & (fall < np.minimum(implied / 2, 2))
+        return (
+            self.error * float(np.max(implied / fall.clip(min=0.5), where=wrong, initial=1)) ** 0.5
+        )
 
 
 def measure_share(terms: PatternTerms, products: Products, noise: NoisePosterior | None) -> Share:

@@ -19,6 +19,7 @@ import enterprise_anis as ea
 from enterprise_anis.likelihood.pattern import PatternTerms
 from enterprise_anis.likelihood.share import SHARES, Share, measure_share, upper_limit
 from enterprise_anis.plot.targets import share_likelihood
+from enterprise_anis.searches.statistics.template import TemplateScan
 
 ARRAY, CLUSTERS, WEIGHTS = empty_array(12), directions(3, 9), np.array([0.6, 0.3, 0.1])
 SKY = ea.Sky.point(*ea.sky.ra_dec(CLUSTERS), 5 * WEIGHTS)
@@ -105,9 +106,17 @@ def test_plain_pairs_are_fitted_by_least_squares():
     assert weak.amplitude < 0 and weak.limit == 1 and any("less than 3σ" in n for n in weak.notes)
 
 
-def test_a_likelihood_that_is_much_wider_than_the_error_is_named():
-    for width, is_flat in (0.1, False), (0.5, True):
-        assert Share(0.6, 0.1, -(((SHARES - 0.6) / width) ** 2) / 2).is_flat == is_flat
+def test_the_error_widens_to_a_likelihood_that_is_much_wider():
+    for width, error in (0.1, 0.1), (0.13, 0.1), (0.3, 0.3), (50, 0.6):
+        share = Share(0.6, 0.1, -(((SHARES - 0.6) / width) ** 2) / 2)
+        assert share.widened_error == pytest.approx(error)
+
+
+def test_a_result_has_the_widened_error(monkeypatch):
+    flat = Share(0.7, 0.3, np.zeros(SHARES.size))
+    monkeypatch.setattr(TemplateScan, "measure", lambda self: flat)
+    found = ea.search(DATA.pairs(VALUES), TEMPLATE, n_null=1)
+    assert "0.70 ± 0.70" in str(found) and "widened from 0.3" in found.notes[-1]
 
 
 def test_it_is_saved_drawn_and_reported(tmp_path):

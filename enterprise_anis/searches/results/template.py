@@ -29,7 +29,8 @@ class TemplateSearch(BuiltinResult):
     positions: Array
     #: The share. So that it is unbiased, noise may take it below 0 or above 1.
     amplitude: float
-    #: Its standard error, with cosmic variance unless a note says otherwise.
+    #: Its standard error, with cosmic variance unless a note says otherwise. It is widened, with a
+    #: note, if these data's likelihood is much wider than that of a typical dataset.
     error: float
     #: The log-likelihood over that of isotropy, at `shares`.
     log_likelihood: Array

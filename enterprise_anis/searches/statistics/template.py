@@ -31,8 +31,8 @@ _NO_COSMIC_VARIANCE = (
     "variance, and are too small for a strong background"
 )
 _FLAT = (
-    "the template's error is that of a typical dataset of this array, and these data's likelihood "
-    "is much wider; judge by the p-value and the limit, not by the amplitude over its error"
+    "the template's likelihood is much wider than in a typical dataset of this array, so its error "
+    "is widened from {:.2g} to match; judge by the p-value and the limit"
 )
 _WEAK_BACKGROUND = (
     "the pairs show the background at less than 3σ, so the template's amplitude, a ratio to its "
@@ -109,8 +109,8 @@ class SkyTemplate(Statistic):
             if subject.chain is not None:
                 prepared = self.prepare(DataBatch(Subject(ranked.typical(0), subject.null)))
             share = prepared.measure()
-        if share.is_flat:
-            notes += (_FLAT,)
+        if share.widened_error > share.error:
+            notes += (_FLAT.format(share.error),)
         pairs, gamma = prepared.subject.pairs, subject.gamma
         if isinstance(prepared, TemplateScan):
             gamma = model_slope(pairs) if subject.varying_slopes is None else None
@@ -121,7 +121,7 @@ class SkyTemplate(Statistic):
             sky=self.sky,
             positions=pairs.positions,
             amplitude=share.amplitude,
-            error=share.error,
+            error=share.widened_error,
             log_likelihood=share.log_likelihood,
             own_power=isinstance(prepared, TemplateScan),
             observed=ranked.observed,
