@@ -12,12 +12,14 @@ from ..core.errors import InputError, listing, warn
 from ..core.records import Array, Record
 from ..fourier.data import FourierData
 from ..noise.posterior import NoisePosterior
+from ..pairs.spectra import YEAR
 from ..running import Runner, RunOptions, Unpack, long_run
+from ..sky.angles import one_direction
 from ..sky.binaries import KILOPARSEC, SOLAR_MASS
 from ..sky.geometry import checked_nside, nside_of, pixel_of, unit_vectors
-from ..sky.places import checked_place
 from ..storage import Saveable, Table, stored
 from .binary import places_in_pixels
+from .binary_noise import sinusoids
 from .strain_posterior import BandLimits, Sampling, band_limits
 
 #: The ratio of a default band's edges, which is that of NANOGrav's (arXiv:2306.16222).
@@ -28,6 +30,12 @@ _LOWEST = 0.05
 _MARGIN = 1.0
 #: A limit from fewer effective orientations than this is called rough.
 _FEWEST_EFFECTIVE = 5
+#: Within so many bins of 1/yr, timing models that fit a position and a proper motion leave little
+#: more of a wave than the error of its Fourier series.
+_NEAR_A_YEAR = 0.2
+#: They count as fitting a position if the array has under this share of the information at 1/yr
+#: that it has one bin lower.
+_ABSORBED = 0.1
 
 
 @stored("strain_limits")
@@ -101,17 +109,15 @@ class StrainLimits(Described, Saveable, Record):
         reach = 2 * (mass * SOLAR_MASS) ** (5 / 3) * (np.pi * self.edges[:-1, None]) ** (2 / 3)
         return reach / self.limits / (1000 * KILOPARSEC)
 
-    def table(
-        self, *, at: tuple[float, float] | None = None, chirp_mass: float | None = None
-    ) -> Table:
+    def table(self, *, at: Any = None, chirp_mass: float | None = None) -> Table:
         """Return a row for each band.
 
         Parameters
         ----------
         at
-            A right ascension and a declination in degrees, for the ``limit`` in their pixel. By
-            default the table has the limit for a binary ``anywhere``, and the ``best``, ``median``
-            and ``worst`` of the pixels.
+            A direction in any form that `PointSource` takes, such as (ra, dec) in degrees, for the
+            ``limit`` in its pixel. By default the table has the limit for a binary ``anywhere``,
+            and the ``best``, ``median`` and ``worst`` of the pixels.
         chirp_mass
             In solar masses, to add ``distance_Mpc``: that of the pixel, or else the median.
 
@@ -127,7 +133,7 @@ class StrainLimits(Described, Saveable, Record):
             columns["median"] = np.median(self.limits, axis=1)
             columns["worst"] = self.limits.max(axis=1)
         else:
-            pixels = pixel_of(unit_vectors(*checked_place(at, "at"))[None], self.nside)
+            pixels = pixel_of(unit_vectors(*one_direction(at, "at"))[None], self.nside)
             columns["limit"] = self.limits[:, pixels[0]]
         if chirp_mass is not None:
             columns["distance_Mpc"] = np.median(self.distances(chirp_mass)[:, pixels], axis=1)
@@ -173,11 +179,12 @@ def strain_limits(
     Parameters
     ----------
     data
-        Fourier data, for a background of any slope, as in NANOGrav's limits. To hold the slope,
-        which is quicker, pass their `noise_posterior` at that slope.
+        Fourier data, for a background of any slope, as in NANOGrav's limits, even if the model
+        holds it. To hold the slope, which is quicker, pass their `noise_posterior` at that slope.
     edges
         The rising edges of the bands in Hz. By default they run from 1/(2T) to the highest
-        frequency of the common process, in ratios of about 7/6.
+        frequency of the common process, in ratios of about 7/6. A band that holds 1/yr has no
+        limit, since fitting the pulsars' positions absorbs a wave there.
     nside
         The HEALPix resolution; 4 gives 192 pixels.
     confidence
@@ -199,17 +206,20 @@ def strain_limits(
     confidence = number(confidence, "confidence", 0.5, 0.999)
     places = places_in_pixels(nside, np.arange(12 * nside**2))
     found = band_limits(data, gamma, edges, places, confidence, Sampling(), Runner(run))
+    absorbed = _absorbed_bands(edges, data)
     if data.dates is None:
         notes += ("these Fourier data hold no dates, so their start is inferred from TNT",)
+    if np.any(data.common.bend != 1):
+        notes += ("the background's power law keeps the bend that it has in the model",)
     return StrainLimits(
         edges=edges,
-        limits=found.by_pixel,
-        anywhere=found.anywhere,
+        limits=np.where(absorbed[:, None], np.inf, found.by_pixel),
+        anywhere=np.where(absorbed, np.inf, found.anywhere),
         confidence=confidence,
         span=1 / data.frequencies[0],
         gamma=gamma,
         positions=data.positions,
-        notes=notes + _doubts(found, edges),
+        notes=notes + _doubts(found, edges, absorbed, data.frequencies[0]),
     )
 
 
@@ -233,17 +243,42 @@ def checked_edges(edges: ArrayLike | None, data: FourierData) -> Array:
     return edges.copy()
 
 
-def _doubts(found: BandLimits, edges: Array) -> tuple[str, ...]:
-    """Warn of limits that are missing or rough."""
+def _absorbed_bands(edges: Array, data: FourierData) -> Array:
+    """Tell for each band whether the timing models hide a binary of any strain in it, at 1/yr.
+
+    The likelihood alone would give such a band a finite limit, which is set by where the Fourier
+    series ends and by how close to 1/yr a sampled frequency falls.
+    """
+    step = data.frequencies[0]
+    margin = _NEAR_A_YEAR * step
+    near = (edges[:-1] < 1 / YEAR + margin) & (edges[1:] > 1 / YEAR - margin)
+    if not near.any():
+        return near
+    U = sinusoids(data, 1 / YEAR - np.array([0, step]))
+    TNT = data.TNT[:, : U.shape[1], : U.shape[1]].sum(axis=0)
+    at_a_year, below = np.sum(U * (TNT @ U), axis=(1, 2))
+    return near & (at_a_year < _ABSORBED * below)
+
+
+def _doubts(found: BandLimits, edges: Array, absorbed: Array, step: float) -> tuple[str, ...]:
+    """Warn of limits that are missing or rough. `step` is 1/T in Hz."""
 
     def where(odd: Array) -> str:
         bands = [f"{1e9 * edges[band]:.3g}" for band in np.flatnonzero(odd.any(axis=1))]
         return f"{odd.sum()} of {odd.size} limits, in the bands from {listing(bands)} nHz,"
 
-    notes = []
-    if (missing := np.isinf(found.by_pixel)).any():
+    notes, others = [], ~absorbed[:, None]
+    if absorbed.any():
+        low, high = 1e9 * edges[:-1][absorbed].min(), 1e9 * edges[1:][absorbed].max()
+        below, above = 1e9 * (1 / YEAR + _NEAR_A_YEAR * step * np.array([-1, 1]))
+        notes.append(
+            f"there is no limit from {low:.3g} to {high:.3g} nHz, as the timing models absorb a "
+            f"wave near 1/yr; choose edges that leave out {np.floor(10 * below) / 10:g} to "
+            f"{np.ceil(10 * above) / 10:g} nHz"
+        )
+    if (missing := np.isinf(found.by_pixel) & others).any():
         notes.append(f"{where(missing)} are infinite, as the array is nearly blind there")
-    if (rough := found.effective < _FEWEST_EFFECTIVE).any():
+    if (rough := (found.effective < _FEWEST_EFFECTIVE) & others).any():
         notes.append(
             f"{where(rough)} are rough, as the data single out a few orientations of a binary; "
             "seek it with PointSource"

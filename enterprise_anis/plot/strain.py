@@ -34,23 +34,25 @@ def strain_limits(
     Axes
     """
     require_kind(result, StrainLimits, "the result of strain_limits")
-    ax, table, edges = axes(ax), result.table(), 1e9 * result.edges
+    # Each band has both of its edges, so that one without a limit leaves its neighbours whole.
+    ax, table, edges = axes(ax), result.table(), 1e9 * result.edges.repeat(2)[1:-1]
 
     def steps(limits: Array) -> Array:
         """Return a value for each edge, with a gap where there is no limit."""
-        return np.where(np.isinf(limits), np.nan, limits)[np.r_[: len(limits), -1]]
+        return np.where(np.isinf(limits), np.nan, limits).repeat(2)
 
-    ax.step(edges, steps(table["median"]), where="post", color=BLUE, label="Median direction")
-    best, worst = steps(table["best"]), steps(table["worst"])
-    shade = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "Best to worst"}
-    ax.fill_between(edges, best, worst, step="post", **shade)  # type: ignore[arg-type]
+    ax.plot(edges, steps(table["median"]), color=BLUE, label="Median direction")
+    # Where some direction has no limit, the shading goes on to the top of the axes.
+    top = 2 * _highest(result.limits)
+    best, worst = steps(table["best"]), steps(table["worst"].clip(max=top))
+    ax.fill_between(edges, best, worst, color=BLUE, alpha=0.2, linewidth=0, label="Best to worst")
     for (name, place), (colour, _) in zip(checked_places(places).items(), cycle(SERIES[1:])):
         there = steps(result.table(at=place)["limit"])
         # matplotlib reads $ as mathematics, and hides a label that starts with an underscore.
-        ax.step(
-            edges, there, where="post", color=colour, label=name.replace("$", r"\$").lstrip("_")
-        )
+        ax.plot(edges, there, color=colour, label=name.replace("$", r"\$").lstrip("_"))
     label = f"{100 * result.confidence:g}% limit on the strain"
+    if np.isinf(result.limits).any():
+        ax.set(xlim=edges[[0, -1]], ylim=(min(result.limits.min() / 1.3, top / 10), top))
     ax.set(xscale="log", yscale="log", xlabel="Frequency (nHz)", ylabel=label)
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
@@ -66,7 +68,7 @@ def strain_map(
     band: int | None = None,
     places: Places | None = None,
 ) -> Axes:
-    """Draw one band's limits on a binary's strain on the sky.
+    """Draw one band's limits on a binary's strain on the sky. A pixel without a limit is blank.
 
     Parameters
     ----------
@@ -88,8 +90,16 @@ def strain_map(
     if band >= len(result.limits):
         raise InputError(f"band counts from 0 to {len(result.limits) - 1}, and cannot be {band}")
     limits = result.limits[band]
-    highest = limits[np.isfinite(limits)].max(initial=1e-99)
-    exponent = int(np.floor(np.log10(highest)))
+    exponent = int(np.floor(np.log10(_highest(limits))))
     label = rf"Strain limit ($10^{{{exponent}}}$), {result._band_in_words(band)}"
-    ax = draw_map(ax, limits.clip(max=highest) / 10.0**exponent, result.positions, label)
+    if np.isinf(limits).any():
+        label += "; blank: none"
+    values = np.where(np.isinf(limits), np.nan, limits) / 10.0**exponent
+    ax = draw_map(ax, values, result.positions, label, top=_highest(limits) / 10.0**exponent)
     return mark_places(ax, places)
+
+
+def _highest(limits: Array) -> float:
+    """Return the highest finite limit, or a typical strain to scale an empty plot."""
+    finite = limits[np.isfinite(limits)]
+    return float(finite.max()) if finite.size else 1e-14

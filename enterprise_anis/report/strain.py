@@ -38,12 +38,14 @@ def _at_targets(limits: StrainLimits, targets: TargetSearch) -> Table:
     pixels = pixel_of(targets.directions, limits.nside)
     for name, f, pixel in zip(targets.targets, targets.frequencies, pixels, strict=True):
         by_band = limits.limits[:, pixel]
-        row = {"target": name, "band": "none at its frequency", "limit": np.nan}
         if np.isnan(f):
-            band = int(by_band.argmin())
-            row |= {"band": f"{limits._band_in_words(band)} (its best)", "limit": by_band[band]}
+            band, remark = int(by_band.argmin()), " (its best)"
         elif limits.edges[0] <= f <= limits.edges[-1]:
-            band = int(np.searchsorted(limits.edges[1:], f))
-            row |= {"band": limits._band_in_words(band), "limit": by_band[band]}
-        rows.append(row)
-    return Table.from_rows(rows)
+            band, remark = int(np.searchsorted(limits.edges[1:], f)), ""
+        else:
+            rows.append((name, "none at its frequency", np.nan, np.nan))
+            continue
+        in_words = limits._band_in_words(band) + remark
+        rows.append((name, in_words, by_band[band], limits.max_chirp_mass[band]))
+    labels = "target", "band", "limit", "max_chirp_mass"
+    return Table.from_rows([dict(zip(labels, row, strict=True)) for row in rows])

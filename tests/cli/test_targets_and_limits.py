@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fourier_helpers import dataset, empty_array
+from unrendered import unrendered  # noqa: F401
 
 import enterprise_anis as ea
 from enterprise_anis.cli.main import main
@@ -15,6 +16,7 @@ from enterprise_anis.likelihood.strain_posterior import Sampling
 TARGETS = "name,ra,dec,frequency (nHz)\nVirgo,12 30 49.4,+12 23 28,\nOJ 287,133.70,20.11,5.3\n"
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_targets_and_strain_limits(tmp_path, capsys, monkeypatch):
     coarse = Sampling(orientations=16, phases=8, per_bin=1, red=2)  # their values matter not here
     monkeypatch.setattr("enterprise_anis.likelihood.strain_limits.Sampling", lambda: coarse)
@@ -40,7 +42,8 @@ def test_targets_and_strain_limits(tmp_path, capsys, monkeypatch):
     band = np.flatnonzero(limits.edges < 5.3e-9)[-1]
     there = limits.limits[band, healpy.ang2pix(4, 133.70, 20.11, lonlat=True)]
     report = (out / "report.html").read_text()
-    assert "<h2>Targets</h2>" in report and f"<td>{there:.4g}</td>" in report
+    assert "<h2>Targets</h2>" in report
+    assert f"<td>{there:.4g}</td><td>{limits.max_chirp_mass[band]:.4g}</td>" in report
     assert (out / "figures" / "strain_map.pdf").exists()
 
     ea.write_report(limits, tmp_path / "alone.html")

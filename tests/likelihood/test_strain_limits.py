@@ -16,8 +16,10 @@ from helpers import (
     SHARED,
     SPAN,
     START,
+    YEAR,
     build_pta,
     common,
+    directions,
     make_array,
     needs_real_data,
     red,
@@ -228,6 +230,7 @@ def test_distances_and_chirp_masses(limits):
     assert there["distance_Mpc"][0] == pytest.approx(
         expected[healpy.ang2pix(1, 187.7, 12.4, False, True)]
     )
+    assert limits.table(at=("12:30:48", "+12:24:00"))["limit"][0] == there["limit"][0]
 
     heaviest = ea.Binaries(8e-9, 1e-14, 0, 0, chirp_mass=limits.max_chirp_mass[1])
     pulsar_term, earth_term = heaviest.waves(np.array([0, 1.0, 0]), 1.0)[0]
@@ -243,6 +246,38 @@ def test_limits_are_saved_and_written_as_maps(limits, tmp_path):
     maps, header = healpy.read_map(tmp_path / "limits.fits", field=None, h=True)
     assert np.array_equal(maps, limits.limits)
     assert [dict(header)[key] for key in ("FLOW1", "FHIGH1", "CONFID")] == [7e-9, 8e-9, 0.95]
+
+
+@pytest.mark.parametrize("fits_positions", [True, False])
+def test_no_binary_is_excluded_at_one_per_year_if_positions_are_fitted(fits_positions):
+    t, f = START + np.linspace(0, 3.3 * YEAR, 60), np.arange(1, 8) / (3.3 * YEAR)
+    x, annual = np.linspace(-1, 1, t.size), np.exp(2j * np.pi * t / YEAR)
+    M = np.column_stack([x**0, x, x**2, annual.real, annual.imag])[:, : 5 if fits_positions else 3]
+    phase = 2 * np.pi * t[:, None] * f
+    T = np.stack([np.sin(phase), np.cos(phase)], axis=-1).reshape(t.size, -1)
+    T = (T - M @ np.linalg.lstsq(M, T, rcond=None)[0]) / 1e-7
+    TNr = np.random.default_rng(0).normal(size=(5, t.size)) @ T
+    data = ea.FourierData.from_arrays(
+        directions(5, 0), f, [T.T @ T] * 5, TNr, gw_freqs=7, dates=t[[0, -1]] / 86400
+    )
+    noise = ea.noise_posterior(replace(data, red=(None,) * 5))
+    found = ea.strain_limits(noise, [28e-9, 29e-9, 32e-9], nside=1)
+    assert np.isinf(found.limits).tolist() == [[False] * 12, [fits_positions] * 12]
+    assert np.isinf(found.anywhere).tolist() == [False, fits_positions]
+    assert any("no limit from 29 to 32 nHz" in note for note in found.notes) == fits_positions
+
+
+def test_a_missing_limit_is_not_drawn_as_a_finite_one(limits):
+    values = limits.limits.copy()
+    values[1, :7] = np.inf
+    partly = replace(limits, limits=values)
+    ax = ea.plot.strain_limits(partly)
+    median = np.repeat([np.median(values[0]), np.nan], 2)
+    assert np.array_equal(ax.lines[0].get_xydata().T, [1e9 * EDGES[[0, 1, 1, 2]], median], True)
+    shaded = ax.collections[0].get_paths()[0].vertices
+    assert shaded.max(axis=0) == pytest.approx([8, ax.get_ylim()[1]], abs=0)
+    image = ea.plot.strain_map(partly, band=1).collections[0].get_array()
+    assert image.mask.any() and np.unique(image.compressed()).size == 5
 
 
 def test_fourier_data_keep_their_dates(data):
