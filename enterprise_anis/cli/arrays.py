@@ -1,5 +1,7 @@
 """The array and the background that the flags ask to simulate."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

@@ -1,5 +1,7 @@
 """``enterprise-anis demo``: put a hotspot on the sky, and find it with ``search``."""
 
+from __future__ import annotations
+
 from itertools import count
 from pathlib import Path
 

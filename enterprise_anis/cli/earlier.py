@@ -1,5 +1,7 @@
 """A command's results in a folder that has no list of them, as release 0.3 left its folders."""
 
+from __future__ import annotations
+
 import re
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """``enterprise-anis forecast``."""
 
+from __future__ import annotations
+
 from ..forecasting.forecast import default_realisations, forecast
 from ..searches.statistics.source import PointSource
 from . import arrays, inputs, outputs

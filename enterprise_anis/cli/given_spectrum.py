@@ -1,5 +1,7 @@
 """The common spectrum that the names in --params or --chain stand for."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 from typing import Any

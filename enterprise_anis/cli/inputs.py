@@ -1,5 +1,7 @@
 """The sky basis that the flags stand for."""
 
+from __future__ import annotations
+
 from ..fitting.clean import CleanMap
 from ..fitting.fit import Basis
 from ..fitting.harmonics import Harmonics

@@ -1,5 +1,7 @@
 """The entry point: parse, run one command, and turn the package's errors into messages."""
 
+from __future__ import annotations
+
 import shlex
 import sys
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """The files that the commands leave in their output folder."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

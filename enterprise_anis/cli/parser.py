@@ -1,5 +1,7 @@
 """The flags of every command. This imports nothing heavy, so ``--help`` is quick."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser
 from pathlib import Path
 

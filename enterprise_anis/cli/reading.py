@@ -1,5 +1,7 @@
 """The pulsars, the noise and the model that the flags stand for."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,7 +45,7 @@ def chain(run: Run) -> Chain | None:
     return read_chain(options.chain, names=options.chain_names, **run.given("burn", "nmodel"))
 
 
-def correlator(run: Run, free_bins: int = 0) -> "Correlator":
+def correlator(run: Run, free_bins: int = 0) -> Correlator:
     """Build the standard model of the input pulsars; with `free_bins`, of a free spectrum."""
     from ..correlation.correlator import Correlator  # these load enterprise
     from ..correlation.standard import frequency_counts, standard_pta
@@ -79,8 +81,8 @@ def _span(psrs: Sequence[Pulsar]) -> float:
 
 
 def noise_check(
-    run: Run, correlator: "Correlator", params: Mapping[str, Any], *, fitted: bool = False
-) -> "NoiseCheck":
+    run: Run, correlator: Correlator, params: Mapping[str, Any], *, fitted: bool = False
+) -> NoiseCheck:
     """Check the model against the data, and say at once if it fails."""
     from ..checking.check import check_noise  # loads enterprise
 

@@ -1,5 +1,7 @@
 """The flags that say how pulsars are read, and what model is built of them."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, ArgumentTypeError
 from fractions import Fraction
 from pathlib import Path

@@ -1,5 +1,7 @@
 """What a command has around it: its output folder, its workers, and the notes that it gathers."""
 
+from __future__ import annotations
+
 import logging
 import sys
 import warnings
@@ -37,7 +39,7 @@ class Run(ExitStack):
         whole_number(options.seed, "--seed")
         self.workers = worker_count(options.workers, "--workers")
 
-    def __enter__(self) -> "Run":
+    def __enter__(self) -> Run:
         self.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", AnisWarning)
         show = warnings.showwarning

@@ -1,5 +1,7 @@
 """``enterprise-anis search``: turns its flags into one call of `analyse`."""
 
+from __future__ import annotations
+
 from ..core.errors import InputError, repeated
 from ..files.load import EXAMPLE_DATA
 from ..fitting.fit import Basis

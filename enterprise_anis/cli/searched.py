@@ -1,5 +1,7 @@
 """What ``enterprise-anis search`` searches: its inputs, with the noise that the flags choose."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any

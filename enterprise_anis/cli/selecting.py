@@ -1,5 +1,7 @@
 """The part of the data that the flags of ``enterprise-anis search`` select."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

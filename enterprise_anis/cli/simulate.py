@@ -1,5 +1,7 @@
 """``enterprise-anis simulate``."""
 
+from __future__ import annotations
+
 import shlex
 
 from ..pulsars.timing.runtime import require_tempo2

@@ -1,5 +1,7 @@
 """The flags of ``simulate`` and ``forecast``."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser
 from pathlib import Path
 

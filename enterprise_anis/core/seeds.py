@@ -1,5 +1,7 @@
 """Random generators. Each use of a seed has its own stream, so that equal seeds never tie them."""
 
+from __future__ import annotations
+
 from enum import IntEnum
 
 import numpy as np

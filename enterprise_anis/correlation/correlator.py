@@ -138,7 +138,7 @@ class Correlator(PairSource):
     def _products(self, values: Values) -> Products:
         return self.cache.products(values)
 
-    def _own(self, keyword: str, values: Values) -> float | None:
+    def _common_value(self, keyword: str, values: Values) -> float | None:
         argument = self._background.argument(keyword)
         return None if argument is None else lookup([argument], values)[0]
 

@@ -1,5 +1,7 @@
 """Sky maps as HEALPix FITS files."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The regularised clean map of the MeerKAT PTA (Grunthal et al., arXiv:2412.01214)."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
 

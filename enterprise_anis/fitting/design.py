@@ -1,5 +1,7 @@
 """What every basis fits: whitened pairs, with any extra correlations projected out."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Callable, Sequence
@@ -69,7 +71,7 @@ class Design:
         if self._names:
             self._nuisance = np.linalg.qr(weighting.whiten(self._patterns))[0]
 
-    def with_sigma(self, sigma: Array) -> "Design":
+    def with_sigma(self, sigma: Array) -> Design:
         """Return the design under other errors (n_pairs,), as a refitted draw has. It has no Â²."""
         twin = copy.copy(self)
         twin._weigh(Weighting(sigma))

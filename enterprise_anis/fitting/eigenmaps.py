@@ -1,5 +1,7 @@
 """An array's principal maps: the skies that it measures best, and independently."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

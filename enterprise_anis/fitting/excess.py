@@ -1,5 +1,7 @@
 """Maps of the S/N by which each direction stands above the isotropic background."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.records import Array

@@ -1,5 +1,7 @@
 """`fit`, its result, and the interface that every basis has."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -26,7 +28,7 @@ from .snr import SignalToNoise
 class Solver(ABC):
     """A basis prepared for one array, which then fits any number of ρ."""
 
-    basis: "Basis"
+    basis: Basis
 
     def reweighted(self, design: Design, rho: Array) -> Array:
         """Return `statistics` of one ρ under another design's weights, as a refitted draw needs.
@@ -52,7 +54,7 @@ class Solver(ABC):
         """
 
     @abstractmethod
-    def fit(self, design: Design) -> "Fit":
+    def fit(self, design: Design) -> Fit:
         """Return the whole fit to the pairs that the solver was prepared for."""
 
 

@@ -1,5 +1,7 @@
 """The linear spherical-harmonic basis."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np

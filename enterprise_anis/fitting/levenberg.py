@@ -1,5 +1,7 @@
 """The square-root fit by lmfit's Levenberg–Marquardt, as in the paper: the cross-check."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,12 +1,14 @@
 """The linear least-squares fit that the harmonic and pixel bases share."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from ..core.checks import number, require_memory
-from ..core.errors import InputError
+from ..core.errors import InputError, TooLargeError
 from ..core.records import Array
 from ..sky.harmonics import angular_power
 from ..storage import stored
@@ -36,7 +38,7 @@ class LinearFit(Fit):
     @property
     def fisher(self) -> Array:
         """The Fisher matrix M = Rᵀ Σ⁻¹ R."""
-        require_memory(self.errors.size**2, "the Fisher matrix")
+        require_memory(self.errors.size**2, "the Fisher matrix", TooLargeError)
         return self.modes.T @ self.modes
 
     def facts(self) -> dict[str, str]:

@@ -6,6 +6,8 @@ sensitive, evenly spread arrays. Its minima are then skies that this array canno
 isotropic one, so a library of those is ranked against the data and tried in that order.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -57,7 +59,7 @@ class Quartic:
     pattern: Array
 
     @classmethod
-    def build(cls, tensor: Array) -> "Quartic":
+    def build(cls, tensor: Array) -> Quartic:
         """Lay out a tensor H[c, i, j] that is symmetric in i and j."""
         n = tensor.shape[1]
         rows, columns = _lower(n)
@@ -65,7 +67,7 @@ class Quartic:
         packed = np.ascontiguousarray(tensor[:, rows, columns])
         return cls(by_coefficient, packed, by_coefficient)
 
-    def mixed(self, R: Array, like: "Quartic") -> "Quartic":
+    def mixed(self, R: Array, like: Quartic) -> Quartic:
         """Return the quartic of the tensor Σ_d R[c, d] H[d, i, j], with the library of `like`."""
         H = (self.H.reshape(-1, len(R)) @ R.T).reshape(len(self.H), -1)
         return Quartic(H, R @ self.packed, like.pattern)

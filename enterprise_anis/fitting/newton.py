@@ -9,6 +9,8 @@ stationary point at which S is positive semidefinite is the global minimum: the 
 The loops are written out because array expressions take numba many times longer to compile.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The pixel basis, linear or with no pixel allowed to be negative."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np

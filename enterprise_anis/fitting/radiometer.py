@@ -1,5 +1,7 @@
 """The radiometer: one point source at a time, in the direction of each pixel."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

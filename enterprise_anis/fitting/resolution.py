@@ -1,5 +1,7 @@
 """How sharply an array sees: its point-spread function, and the multipoles that it resolves."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

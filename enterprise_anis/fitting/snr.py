@@ -1,5 +1,7 @@
 """The three S/N, which every basis reports alike."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

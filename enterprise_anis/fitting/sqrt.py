@@ -1,5 +1,7 @@
 """The square-root harmonic basis: P = (Σ b_LM Y_LM)², so the power cannot be negative."""
 
+from __future__ import annotations
+
 import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any

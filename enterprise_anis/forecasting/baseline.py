@@ -1,5 +1,7 @@
 """All that a forecast finds of one array at one baseline."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

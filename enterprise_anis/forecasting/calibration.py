@@ -1,5 +1,7 @@
 """The figures that a sweep or a forecast keeps of its draws."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """σ from an array's design (Pol et al. 2022, section 3 and appendix B)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,6 +4,8 @@ A forecast from the noise model needs only TNT. Fitting DMX window by window mak
 times as quick as the route of real data, whose numbers it gives.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any

@@ -1,5 +1,7 @@
 """`forecast`: σ, S/N, thresholds and detections of one dataset or several, against the baseline."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """The ideal array: pulsars uniform on the sky, and one σ (Pol et al. 2022, section 4)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass

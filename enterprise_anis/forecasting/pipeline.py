@@ -1,5 +1,7 @@
 """From a dataset's simulated TOAs to pairs, by the same code as for real data."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 from ..correlation.correlator import Correlator
@@ -27,7 +29,7 @@ class Pipeline:
     key: str
 
     @classmethod
-    def of(cls, dataset: Dataset, background: Background, seed: int, refit: bool) -> "Pipeline":
+    def of(cls, dataset: Dataset, background: Background, seed: int, refit: bool) -> Pipeline:
         """Return the pipeline of a dataset, keyed by what its correlator depends on."""
         dataset = Dataset(tuple(replace(p, par=None, sources=()) for p in dataset.pulsars))
         return cls(dataset, background, seed, refit, fingerprint(dataset, background))
@@ -43,7 +45,7 @@ class Pipeline:
         sky = self.background.sky
         return None if sky is None else sky * (1 / sky.mean)
 
-    def isotropic(self) -> "Pipeline | None":
+    def isotropic(self) -> Pipeline | None:
         """Return the pipeline of a Gaussian, isotropic background as loud; None if this is one."""
         if self.background.sky is None and self.background.binaries is None:
             return None

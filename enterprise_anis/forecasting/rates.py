@@ -1,5 +1,7 @@
 """How often a search finds a sky, how often it is wrong, and when it finds it half of the time."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

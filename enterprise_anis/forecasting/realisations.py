@@ -1,5 +1,7 @@
 """Forecasts from realisations: simulated TOAs, each searched just as real data would be."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,5 +1,7 @@
 """`Forecast`: the tables of a forecast, and what they say in words."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

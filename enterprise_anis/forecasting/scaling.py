@@ -1,5 +1,7 @@
 """Power laws through the columns of a table."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -6,6 +6,8 @@ approximation is to end that series at the last frequency which all pulsars shar
 out waves above it.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.errors import InputError

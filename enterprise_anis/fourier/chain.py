@@ -1,5 +1,7 @@
 """Posterior samples of the noise, in the forms that samplers leave them."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence

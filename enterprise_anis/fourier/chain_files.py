@@ -1,5 +1,7 @@
 """The files in which PTMCMC, la_forge and discovery leave their chains."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Mapping, Sequence

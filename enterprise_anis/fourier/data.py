@@ -1,5 +1,7 @@
 """`FourierData`: all that an array's TOAs say of the common process and of the red noise."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,7 +34,7 @@ from .dates import checked_dates
 from .pair_source import PairSource
 from .parameters import Parameter, ParameterSet, Values, checked_params
 from .priors import COMMON_AMPLITUDES, RED_AMPLITUDES, SLOPES, PowerLaw, Prior
-from .pulsar import FourierPulsar, shared_pulsars
+from .pulsar import FourierPulsar
 from .solve import solve_all
 from .synonyms import renamed
 
@@ -84,7 +86,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         names: Sequence[str] | None = None,
         gw_freqs: int = GW_FREQUENCIES,
         dates: Any = None,
-    ) -> "FourierData":
+    ) -> FourierData:
         """Build Fourier data from plain arrays.
 
         The parameters are ``NAME_red_noise_log10_A`` ~ U(−20, −11), ``NAME_red_noise_gamma`` ~
@@ -154,7 +156,9 @@ class FourierData(Described, Saveable, Record, PairSource):
     @cached_property
     def pulsars(self) -> tuple[FourierPulsar, ...]:
         """The set-up of each pulsar."""
-        return shared_pulsars(self.TNT, self.common, self.red)
+        with one_blas_thread():
+            each = zip(self.TNT, self.red, strict=True)
+            return tuple(FourierPulsar.of(TNT, self.common, red) for TNT, red in each)
 
     @property
     def whitened(self) -> list[Array]:
@@ -242,7 +246,7 @@ class FourierData(Described, Saveable, Record, PairSource):
     def _products(self, values: Values) -> Products:
         return self.products_at(*self.spectra(values))
 
-    def _own(self, keyword: str, values: Values) -> float | None:
+    def _common_value(self, keyword: str, values: Values) -> float | None:
         prior = self.common.amplitude if keyword == "log10_A" else self.common.slope
         return None if self._rho_name in values else prior.value(values)
 
@@ -253,7 +257,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         seed: int = 0,
         sky: Injection = None,
         binaries: Binaries | Population | None = None,
-    ) -> "FourierData":
+    ) -> FourierData:
         """Return simulated data of the same array, under the noise `params`.
 
         They take the place of the data; `inject` adds to them.
@@ -299,7 +303,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         binaries: Binaries | Population | None = None,
         distances: ArrayLike | None = None,
         seed: int = 0,
-    ) -> "FourierData":
+    ) -> FourierData:
         """Return the same data plus the waves of a sky or of binaries: TNr + TNT w.
 
         The data keep their own noise and background, and a note says what was added. An injection
@@ -377,12 +381,12 @@ class FourierData(Described, Saveable, Record, PairSource):
             waves = injection.gaussian_waves(sky, self.positions, variances, rng)
         return np.einsum("aij,aj->ai", self.TNT[:, :, self.common.columns], waves)
 
-    def _with_notes(self, TNr: Array, notes: tuple[str, ...]) -> "FourierData":
+    def _with_notes(self, TNr: Array, notes: tuple[str, ...]) -> FourierData:
         twin = self.with_TNr(TNr)
         vars(twin)["notes"] = notes
         return twin
 
-    def with_whitened(self, whitened: Sequence[Array]) -> "FourierData":
+    def with_whitened(self, whitened: Sequence[Array]) -> FourierData:
         """Return the same array with other `whitened` data y, for which TNr = Rᵀy."""
         return self.with_TNr([y @ p.R for y, p in zip(whitened, self.pulsars, strict=True)])
 
@@ -401,7 +405,7 @@ class FourierData(Described, Saveable, Record, PairSource):
             ys.append(w @ pulsar.R.T + rng.standard_normal(w.shape) @ pulsar.noise_axes.T)
         return ys
 
-    def with_TNr(self, TNr: ArrayLike) -> "FourierData":
+    def with_TNr(self, TNr: ArrayLike) -> FourierData:
         """Return the same array with other data. The two share all set-up.
 
         Parameters
@@ -418,7 +422,7 @@ class FourierData(Described, Saveable, Record, PairSource):
         vars(twin).update(TNr=TNr, pulsars=self.pulsars, parameters=self.parameters)
         return twin
 
-    def drop(self, *names: str | Iterable[str]) -> "FourierData":
+    def drop(self, *names: str | Iterable[str]) -> FourierData:
         """Return the data without some pulsars. The frequencies stay as they are.
 
         Parameters

@@ -1,5 +1,7 @@
 """The dates that Fourier data span."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The values at which Fourier data hold what they do not fit: given ones, or a chain's medians."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +27,7 @@ class Held:
     constants: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, given: Any, parameters: ParameterSet) -> "Held":
+    def of(cls, given: Any, parameters: ParameterSet) -> Held:
         """Read the values at which to hold the noise.
 
         Parameters

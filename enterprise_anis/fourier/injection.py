@@ -4,6 +4,8 @@ Residuals r + T w have the Fourier data TNr + TNT w, where w are the coefficient
 the sines and cosines T. Nothing else changes, so the data keep their own noise and background.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """From X and Z at given parameters to pairs: what a `Correlator` and `FourierData` share."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -36,7 +38,7 @@ class PairSource:
         """Return X and Z at checked values."""
         raise NotImplementedError
 
-    def _own(self, keyword: str, values: Values) -> float | None:
+    def _common_value(self, keyword: str, values: Values) -> float | None:
         """Return the common process's ``log10_A`` or ``gamma``, if it has one."""
         raise NotImplementedError
 
@@ -181,7 +183,11 @@ class PairSource:
                 raise InputError("give gamma or template, not both")
             shape = self._custom_shape(template, products, values)
         else:
-            gamma = self._own("gamma", values) if gamma is None else number(gamma, "gamma", -20, 20)
+            gamma = (
+                self._common_value("gamma", values)
+                if gamma is None
+                else number(gamma, "gamma", -20, 20)
+            )
             if gamma is None:
                 gamma = GAMMA_BINARIES
                 notes += ("the common process has no slope, so the template has γ = 13/3",)
@@ -195,7 +201,7 @@ class PairSource:
         """Return the variances in s² of a `template` that is no power law, shape (n_bins,)."""
         if isinstance(template, str):
             one_of(template, "a named template", ["model"])
-            template = products.spectrum / 100 ** (self._own("log10_A", values) or 0.0)
+            template = products.spectrum / 100 ** (self._common_value("log10_A", values) or 0.0)
         elif callable(template):
             template = template(products.frequencies)
         shape = finite_array(template, "the template", unit="s2")

@@ -1,5 +1,7 @@
 """Matching the user's values to a model's parameters. Nothing is ever drawn to fill a gap."""
 
+from __future__ import annotations
+
 import difflib
 import math
 import re
@@ -143,7 +145,7 @@ class ParameterSet:
         self._require_unchanged(given)
         return FrozenDict(values)
 
-    def _only_of(self, other: "ParameterSet", names: Collection[str]) -> set[str]:
+    def _only_of(self, other: ParameterSet, names: Collection[str]) -> set[str]:
         """Return those of some names that an alternative has, and this set has not."""
         return set(names) & (other.known - self._own_names)
 

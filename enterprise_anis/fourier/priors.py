@@ -1,5 +1,7 @@
 """Power laws whose parameters are unknown, and the priors of those."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -4,15 +4,14 @@ TNT = Rᵀ R and TNr = Rᵀ y (eq-fourier-data of docs/method.md). Then y = R w 
 Fourier coefficients and n is independent unit normal numbers. Nothing here depends on TNr.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..core.numerics import one_blas_thread
 from ..core.records import Array, Record
-from ..running.memo import once_per_process
 from ..storage import fingerprint
 from .priors import PowerLaw
 
@@ -37,7 +36,7 @@ class FourierPulsar(Record):
     red: PowerLaw | None
 
     @classmethod
-    def of(cls, TNT: Array, common: PowerLaw, red: PowerLaw | None) -> "FourierPulsar":
+    def of(cls, TNT: Array, common: PowerLaw, red: PowerLaw | None) -> FourierPulsar:
         """Factor a TNT, which may be singular.
 
         With D the root of its diagonal, TNT = D V Λ Vᵀ D. The QR factorisation Λ^½ Vᵀ D = Q R then
@@ -83,32 +82,3 @@ class FourierPulsar(Record):
     def key(self) -> str:
         """A fingerprint, equal for pulsars that differ in nothing but their residuals."""
         return fingerprint(self.R, self.common, self.red)
-
-
-def shared_pulsars(
-    TNT: Array, common: PowerLaw, red: Sequence[PowerLaw | None]
-) -> tuple[FourierPulsar, ...]:
-    """Factor all pulsars of an array.
-
-    That takes as long as a block of null draws, and a worker gets the array anew with each block.
-    So it is done once for as long as a process stays with one array.
-
-    Parameters
-    ----------
-    TNT
-        In 1/s², shape (n_pulsars, n_columns, n_columns).
-    common, red
-        The common process, and each pulsar's red noise.
-
-    Returns
-    -------
-    tuple of FourierPulsar
-        In the order of `TNT`.
-    """
-
-    def factor() -> tuple[FourierPulsar, ...]:
-        with one_blas_thread():
-            each = zip(TNT, red, strict=True)
-            return tuple(FourierPulsar.of(matrix, common, law) for matrix, law in each)
-
-    return once_per_process("factored pulsars", fingerprint(TNT, common, tuple(red)), factor)

@@ -9,6 +9,8 @@ where R_F holds the first columns of R, those of the common process. In this for
 squares, not a difference, so it cannot turn negative however little a pulsar says.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Other codes' names for a model's parameters."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any

@@ -1,5 +1,7 @@
 """Checks of what a user hands over as Fourier data."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

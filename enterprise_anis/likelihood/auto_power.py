@@ -7,6 +7,8 @@ already has each pulsar's likelihood L_a of any such power, with its red noise m
     L(f, direction) = ∫ π(A) Π_a L_a(A² Γ_aa) dA   (eq-own-power of docs/method.md).
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -16,6 +16,8 @@ strains then take their values from consecutive rings. Each A_a is rounded to th
 which loses 0.6% of a wave's power.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,5 +1,7 @@
 """The power laws of the common process over which a limit on a binary is averaged."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.special import ndtr
 

@@ -11,6 +11,8 @@ Noise that is fitted without a binary absorbs a loud one. So the noise values he
 prior, and not only the posterior of the data as they stand.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -10,6 +10,8 @@ quadrupole modes carry 94% of the Hellings–Downs pattern, so a factor U of a f
 for it. `low_rank` computes the likelihood from U and F.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 
@@ -44,14 +46,14 @@ class EarthTerms:
     antenna: Array
 
     @classmethod
-    def build(cls, positions: Array, directions: Array) -> "EarthTerms":
+    def build(cls, positions: Array, directions: Array) -> EarthTerms:
         """Return the terms of sources in some directions, given as unit vectors of shape (n, 3)."""
         isotropic = Sky.isotropic().correlations(positions) - np.eye(len(positions)) / 2
         values, vectors = np.linalg.eigh(isotropic)
         root = (vectors * np.sqrt(values.clip(min=0)))[:, -_ROOT_RANK:]
         return cls(positions, isotropic, root, root, _antenna(positions, directions))
 
-    def towards(self, directions: Array) -> "EarthTerms":
+    def towards(self, directions: Array) -> EarthTerms:
         """Return the terms of the same array with sources in other directions."""
         return replace(self, antenna=_antenna(self.positions, directions))
 
@@ -60,7 +62,7 @@ class EarthTerms:
         """The diagonal of F Fᵀ, which the pulsar term equals; shape (n_pulsars, n_directions)."""
         return (self.antenna**2).sum(axis=0)
 
-    def weighted(self, weights: Array) -> "EarthTerms":
+    def weighted(self, weights: Array) -> EarthTerms:
         """Return the terms with the U of fewest columns that serves pulsars of these weights W.
 
         U is E times the leading eigenvectors of Eᵀ W E. The sum over all a and b of

@@ -9,6 +9,8 @@ the factor Λ is (eq-correlation-factor of docs/method.md)
 B has a row only for each mode that a pulsar measures, and the pulsar terms keep it above ½.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -84,14 +86,14 @@ class Modes:
     vectors: Array
 
     @classmethod
-    def of(cls, X: Array, Z: Array, spectrum: Array) -> "Modes":
+    def of(cls, X: Array, Z: Array, spectrum: Array) -> Modes:
         """Decompose X and Z, with any leading axes; `spectrum` has each bin's variance in s²."""
         root = np.sqrt(np.repeat(spectrum, 2))
         values, vectors = np.linalg.eigh(Z * root * root[:, None])
         x = np.einsum("...k,...kj->...j", X * root, vectors)
         return cls(values.clip(min=0), x, np.ascontiguousarray(vectors.swapaxes(-1, -2)))
 
-    def __getitem__(self, index: Any) -> "Modes":
+    def __getitem__(self, index: Any) -> Modes:
         return Modes(self.values[index], self.x[index], self.vectors[index])
 
     def log_factor(self, correlations: Array, present: Array | float) -> float:

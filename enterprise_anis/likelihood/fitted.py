@@ -5,13 +5,15 @@ the mean amplitude of that integral, and at each pulsar's mean red spectrum give
 Powers are in units of a dataset's median A².
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.records import Array
+from ..noise.fits import NoiseFits
 from ..noise.posterior import NoisePosterior
-from ..noise.refit import NoiseFits
 from ..pairs import Products
 from .auto_power import AutoPower
 from .scans import (

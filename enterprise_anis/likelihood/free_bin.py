@@ -6,6 +6,8 @@ eq-bin-power in docs/method.md. Red noise and the other bins stay at the dataset
 Powers are in units of the bin's posterior mean for an isotropic sky.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,7 +39,7 @@ class FreeBin(Scanner):
         super().__init__(terms, self._modes_of(powers))
 
     @classmethod
-    def of_each(cls, terms: Terms, products: Products, places: Sequence[int]) -> list["FreeBin"]:
+    def of_each(cls, terms: Terms, products: Products, places: Sequence[int]) -> list[FreeBin]:
         """Return the scanners of some bins, which share all that depends on no bin."""
         powers, auto = (
             BinPowers(products),

@@ -4,6 +4,8 @@ Pulsar a's common power changes from the model's by t_a = Γ_aa − present, so 
 auto-power is Σ_a Δ_a(t_a) (eq-added-power of docs/method.md).
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.records import Array

@@ -10,6 +10,8 @@ to ln Λ, less the same of each pulsar alone. Every null draw needs that for abo
 and modes, so it is done in single precision, with the hypotheses along the last axis of each array.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -5,6 +5,8 @@ both. A sky's Earth term has full rank, but there is only one, so it needs no ap
 rank and no compiled code.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +25,7 @@ class PatternTerms:
     pattern: Array
 
     @classmethod
-    def build(cls, positions: Array, sky: Sky) -> "PatternTerms":
+    def build(cls, positions: Array, sky: Sky) -> PatternTerms:
         """Return the terms of pulsars at some unit vectors, shape (n_pulsars, 3)."""
         both = Sky.isotropic().correlations(positions), sky.correlations(positions) / sky.mean
         return cls(*(matrix - np.diag(matrix.diagonal()) / 2 for matrix in both))
@@ -33,7 +35,7 @@ class PatternTerms:
         """The pattern's Earth term in each pulsar, shape (n_pulsars, 1), as for one source."""
         return self.pattern.diagonal()[:, None].astype(np.float32)
 
-    def weighted(self, weights: Array) -> "PatternTerms":
+    def weighted(self, weights: Array) -> PatternTerms:
         """Return the terms for pulsars of some weights, which here are the same for any."""
         return self
 

@@ -1,5 +1,7 @@
 """`sky_posterior`: samples of the sky, beside samples of its prior."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any

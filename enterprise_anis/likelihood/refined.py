@@ -1,5 +1,7 @@
 """A source's likelihood on HEALPix pixels that are split where its posterior is narrow."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -27,7 +29,7 @@ class RefinedMap(Record):
     log_ratio: Array
 
     @classmethod
-    def of(cls, log_ratio: Array, towards: Callable[[Array], Array]) -> "RefinedMap | None":
+    def of(cls, log_ratio: Array, towards: Callable[[Array], Array]) -> RefinedMap | None:
         """Refine a map in ring order until it resolves the posterior; None if it does already.
 
         `towards` gives the log-likelihood ratios of sources in some directions, shape (n, 3).

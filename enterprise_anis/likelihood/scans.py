@@ -8,6 +8,8 @@ approximation of `low_rank`, and gives the statistic that data and null draws ar
 The scanners differ in how they treat the noise: see `known_noise`, `fitted` and `free_bin`.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -9,6 +9,8 @@ estimate is the most likely share f₀, plus one Newton step with the Fisher inf
 which vanishes unless f₀ is 0 or 1. Its error is 1/√I at the mean of f over the likelihood.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,6 +4,8 @@ The pulsars that matter have nearly the same time span, and so nearly the same e
 Taking those as exactly the same splits the likelihood into a small problem for each mode.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +30,7 @@ class SharedModes:
     axes: Array
 
     @classmethod
-    def of(cls, Z: Array, unit: Array, first_bin: int = 0) -> "SharedModes":
+    def of(cls, Z: Array, unit: Array, first_bin: int = 0) -> SharedModes:
         """Return the modes of the bins from `first_bin` on, one for each entry of `unit`.
 
         A mode's information on the cross-correlations is Σ z_a z_b over all pairs. At least two
@@ -44,7 +46,7 @@ class SharedModes:
         n_kept = max(1 + int(np.argmax(held >= _INFORMATION * held[-1])), 2)
         return cls(columns, unit, weights, axes[:, :n_kept])
 
-    def in_unit(self, unit: Array) -> "SharedModes":
+    def in_unit(self, unit: Array) -> SharedModes:
         """Return the same modes for a multiple of Φ."""
         ratio = float(unit[0] / self.unit[0])
         return replace(self, unit=unit, weights=self.weights * ratio, axes=self.axes * ratio**0.5)

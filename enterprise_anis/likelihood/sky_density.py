@@ -7,12 +7,14 @@ posterior given its auto-power. Sampling those too makes the result exact, and t
 sampler, as the sky can move while they stay.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
 from ..noise.ladder import final_fall
-from ..noise.lattice import lattice_of
+from ..noise.lattice import Lattice
 from ..noise.posterior import NoisePosterior
 from ..sky.response import harmonic_response
 from .exact import Modes
@@ -43,7 +45,7 @@ class SkyDensity:
         for a, (pulsar, red, y) in enumerate(
             zip(data.pulsars, grid.pulsars, data.whitened, strict=True)
         ):
-            nodes = lattice_of(pulsar, grid.gamma, red.level).nodes(red.node >= 0)
+            nodes = Lattice(pulsar, grid.gamma, red.level).nodes(red.node >= 0)
             values, x = nodes.values * self._unit, nodes.x(y) * np.sqrt(self._unit)
             measured = (values / (1 + values)).sum(axis=1)
             order = np.argsort(-measured, kind="stable")  # so a small move changes the noise little

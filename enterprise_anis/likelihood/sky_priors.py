@@ -1,5 +1,7 @@
 """Priors of skies in the harmonic bases, each a function of standard normal numbers."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,5 +1,7 @@
 """`strain_limits`: upper limits on one circular binary, by frequency and direction."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """From the likelihood of a binary at single frequencies to limits on its strain in each band."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,5 +1,7 @@
 """The priors of a source's strength, and the few strengths at which it is computed."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +26,7 @@ class Strengths:
     refine: Array
 
     @classmethod
-    def fractions(cls, n_knots: int) -> "Strengths":
+    def fractions(cls, n_knots: int) -> Strengths:
         """Return a fraction f of the power that is uniform between 0 and 1.
 
         The likelihood changes fastest towards f = 1, so the spline is in u = −ln(1 − 0.9 f). Knot
@@ -43,7 +45,7 @@ class Strengths:
         return cls(knots, edges, through(stretched((edges[1:] + edges[:-1]) / 2)))
 
     @classmethod
-    def ratios(cls, n_knots: int) -> "Strengths":
+    def ratios(cls, n_knots: int) -> Strengths:
         """Return a power that is log-uniform from 0.1 to 1000 times some unit."""
         logs, edges = np.linspace(-1, 3, n_knots - 1), np.linspace(-1, 3, _FINE + 1)
         through = CubicSpline(logs, np.eye(logs.size + 1)[1:])

@@ -1,5 +1,7 @@
 """Sampling a `SkyDensity` with emcee's ensembles."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Any

@@ -6,6 +6,8 @@ of Φ^½ Z Φ^½. With λ its eigenvalue and x the component of Φ^½ X along it
     Δ(t) = ½ Σ_modes [x² t / (1 + λt) − ln(1 + λt)].
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -9,6 +9,8 @@ which is eq-added-power of docs/method.md for the two eigenmodes of z. The pulsa
 uncorrelated.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cache
 

@@ -1,5 +1,7 @@
 """What a reader should know of a noise posterior: where it leans on its priors or its grid."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from itertools import compress
 

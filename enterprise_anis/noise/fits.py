@@ -4,6 +4,8 @@ The estimate is the median common A², and each pulsar's mean red spectrum given
 (eq-noise-estimate of docs/method.md). The data and the null draws get it from the same code.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -35,13 +37,13 @@ class NoiseFits:
     strays: Mapping[tuple[int, int], RedGrid] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, grid: NoiseGrid, width: int) -> "NoiseFits":
+    def of(cls, grid: NoiseGrid, width: int) -> NoiseFits:
         """Return the fit of the one dataset that a grid was made for, with a given `width`."""
         p = [_as_one_dataset(red) for red in grid.pulsars]
         spectra = [red.spectra for red in grid.pulsars]
         return cls(grid.ladder, grid.curves[:, None], p, spectra, width)
 
-    def only(self, chosen: Array) -> "NoiseFits":
+    def only(self, chosen: Array) -> NoiseFits:
         """Return the fits of the datasets that a mask of shape (n_datasets,) chooses."""
         if chosen.all():
             return self

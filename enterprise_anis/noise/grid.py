@@ -6,6 +6,8 @@ posterior, and keeps the cells that matter. All share one amplitude grid, a `Lad
 are called rungs.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,7 +58,7 @@ class RedGrid(Record):
     curve: Array
 
     @classmethod
-    def of(cls, lattice: Lattice, cells: Array, y: Array, powers: Array) -> "RedGrid":
+    def of(cls, lattice: Lattice, cells: Array, y: Array, powers: Array) -> RedGrid:
         """Compute the posterior on some cells of a lattice.
 
         Parameters
@@ -140,7 +142,7 @@ class RedGrid(Record):
         beside = binary_dilation(self.node < 0) & (self.node >= 0)
         return np.isin(np.arange(len(self.log_p)), self.node[beside])
 
-    def pruned(self) -> "RedGrid":
+    def pruned(self) -> RedGrid:
         """Return the posterior with only its `relevant` cells."""
         node = _numbered(self.relevant(), self.node == 0)
         kept = np.r_[0, self.node[node > 0]]
@@ -185,7 +187,7 @@ class NoiseGrid(Record):
     pulsars: tuple[RedGrid, ...]
 
     @classmethod
-    def fit(cls, data: FourierData, gamma: float) -> "NoiseGrid":
+    def fit(cls, data: FourierData, gamma: float) -> NoiseGrid:
         """Find the grids that resolve the posterior of some data, and the posterior on them.
 
         The coarsest lattices place the amplitude grid. Each pulsar's lattice is then refined.

@@ -9,6 +9,8 @@ A log-likelihood is smooth in A² where the process is faint, and in log A where
 is smooth in j everywhere, and a few rungs are enough to interpolate it.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -44,7 +46,7 @@ class Ladder(Record):
     rungs: int = field(default=16, metadata=ADDED)
 
     @classmethod
-    def spanning(cls, prior: Prior, bottom: float, top: float) -> "Ladder":
+    def spanning(cls, prior: Prior, bottom: float, top: float) -> Ladder:
         """Return the grid of the fewest rungs for a range of amplitudes.
 
         Parameters
@@ -60,7 +62,7 @@ class Ladder(Record):
         """
         return cls(prior, top, max((top - bottom) / (_FEWEST_RUNGS - 1), FINE_STEP), _FEWEST_RUNGS)
 
-    def with_rungs(self, rungs: int) -> "Ladder":
+    def with_rungs(self, rungs: int) -> Ladder:
         """Return the grid with the same A₀ and top, and another number of rungs."""
         return replace(self, step=self.step * (self.rungs - 1) / (rungs - 1), rungs=rungs)
 

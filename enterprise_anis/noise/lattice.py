@@ -9,6 +9,8 @@ The decompositions are most of the work of a noise posterior, and do not depend 
 residuals. So a lattice makes each when it is first needed, and keeps it for other datasets.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -100,7 +102,7 @@ class Lattice:
             vectors=np.concatenate(vectors),
         )
 
-    def _row(self, number: int) -> "_Row":
+    def _row(self, number: int) -> _Row:
         """Return a row. If R φ_red^½ = Uᵀ s W at a red A of 1, then C = Uᵀ (1 + s² A_red²) U."""
         assert self.red is not None
         if number not in self._rows:
@@ -136,11 +138,6 @@ class _Row:
             self._values[new], self._vectors[new] = values.clip(min=0), vectors.swapaxes(1, 2)
             self._done[new] = True
         return self._values[columns], self._vectors[columns]
-
-
-def lattice_of(pulsar: FourierPulsar, gamma: float, level: int) -> Lattice:
-    """Return a new lattice, which shares nothing with others. The arguments are `Lattice`'s."""
-    return Lattice(pulsar, gamma, level)
 
 
 class Lattices:

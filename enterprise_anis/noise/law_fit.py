@@ -5,6 +5,8 @@ log-likelihood is the sum of the bins' at its log10_rho. Models are compared by 
 see "The spectrum posterior" in docs/method.md.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 

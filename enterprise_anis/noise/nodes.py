@@ -10,6 +10,8 @@ are the eigenvectors V of Gᵀ C⁻¹ G, λ are its eigenvalues, and x = Vᵀ G�
 yᵀ C⁻¹ y depend on the data.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -70,7 +72,7 @@ class Nodes:
         each = zip(by_slope, self.common, self.precisions, self.axes, strict=True)
         return np.concatenate([(Vt @ UG.T * p[:, None]) @ U for Vt, UG, p, U in each])
 
-    def trimmed(self, unit: float, faintest: float) -> "Nodes":
+    def trimmed(self, unit: float, faintest: float) -> Nodes:
         """Return the nodes in another unit of A², and without the modes that hardly measure it.
 
         Parameters
@@ -115,7 +117,7 @@ class NodeLikelihood:
     @classmethod
     def of(
         cls, nodes: Nodes, log_prior: Array, powers: Array, dtype: DTypeLike = float
-    ) -> "NodeLikelihood":
+    ) -> NodeLikelihood:
         """Tabulate the offsets and gains.
 
         Parameters

@@ -3,9 +3,11 @@
 This is what the user sees of eq-noise-posterior (docs/method.md); `grid` computes it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,7 @@ from ..storage import Saveable, Table, fingerprint, stored
 from .edges import RED_DETECTED, posterior_notes
 from .fits import NoiseFits
 from .grid import NoiseGrid
+from .marginalised import N_SAMPLES, Marginalised
 from .refit import Refitter
 from .sampling import sample
 from .slopes import fit_slopes, slope_prior
@@ -124,10 +127,11 @@ class NoisePosterior(Described, Saveable, Record):
         """A fingerprint of all that decides the posterior."""
         return _key(self.data, self.gamma)
 
-    @property
-    def _refitter(self) -> Refitter:
-        """The tables for null draws. They are too large to send with each task, or to keep."""
-        return once_per_process("refitter", self._key, partial(Refitter, self.data, self.best))
+    @cached_property
+    def _marginalised(self) -> Marginalised:
+        """The optimal statistic at samples of this posterior, which are always the same ones."""
+        samples = self.sample(N_SAMPLES)
+        return Marginalised.of(self.data.over_chain(samples, n_draws=N_SAMPLES, gamma=self.gamma))
 
     def refit(self, whitened: Sequence[Array]) -> NoiseFits:
         """Fit the noise of draws that are like these data, on the data's grids.
@@ -146,7 +150,7 @@ class NoisePosterior(Described, Saveable, Record):
             The posterior of each draw.
         """
         with one_blas_thread():
-            stays, fits = self._refitter(whitened)
+            stays, fits = Refitter(self.data, self.best)(whitened)
         if not stays.all():
             warn(
                 "these draws are unlike the data, so their fits are rough: "
@@ -154,15 +158,15 @@ class NoisePosterior(Described, Saveable, Record):
             )
         return fits
 
-    def _refit_any(self, whitened: Sequence[Array]) -> list["Refit"]:
-        """Fit the noise of any draws, given as for `refit`.
+    def _refit_any(self, refitter: Refitter, whitened: Sequence[Array]) -> list[Refit]:
+        """Fit the noise of any draws, given as for `refit`, with a refitter of these data.
 
         Draws that are like these data are fitted together on their grids, and come first. Any other
         gets a posterior of its own, as data would, which takes a hundred times as long.
         """
         grid, found = self.best, []
         with one_blas_thread():
-            stays, fits = self._refitter(whitened)
+            stays, fits = refitter(whitened)
             if stays.any():
                 rows = np.flatnonzero(stays)
                 found.append(Refit(rows, self, [y[rows] for y in whitened], fits.only(stays)))

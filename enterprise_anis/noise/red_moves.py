@@ -4,6 +4,8 @@ A pulsar's red noise is a point of the unit square: its γ and its log10 A, each
 way through its prior's range. Arrays of points have shape (n_pulsars, n_chains, 2).
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.records import Array

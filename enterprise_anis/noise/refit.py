@@ -5,6 +5,8 @@ There eq-node-likelihood of docs/method.md costs only matrix products. Those gri
 the data allow, so each draw is checked for having left them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,8 +20,6 @@ from .grid import NoiseGrid, RedGrid, node_log_prior
 from .ladder import tamed
 from .lattice import Lattice, array_lattices
 from .nodes import NodeLikelihood
-
-__all__ = ["REFIT_BLOCK", "NoiseFits", "Refitter"]
 
 #: Draws that are refitted together. Like `pairs.draws.BLOCK`, it is part of what a seed gives.
 REFIT_BLOCK = 20

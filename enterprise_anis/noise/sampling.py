@@ -1,5 +1,7 @@
 """Continuous samples of eq-noise-posterior (docs/method.md), from its values on grids."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

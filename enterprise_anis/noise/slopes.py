@@ -1,5 +1,7 @@
 """A free common slope: the posterior at several fixed slopes, placed where its mass is."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

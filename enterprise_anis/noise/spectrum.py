@@ -1,5 +1,7 @@
 """`spectrum_posterior`: the common power in each frequency bin, jointly with all red noise."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

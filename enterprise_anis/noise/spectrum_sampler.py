@@ -6,6 +6,8 @@ log10_rho, half the log10 of its variance in s², as in enterprise's ``free_spec
 The prior is eq-spectrum-prior of docs/method.md, or else uniform.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -9,6 +9,8 @@ where i and j are the sine and the cosine. That costs N³, where the dense matri
 It is the matrix of eq-pair-covariance (docs/method.md) all the same.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,9 +42,7 @@ class BinCovariance:
     norm: Array
 
     @classmethod
-    def of(
-        cls, products: Products, template: Template, index: Array, orf: Array
-    ) -> "BinCovariance":
+    def of(cls, products: Products, template: Template, index: Array, orf: Array) -> BinCovariance:
         """Build the covariance for a template that picks one bin.
 
         Parameters

@@ -1,5 +1,7 @@
 """The covariance between pair correlations under an isotropic background."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.checks import require_memory

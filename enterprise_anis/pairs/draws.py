@@ -4,6 +4,8 @@ A draw therefore depends on the seed and its own number alone: not on how many a
 for, nor on which worker makes it.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -46,7 +48,7 @@ class SkyMixer:
     bin_roots: Mapping[int, Array]
 
     @classmethod
-    def build(cls, sky: Injection, positions: Array, n_bins: int) -> "SkyMixer":
+    def build(cls, sky: Injection, positions: Array, n_bins: int) -> SkyMixer:
         """Prepare a sky for an array; the arguments are as for `sky_correlations`."""
         everywhere, by_bin = sky_correlations(sky, positions, n_bins)
         return cls(symmetric_root(everywhere), {k: symmetric_root(v) for k, v in by_bin.items()})
@@ -108,7 +110,7 @@ class EnsembleSampler:
         positions: Array,
         index: Array,
         sky: Injection = None,
-    ) -> "EnsembleSampler":
+    ) -> EnsembleSampler:
         """Prepare draws of a sky.
 
         Parameters

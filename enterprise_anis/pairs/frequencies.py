@@ -1,5 +1,7 @@
 """Pair correlations bin by bin (Gersbach et al. 2025, PRD 111, 023027)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +64,7 @@ def bin_template(spectrum: Array, place: int) -> Template:
     return Template(np.eye(spectrum.size)[place], spectrum / spectrum[place])
 
 
-def split_by_frequency(pairs: Pairs, *, narrowband: bool = False) -> "PerFrequency":
+def split_by_frequency(pairs: Pairs, *, narrowband: bool = False) -> PerFrequency:
     """Return the pairs of every frequency bin (eq-pairs).
 
     Parameters
@@ -143,7 +145,7 @@ class PerFrequency(Described, Saveable, Record, Sequence[Pairs]):
         """
         return draw(self.ensemble_sampler(sky), n, seed, (len(self), self.bins[0].rho.size))
 
-    def with_rho(self, rho: ArrayLike) -> "PerFrequency":
+    def with_rho(self, rho: ArrayLike) -> PerFrequency:
         """Return the same bins with other correlations, such as one of `draw`'s.
 
         Parameters

@@ -1,5 +1,7 @@
 """The files in which holodeck leaves its populations."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from pathlib import Path

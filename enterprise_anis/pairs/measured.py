@@ -1,5 +1,7 @@
 """What measured pairs hold, and the amplitudes of correlation patterns in them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

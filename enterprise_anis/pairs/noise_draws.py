@@ -1,5 +1,7 @@
 """The pairs of one dataset at many draws of its noise."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
@@ -28,7 +30,7 @@ class ChainPairs(Sequence[P], Generic[P]):
             return replace(self, samples=self.samples[item])
         return self._pairs_at(self.samples[item])
 
-    def mapped(self, change: Callable[[P], P]) -> "ChainPairs[P]":
+    def mapped(self, change: Callable[[P], P]) -> ChainPairs[P]:
         """Return the same draws, each passed through a function."""
         return replace(self, _pairs_at=lambda row: change(self._pairs_at(row)))
 

@@ -1,5 +1,7 @@
 """`Pairs`, the data of every fit: how they are made, changed and shown."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -39,7 +41,7 @@ class Pairs(Described, Saveable, Drawable):
         names: Sequence[str] | None = None,
         index: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
-    ) -> "Pairs":
+    ) -> Pairs:
         """Build pairs from plain arrays.
 
         Parameters
@@ -107,7 +109,7 @@ class Pairs(Described, Saveable, Drawable):
         template: Template,
         settings: Mapping[str, Any],
         notes: tuple[str, ...] = (),
-    ) -> "Pairs":
+    ) -> Pairs:
         """Build all pairs of an array from its X and Z (eq-pairs).
 
         Parameters
@@ -127,7 +129,7 @@ class Pairs(Described, Saveable, Drawable):
         rho, sigma = template.estimate(products, index)
         return cls(names, positions, index, rho, sigma, products, template, None, settings, notes)
 
-    def with_rho(self, rho: ArrayLike) -> "Pairs":
+    def with_rho(self, rho: ArrayLike) -> Pairs:
         """Return the same array with other correlations, such as one of `draw`'s.
 
         Parameters
@@ -144,7 +146,7 @@ class Pairs(Described, Saveable, Drawable):
         settings = {**self.settings, "rho_replaced": True}
         return replace(self, rho=real_array(rho, "rho", unit=self._unit), settings=settings)
 
-    def drop(self, *names: str | Iterable[str]) -> "Pairs":
+    def drop(self, *names: str | Iterable[str]) -> Pairs:
         """Return the pairs without some pulsars.
 
         Parameters

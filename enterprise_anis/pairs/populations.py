@@ -1,5 +1,7 @@
 """Populations of binaries: in each universe the loudest, and the Gaussian strain of the rest."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 
@@ -125,7 +127,7 @@ class HolodeckPopulation(Record, Population):
     hc_bg: Array
 
     @classmethod
-    def read(cls, path: PathLike, *, sample: int | None = None) -> "HolodeckPopulation":
+    def read(cls, path: PathLike, *, sample: int | None = None) -> HolodeckPopulation:
         """Read one sample of a library's parameters.
 
         Parameters
@@ -213,7 +215,7 @@ class Universe(Record):
         n_pulsars: int,
         seed: int,
         realisation: int = 0,
-    ) -> "Universe":
+    ) -> Universe:
         """Draw the waves of one realisation.
 
         Parameters

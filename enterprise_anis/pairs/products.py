@@ -1,5 +1,7 @@
 """X_a and Z_a, and the estimator that turns them into pair correlations."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,7 +29,7 @@ class Products(Record):
     #: The variance in s² of each frequency's coefficients that the noise model gives the process.
     spectrum: Array
 
-    def select(self, pulsars: Array) -> "Products":
+    def select(self, pulsars: Array) -> Products:
         """Return the products of some of the pulsars.
 
         Parameters

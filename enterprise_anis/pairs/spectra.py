@@ -1,5 +1,7 @@
 """Power-law spectra on a Fourier basis, in enterprise's normalisation."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.records import Array

@@ -1,5 +1,7 @@
 """Checks of what a user hands over as pairs."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 

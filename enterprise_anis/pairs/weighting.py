@@ -1,5 +1,7 @@
 """Noise weighting of pairs, and least-squares amplitudes of correlation patterns."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,7 +23,7 @@ class Weighting:
     factor: Array
 
     @classmethod
-    def from_covariance(cls, covariance: Array) -> "Weighting":
+    def from_covariance(cls, covariance: Array) -> Weighting:
         """Factor a positive definite covariance of shape (n_pairs, n_pairs)."""
         try:
             return cls(scipy.linalg.cholesky(covariance, lower=True, check_finite=False))

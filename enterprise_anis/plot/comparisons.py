@@ -1,5 +1,7 @@
 """Several named results in one figure."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 from collections.abc import Sequence
@@ -38,7 +40,7 @@ class _Map:
     signed: bool = False
 
     @classmethod
-    def of(cls, result: Result) -> "_Map | None":
+    def of(cls, result: Result) -> _Map | None:
         result = main_figures.main_part(result)
         if isinstance(result, SearchResult):
             if isinstance(result.fit, ExcessMap):

@@ -1,5 +1,7 @@
 """Forecasts against baseline, and sweeps of the ideal array."""
 
+from __future__ import annotations
+
 import re
 from typing import Any
 

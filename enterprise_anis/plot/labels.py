@@ -4,6 +4,8 @@ Where a label fits depends on the size of the figure, so the labels are arranged
 is drawn. Each in turn takes the free spot nearest to its point, and gets a line if that is far.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Mollweide maps in equatorial coordinates, with right ascension rising to the left."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

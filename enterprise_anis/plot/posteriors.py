@@ -1,5 +1,7 @@
 """Posteriors: of the noise, of a point source, and of the sky."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The common power in each frequency bin."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Whitened residuals, which are standard normal if the noise model is right."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """A search's spectrum, null distribution, correlations and frequency bins."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -13,7 +15,6 @@ from ..searches.ranks import threshold
 from ..searches.results.base import Result
 from ..searches.results.chain import ChainSearch
 from ..searches.results.frequencies import FrequencySearch
-from ..searches.results.marginalised import Marginalised
 from ..searches.results.sky import SearchResult, fit_of
 from ..searches.subject import NULL_NAMES
 from ..sky.correlations import hellings_downs
@@ -136,7 +137,7 @@ def correlations(
     isotropic = pairs.optimal_statistic() if fit is None else fit.optimal_statistic
     model = None if fit is None else fit.model
     if isinstance(result, SearchResult) and result.noise is not None:
-        pairs = Marginalised.of(result.noise).pairs
+        pairs = result.noise._marginalised.pairs
         marginalised = pairs.optimal_statistic()
         # The fit is at the noise estimate, so only its departure from Hellings–Downs carries over.
         change = marginalised.amplitude2 - isotropic.amplitude2

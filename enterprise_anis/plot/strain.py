@@ -1,5 +1,7 @@
 """Limits on the strain of one binary, against frequency and on the sky."""
 
+from __future__ import annotations
+
 from itertools import cycle
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What the plots share: colours that the colour-blind can tell apart, and new axes."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager

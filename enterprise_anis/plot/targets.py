@@ -1,5 +1,7 @@
 """Searches in given directions, and for a given sky."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.axes import Axes
 

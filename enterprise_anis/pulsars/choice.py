@@ -1,5 +1,7 @@
 """Which of the pulsars in some files are left out, decided as early as their names allow."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar

@@ -1,10 +1,11 @@
 """What TOAs are selected by: their dates, and labels such as telescope, backend or a flag."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,13 @@ from ..core.units import has_unit
 from ..fourier.dates import HIGHEST_MJD
 from .names import bare
 from .pulsar import Pulsar, backends_of, telescopes_of
+from .telescopes import site_name, site_of_backend
 
 #: One value, or any of several.
 Values = str | int | Iterable[str | int]
 _MJD_ZERO = datetime.datetime(1858, 11, 17)
 #: The range of numbers that are calendar years. As MJDs they would be in the 1860s.
 _YEARS = 1900, 2200
-#: NANOGrav's feather files name no telescopes, but each of its instruments stood at one.
-_SITE_OF_INSTRUMENT = {
-    "ASP": "arecibo", "PUPPI": "arecibo", "GASP": "gbt", "GUPPI": "gbt", "VEGAS": "gbt",
-    "YUPPI": "vla", "CHIME": "chime",
-}  # fmt: skip
 
 
 def as_mjd(date: Any, name: str, first_mjd: float) -> float:
@@ -109,12 +106,12 @@ class Label:
     spelling: Callable[[str], str] = str
 
     @classmethod
-    def backend(cls, psrs: Sequence[Pulsar]) -> "Label":
+    def backend(cls, psrs: Sequence[Pulsar]) -> Label:
         """Return the backends, as the noise keys name them."""
         return cls("backend", [backends_of(psr)[None] for psr in psrs])
 
     @classmethod
-    def flag(cls, psrs: Sequence[Pulsar], flag: str) -> "Label":
+    def flag(cls, psrs: Sequence[Pulsar], flag: str) -> Label:
         """Return a flag of the tim files, named with its dash or without."""
         flag = str(flag).removeprefix("-")
         known = {name.split("#")[0] for psr in psrs for name in psr.flags}
@@ -128,26 +125,26 @@ class Label:
         return cls(f"-{flag}", values)
 
     @classmethod
-    def telescope(cls, psrs: Sequence[Pulsar]) -> "Label":
+    def telescope(cls, psrs: Sequence[Pulsar]) -> Label:
         """Return the telescopes, under one name each. Every TOA must have one."""
         values, inferred = [], []
         for psr in psrs:
             sites = telescopes_of(psr)
             if (unnamed := sites == "").any():
-                sites = np.where(unnamed, _translated(backends_of(psr), _site_of_backend), sites)
+                sites = np.where(unnamed, _translated(backends_of(psr), site_of_backend), sites)
                 inferred.append(psr.name)
             if (sites == "").any():
                 raise InputError(
                     f"{psr.name} does not say which telescope took its TOAs; select them by "
                     f"backend, of which it has {listing(np.unique(backends_of(psr)))}, or by a flag"
                 )
-            values.append(_translated(sites, _site_name)[None])
+            values.append(_translated(sites, site_name)[None])
         if inferred:
             warn(
                 "these name no telescopes, which are taken from the names of NANOGrav's backends: "
                 + listing(inferred)
             )
-        return cls("telescope", values, _site_name)
+        return cls("telescope", values, site_name)
 
     def matches(self, wanted: Sequence[str]) -> list[Array]:
         """Return each pulsar's mask of the TOAs with any of some values, which must all occur."""
@@ -162,18 +159,3 @@ class Label:
 def _translated(values: Array, translate: Callable[[str], str]) -> Array:
     distinct, places = np.unique(values, return_inverse=True)
     return np.array([translate(value) for value in distinct.tolist()])[places]
-
-
-def _site_of_backend(backend: str) -> str:
-    return _SITE_OF_INSTRUMENT.get(backend.rpartition("_")[2], "")
-
-
-@cache
-def _site_name(code: str) -> str:
-    """Return PINT's name of an observatory, such as ``arecibo`` for ``ao`` or ``3``."""
-    from pint.observatory import Observatory  # slow to import
-
-    for name, aliases in Observatory.names_and_aliases().items():
-        if code.lower() in (alias.lower() for alias in (name, *aliases)):
-            return str(name)
-    return code.lower()

@@ -1,5 +1,7 @@
 """The columns of a design matrix that a part of the TOAs still needs."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 

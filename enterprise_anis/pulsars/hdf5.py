@@ -1,5 +1,7 @@
 """h5pulsar's HDF5 files, read without h5pulsar (which needs tempo2)."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What pulsars' names tell: which are one pulsar's, and which those of a globular cluster."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 

@@ -1,5 +1,7 @@
 """Finding pulsar files in folders."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from pathlib import Path

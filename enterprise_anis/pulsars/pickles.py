@@ -1,5 +1,7 @@
 """Pickled pulsars: enterprise's own, or those of any simulator that gives them its attributes."""
 
+from __future__ import annotations
+
 import io
 import pickle
 from collections.abc import Iterator, Mapping

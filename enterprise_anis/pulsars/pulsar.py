@@ -1,5 +1,7 @@
 """Enterprise pulsars from plain arrays, and their feather files."""
 
+from __future__ import annotations
+
 import contextlib
 import io
 import logging

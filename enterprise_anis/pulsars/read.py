@@ -1,5 +1,7 @@
 """`read_pulsars`: files or folders in, enterprise pulsars out."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path

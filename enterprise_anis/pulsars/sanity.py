@@ -1,5 +1,7 @@
 """Faults in loaded pulsars that would otherwise give wrong numbers in silence."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """`select_toas`: a part of some pulsars' TOAs, as pulsars of their own."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any

@@ -6,6 +6,8 @@ right length but hold other TOAs' values, also in a feather file that is saved a
 enterprise_extensions' ``mask_filter`` and ``cadence_filter`` do the same.
 """
 
+from __future__ import annotations
+
 import re
 from typing import Any
 

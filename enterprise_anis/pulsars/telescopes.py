@@ -1,5 +1,7 @@
 """One name for each telescope, whichever of its codes a file or a user gives."""
 
+from __future__ import annotations
+
 import re
 from functools import cache
 

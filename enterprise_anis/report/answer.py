@@ -1,5 +1,7 @@
 """What the first screen of a report says, beside its verdict."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..searches.analysis import Analysis

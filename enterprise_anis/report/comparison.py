@@ -1,5 +1,7 @@
 """The parts of a report on several named results."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from matplotlib.axes import Axes

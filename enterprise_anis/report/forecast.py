@@ -1,5 +1,7 @@
 """The report's section on a forecast."""
 
+from __future__ import annotations
+
 from functools import partial
 
 from .. import plot

@@ -1,5 +1,7 @@
 """The sections of a report on the noise check."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 

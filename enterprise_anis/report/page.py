@@ -1,5 +1,7 @@
 """The HTML of a report. All text is escaped here, and all images are embedded."""
 
+from __future__ import annotations
+
 import base64
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """A report's figures as PDFs at a journal's column width, and its main tables as LaTeX."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path

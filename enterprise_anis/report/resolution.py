@@ -1,5 +1,7 @@
 """The section of a report on how sharply its maps see."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,7 +36,7 @@ class Resolution:
     spread: PointSpread
 
     @classmethod
-    def of(cls, result: Fit, direction: tuple[float, float]) -> "Resolution":
+    def of(cls, result: Fit, direction: tuple[float, float]) -> Resolution:
         """Find the resolution of a fit in some direction."""
         return cls(result, resolved_l(result.pairs), point_spread(result, *direction))
 

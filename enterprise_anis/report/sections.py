@@ -1,5 +1,7 @@
 """Which plots and tables each kind of result gets. A section's first plot is its main one."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 

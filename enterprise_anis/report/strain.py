@@ -1,5 +1,7 @@
 """The report's section on limits on the strain of one binary."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 

@@ -1,5 +1,7 @@
 """`write_report`: one page on all results of the same data."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import traceback
+import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, TimeoutError
@@ -15,6 +16,7 @@ import numpy as np
 from ..core.errors import WorkerError, warn
 from ..core.numerics import one_blas_thread
 from ..core.records import Array
+from .memo import once_per_process
 from .pool import LocalPool
 from .relay import Caught, catching, reissue, this_process
 
@@ -39,12 +41,17 @@ def work_through(work: Work, batch: list[Any]) -> Array:
         return np.stack([work(item) for item in batch])
 
 
-def _task(work: Work, batch: list[Any], caller: tuple[str, int]) -> tuple[Array, list[Caught]]:
+def _task(
+    work: Work, batch: list[Any], caller: tuple[str, int], run: str
+) -> tuple[Array, list[Caught]]:
     """In a worker: return a batch's results, and its warnings if the caller is another process."""
     if caller == this_process():
         return work_through(work, batch), []
+    # Each task brings a fresh copy of the work. The first of a run serves all the others, so that
+    # what it has set up, such as each pulsar's factored TNT, is set up once.
+    first = once_per_process("work", run, lambda: work)
     with catching() as caught:
-        return work_through(work, batch), list(caught)
+        return work_through(first, batch), list(caught)
 
 
 def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[Any]]]) -> Parts:
@@ -57,12 +64,12 @@ def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[
     window = min(4 * getattr(executor, "_max_workers", _TASKS_IN_FLIGHT), _TASKS_IN_FLIGHT)
     pending: deque[tuple[int, list[Any], Future[Any]]] = deque()
     issued: set[tuple[str, type[Warning]]] = set()
-    is_connected = _watch_scheduler(executor)
+    is_connected, run = _watch_scheduler(executor), uuid.uuid4().hex
 
     def submit(batch: list[Any]) -> Future[Any]:
         if not is_connected():
             raise CancelledError
-        return executor.submit(_task, work, batch, this_process())
+        return executor.submit(_task, work, batch, this_process(), run)
 
     def error_of(future: Future[Any]) -> BaseException | None:
         """Wait for a task, and return its error or None.

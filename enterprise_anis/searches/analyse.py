@@ -1,5 +1,7 @@
 """`analyse`: all that the search command does, as one call."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any

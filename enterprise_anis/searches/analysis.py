@@ -1,5 +1,7 @@
 """`Analysis`: several searches of the same data and the checks beside them, with one verdict."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """`Batch`: datasets of one array, as a statistic sees them. The data are a batch of one."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,17 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.records import Array, freeze
+from ..core.errors import UnavailableError
+from ..core.records import Array, Inspectable, freeze
 from ..noise.bin_power import BinPowers
+from ..noise.fits import NoiseFits
 from ..noise.posterior import NoisePosterior
-from ..noise.refit import NoiseFits
 from ..pairs import Pairs, Products
 from ..pairs.frequencies import bin_template
 from .subject import Subject
 
 
-class Batch(ABC):
+class Batch(Inspectable, ABC):
     """Some datasets of one array: the data alone, or a block of simulated ones.
 
     Each quantity is computed when it is first used, and is then shared by all statistics.
@@ -67,12 +69,14 @@ class Batch(ABC):
         """Each dataset's X and Z, at its own noise."""
         like = self._subject.pairs
         if like.products is None or like.settings.get("rho_replaced"):
-            raise InputError(
+            raise UnavailableError(
                 "this statistic needs Fourier data, or pairs with the X and Z that gave their "
                 "rho; for bare rho and sigma use the Radiometer or another basis"
             )
         if self._subject.null == "gaussian":
-            raise InputError("this statistic needs X and Z, which the Gaussian null does not draw")
+            raise UnavailableError(
+                "this statistic needs X and Z, which the Gaussian null does not draw"
+            )
         return [products for products in self._products if products is not None]
 
     @property

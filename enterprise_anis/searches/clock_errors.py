@@ -1,5 +1,7 @@
 """Whether the data prefer a monopole or a dipole, as errors of the clock or the ephemeris give."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import count
 

@@ -1,5 +1,7 @@
 """`compare`: several named results, side by side."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

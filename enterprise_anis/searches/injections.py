@@ -1,5 +1,7 @@
 """How often an array detects an injected sky."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """Whether one pulsar, or a few, drive an anisotropy."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

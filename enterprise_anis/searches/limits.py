@@ -1,5 +1,7 @@
 """Upper limits on C_l, from injections of ever stronger skies."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

@@ -4,6 +4,8 @@ These are its value, its peak, and the power at a given place. A figure that a r
 have is NaN.
 """
 
+from __future__ import annotations
+
 import math
 from numbers import Real
 from typing import Any
@@ -15,7 +17,6 @@ from ..fitting.fit import brightest
 from ..sky import geometry
 from .results.base import Result, is_map
 from .results.frequencies import FrequencySearch
-from .results.marginalised import Marginalised
 from .results.sky import SearchResult, stated_peak
 from .results.source import SourceSearch
 from .results.targets import TargetSearch
@@ -37,7 +38,7 @@ def value_of(result: Result) -> tuple[str, float]:
     """Return the name and the value of the number that a result quotes."""
     result = main_part(result)
     if isinstance(result, Significance) and result.noise is not None:
-        return result.outcome.quantity, float(Marginalised.of(result.noise).snr.mean())
+        return result.outcome.quantity, float(result.noise._marginalised.snr.mean())
     if isinstance(result, SourceSearch | TargetSearch):
         return "log Bayes factor", result.log_bayes_factor
     return result.outcome.quantity, float(np.median(result.outcome.observed, axis=0).max())

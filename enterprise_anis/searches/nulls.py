@@ -3,18 +3,22 @@
 A null knows no statistic.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from ..core.records import Array
 from ..noise.posterior import NoisePosterior
-from ..noise.refit import REFIT_BLOCK
+from ..noise.refit import REFIT_BLOCK, Refitter
 from ..noise.spectrum import SpectrumPosterior
 from ..pairs import Pairs
 from ..pairs.draws import BLOCK, EnsembleSampler, GaussianSampler, Injection, SkyMixer
+from ..running.memo import once_per_process
 from ..sky.correlations import Pattern
 from .batch import Batch, EnsembleBatch, GaussianBatch, RefitBatch
 from .subject import Subject
@@ -51,7 +55,7 @@ class GaussianNull:
         amplitude2: float | None,
         pair_covariance: bool,
         extra: Sequence[Pattern],
-    ) -> "GaussianNull":
+    ) -> GaussianNull:
         """Prepare draws of each of the `estimators`, at `amplitude2` or else at its own Â²."""
         samplers = {}
         for pairs in estimators:
@@ -94,7 +98,7 @@ class RefitNull:
     block: ClassVar[int] = REFIT_BLOCK
 
     @classmethod
-    def of(cls, subject: Subject, sky: SkyMixer) -> "RefitNull":
+    def of(cls, subject: Subject, sky: SkyMixer) -> RefitNull:
         """Return draws with the spectrum that the subject asks for."""
         return cls(subject, sky, subject.spectrum_posterior if subject.spectrum == "any" else None)
 
@@ -117,7 +121,10 @@ class RefitNull:
     def draw(self, n: int, rng: np.random.Generator) -> list[Part]:
         """Return `n` refitted datasets. One that left the data's grids is a part of its own."""
         parts: list[Part] = []
-        for refit in self.noise._refit_any(self.whitened(n, rng)):
+        # The refitter's tables are too large to send with each task, or to keep with a result.
+        build = partial(Refitter, self.noise.data, self.noise.best)
+        refitter = once_per_process("refitter", self.noise._key, build)
+        for refit in self.noise._refit_any(refitter, self.whitened(n, rng)):
             like = self.subject if refit.noise is self.noise else self.subject.of_other(refit.noise)
             parts.append((refit.rows, RefitBatch(like, refit.whitened, refit.fits)))
         return parts

@@ -1,5 +1,7 @@
 """`Outcome`: where the data stand among the null draws; and the verdict on one or several."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property

@@ -1,5 +1,7 @@
 """A search that is set up: statistics prepared for some data, and their values for any draws."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,7 +43,7 @@ class Method:
         statistics: Sequence[Basis | Statistic],
         pair_covariance: bool = False,
         extra: Sequence[Pattern] = (),
-    ) -> "Method":
+    ) -> Method:
         """Hand the options to the statistics that take them; at least one must."""
         extra = (extra,) if isinstance(extra, str) or callable(extra) else tuple(extra)
         plain = [_as_statistic(statistic) for statistic in statistics]
@@ -58,7 +60,7 @@ class Method:
         """For each statistic, whether the pair covariance and the extra patterns reach it."""
         return [statistic._weighted(False, ()) is not None for statistic in self.statistics]
 
-    def on(self, subject: Subject) -> "Search":
+    def on(self, subject: Subject) -> Search:
         """Prepare the statistics for some data; of a chain, for its first noise draw."""
         if subject.bins is not None:
             for statistic in self.statistics:
@@ -155,7 +157,7 @@ class Search:
         by_bin = any(isinstance(ready, PreparedBins) for ready in self.prepared)
         return not (self.subject.null == "gaussian" and by_bin)
 
-    def draws(self, sky: Injection = None, amplitude2: float | None = None) -> "SkyDraws":
+    def draws(self, sky: Injection = None, amplitude2: float | None = None) -> SkyDraws:
         """Return the source of the values of a sky's draws. A² is that of the Gaussian null."""
         subject, method = self.subject, self.method
         if subject.null == "refit":

@@ -1,5 +1,7 @@
 """p-values and thresholds from null draws, which lie along the first axis of every array."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.checks import number

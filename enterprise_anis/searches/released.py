@@ -4,6 +4,8 @@ Those are fits in one basis at fixed noise. Its refitted draws and its source se
 random numbers, so their checkpoints are not taken up.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import make_dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """Long runs of null draws: in blocks for one dataset, or a few for each of many datasets."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

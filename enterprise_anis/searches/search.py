@@ -1,5 +1,7 @@
 """`search`: a statistic of the data, ranked among that of isotropic skies."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """`significance`: whether the pulsars are correlated as Hellings and Downs say at all."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -24,7 +26,6 @@ from .nulls import RefitNull
 from .outcome import Outcome, p_in_words, spectral_facts
 from .ranks import LEVEL
 from .results.base import BuiltinResult
-from .results.marginalised import Marginalised
 from .run import Draws, Trials, checked_draws
 from .subject import Searchable, Subject
 
@@ -79,7 +80,7 @@ class Significance(BuiltinResult):
     def _snr_in_words(self) -> str:
         if self.noise is None:
             return f"S/N {self.snr:.2f}"
-        return Marginalised.of(self.noise).snr_in_words
+        return self.noise._marginalised.snr_in_words
 
     @property
     def verdict(self) -> str:
@@ -94,7 +95,7 @@ class Significance(BuiltinResult):
         }
         summary["template_gamma"] = self.gamma
         if self.noise is not None:
-            summary["noise_marginalised"] = Marginalised.of(self.noise).summary()
+            summary["noise_marginalised"] = self.noise._marginalised.summary()
         return summary
 
     def _tests(self) -> list[dict[str, str]]:
@@ -105,7 +106,7 @@ class Significance(BuiltinResult):
         """Return the S/N and its p-value."""
         facts = {"optimal statistic": str(self.optimal_statistic)}
         if self.noise is not None:
-            facts = Marginalised.of(self.noise).facts()
+            facts = self.noise._marginalised.facts()
             facts["p-value"] = "that of the S/N at each pulsar's mean red spectrum"
         facts["null"] = f"{self.n_null} {NULLS[self.null]}, seed {self.seed}"
         spectral = spectral_facts(self.spectrum, self.gamma)

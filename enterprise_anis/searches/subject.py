@@ -1,5 +1,7 @@
 """What is searched, and the null that it allows."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -59,7 +61,7 @@ class Subject:
         spectrum: str = "model",
         seed: int = 0,
         one_of_many: bool = False,
-    ) -> "Subject":
+    ) -> Subject:
         """Fit the noise of Fourier data, and choose the null and its spectrum."""
         one_of(spectrum, "spectrum", SPECTRA)
         subject = cls._of_any_kind(data, null)
@@ -73,12 +75,12 @@ class Subject:
             )
         return replace(subject, spectrum=spectrum, seed=seed, one_of_many=one_of_many)
 
-    def of_other(self, noise: NoisePosterior) -> "Subject":
+    def of_other(self, noise: NoisePosterior) -> Subject:
         """Return other Fourier data under the same null, as one of many."""
         return Subject.of(noise, self.null, self.spectrum, self.seed, one_of_many=True)
 
     @classmethod
-    def _of_any_kind(cls, data: Searchable, null: str) -> "Subject":
+    def _of_any_kind(cls, data: Searchable, null: str) -> Subject:
         one_of(null, "null", ("auto", *NULL_NAMES))
         if isinstance(data, FourierData | NoisePosterior):
             noise = fixed_slope_posterior(data)
@@ -97,7 +99,7 @@ class Subject:
         return replace(subject, null="ensemble")
 
     @classmethod
-    def _of_sequence(cls, data: Sequence[Pairs], null: str) -> "Subject":
+    def _of_sequence(cls, data: Sequence[Pairs], null: str) -> Subject:
         if isinstance(data, ChainPairs) and len(data):
             return cls(data[0], null, chain=data)
         if not (isinstance(data, Sequence) and data and all(isinstance(p, Pairs) for p in data)):
@@ -163,7 +165,7 @@ class Subject:
         # A chain's draws are made on demand, so its samples stand for them.
         return self.null, self.pairs, self.bins, getattr(self.chain, "samples", self.chain)
 
-    def without(self, name: str) -> "Subject":
+    def without(self, name: str) -> Subject:
         """Return the data without one pulsar. Fourier data have their noise fitted anew."""
         if self.noise is not None:
             fewer = quiet_posterior(self.noise.data.drop(name), self.noise.gamma)

@@ -1,5 +1,7 @@
 """The built-in engine: enterprise pulsars with a linear timing model, and no timing package."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.checks import require_memory
-from ..core.errors import warn_grouped
+from ..core.errors import TooLargeError, warn_grouped
 from ..core.records import Array
 from ..pairs.spectra import DAY, YEAR, fourier_basis
 from ..pulsars.pulsar import Pulsar, make_pulsar, write_feather
@@ -55,7 +57,7 @@ class BuiltinEngine:
             for term in (p.timing.others if p.timing else ())
         )
         size = sum(p.mjd.size * (_PER_TOA + _n_windows(p)) for p in self.dataset.pulsars)
-        require_memory(size, f"simulating {sum(map(len, self.toas)):,} TOAs")
+        require_memory(size, f"simulating {sum(map(len, self.toas)):,} TOAs", TooLargeError)
         return list(map(_design, self.dataset.pulsars, self.toas))
 
     def pulsars(self, delays: Sequence[Array]) -> list[Pulsar]:

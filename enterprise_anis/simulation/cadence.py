@@ -4,6 +4,8 @@ An epoch is a DMX window or, for a pulsar that has none, a session. Whether an e
 what is put before it, depends on no later one, so a longer schedule begins with a shorter one.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

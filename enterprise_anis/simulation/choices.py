@@ -1,5 +1,7 @@
 """The arguments of `Dataset`'s edits, checked: which pulsars and telescope, and what to add."""
 
+from __future__ import annotations
+
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

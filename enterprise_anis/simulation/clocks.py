@@ -5,6 +5,8 @@ last correction; and their files end at different dates. The simulation follows 
 tabulates for PINT what tempo2 applied at each observation.
 """
 
+from __future__ import annotations
+
 import ctypes
 from collections import defaultdict
 from typing import Any

@@ -1,5 +1,7 @@
 """`Dataset`: an array's observing schedule and noise, to extend, edit, cut and simulate."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -61,7 +63,7 @@ class Dataset(Described, Record):
         checked_names([pulsar.name for pulsar in self.pulsars], len(self.pulsars))
 
     @classmethod
-    def _from_plan(cls, plan: Plan) -> "Dataset":
+    def _from_plan(cls, plan: Plan) -> Dataset:
         dataset = cls(plan.pulsars())
         object.__setattr__(dataset, "_plan", plan)
         return dataset
@@ -81,7 +83,7 @@ class Dataset(Described, Record):
         dm_units: str = "auto",
         par_dialect: str = "auto",
         realistic: bool = False,
-    ) -> "Dataset":
+    ) -> Dataset:
         """Take the epochs and errors of real pulsars.
 
         Parameters
@@ -107,7 +109,7 @@ class Dataset(Described, Record):
         return cls(observe(psrs, resolved, params, realistic))
 
     @classmethod
-    def bundled(cls, name: str) -> "Dataset":
+    def bundled(cls, name: str) -> Dataset:
         """Return NANOGrav's 12.5-yr array, ``"ng12"``, or its 15-yr one, ``"ng15"``.
 
         They have the real epochs, DMX windows, FD terms and JUMPs, in two sub-bands as after
@@ -130,7 +132,7 @@ class Dataset(Described, Record):
         return cls(schedules.read(bundled(f"{name}_schedule.npz")))
 
     @classmethod
-    def from_table(cls, path: PathLike) -> "Dataset":
+    def from_table(cls, path: PathLike) -> Dataset:
         """Build evenly spaced epochs from a table that `summary` made.
 
         A table has no radio frequencies, and so no DMX: `bundled` gives the realistic array.
@@ -155,7 +157,7 @@ class Dataset(Described, Record):
         cadence: float = CADENCE,
         error: float = 2e-7,
         seed: int = 0,
-    ) -> "Dataset":
+    ) -> Dataset:
         """Return an ideal array: equal pulsars at random places, with white noise alone.
 
         Parameters
@@ -200,7 +202,7 @@ class Dataset(Described, Record):
         """The years from the first TOA to the last."""
         return float(max(pulsar.mjd[-1] for pulsar in self.pulsars) - self.start) / YEAR_DAYS
 
-    def extended(self, years: float = 20, *, new_per_year: float = 0, seed: int = 0) -> "Dataset":
+    def extended(self, years: float = 20, *, new_per_year: float = 0, seed: int = 0) -> Dataset:
         """Keep the real epochs, and go on as in each pulsar's last year up to the baseline.
 
         No TOA is added before the data end, and a pulsar that has none in their last two years is
@@ -233,7 +235,7 @@ class Dataset(Described, Record):
         newcomers = plan.newcomers + tuple(p.name for p in longer if p.name not in old)
         return self._from_plan(replace(plan, unedited=longer, end=end, newcomers=newcomers))
 
-    def cut(self, years: float) -> "Dataset":
+    def cut(self, years: float) -> Dataset:
         """Keep the first `years`, and the pulsars that have more than 12 sessions by then.
 
         Parameters
@@ -262,7 +264,7 @@ class Dataset(Described, Record):
         """Return the MJD at which a baseline ends, with a margin for rounding."""
         return self.start + number(years, "years", 0, most) * YEAR_DAYS + 1e-6
 
-    def averaged(self) -> "Dataset":
+    def averaged(self) -> Dataset:
         """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR.
 
         A realistic pulsar keeps two sub-bands of each observation, which measure its DM.
@@ -276,7 +278,7 @@ class Dataset(Described, Record):
             return self._with(edits.Averaging())
         return self._from_plan(replace(plan, unedited=tuple(map(edits.averaged, self.pulsars))))
 
-    def shifted(self, days: float) -> "Dataset":
+    def shifted(self, days: float) -> Dataset:
         """Return the same schedule, with its edits, at another time.
 
         Parameters
@@ -296,7 +298,7 @@ class Dataset(Described, Record):
             Plan(moved, plan.data_end + days, plan.end + days, later, plan.newcomers)
         )
 
-    def _with(self, edit: Edit) -> "Dataset":
+    def _with(self, edit: Edit) -> Dataset:
         plan = self._planned
         return self._from_plan(replace(plan, edits=(*plan.edits, edit)))
 
@@ -313,7 +315,7 @@ class Dataset(Described, Record):
         error: float | None = None,
         telescope: str | None = None,
         seed: int = 0,
-    ) -> "Dataset":
+    ) -> Dataset:
         """Add pulsars, each with the schedule, bands, timing terms and noise of an existing one.
 
         That pulsar is taken without edits, as it was timed in its last year of data before `start`.
@@ -360,7 +362,7 @@ class Dataset(Described, Record):
         days: float | None = None,
         pulsars: Names | None = None,
         telescope: str | None = None,
-    ) -> "Dataset":
+    ) -> Dataset:
         """Observe more or less often, by repeating whole epochs or by leaving some out.
 
         An epoch is a DMX window with all its sessions or, without DMX, a session. A repeat lies
@@ -396,7 +398,7 @@ class Dataset(Described, Record):
         factor: float,
         pulsars: Names | None = None,
         telescope: str | None = None,
-    ) -> "Dataset":
+    ) -> Dataset:
         """Scale the TOA errors, as a better receiver or longer integrations would.
 
         EQUAD and ECORR stay, and so limit the gain. In an `averaged` or bundled dataset the errors
@@ -419,7 +421,7 @@ class Dataset(Described, Record):
         names, site = choices.selection(self._planned, pulsars, telescope)
         return self._with(edits.Errors(as_mjd(start, "start"), names, site, factor))
 
-    def without_pulsars(self, pulsars: Names, *, start: DateLike) -> "Dataset":
+    def without_pulsars(self, pulsars: Names, *, start: DateLike) -> Dataset:
         """Stop timing some pulsars. Their earlier TOAs stay in the array.
 
         Parameters
@@ -436,7 +438,7 @@ class Dataset(Described, Record):
         names = choices.chosen_names(self._planned.everyone(), pulsars, "pulsars")
         return self._with(edits.Stop(as_mjd(start, "start"), names))
 
-    def without_telescope(self, telescope: str, *, start: DateLike) -> "Dataset":
+    def without_telescope(self, telescope: str, *, start: DateLike) -> Dataset:
         """Close a telescope. Pulsars that are also timed elsewhere keep those TOAs.
 
         No pulsar moves to another telescope. Those that `new_per_year` brings after `start` are

@@ -1,5 +1,7 @@
 """Dates as people give them: calendar years, MJDs, ISO strings and astropy times."""
 
+from __future__ import annotations
+
 import datetime
 import math
 from typing import Any

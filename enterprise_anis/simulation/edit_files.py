@@ -1,5 +1,7 @@
 """Edits and scenarios in JSON files, under the names of `Dataset`'s methods and their arguments."""
 
+from __future__ import annotations
+
 import difflib
 import inspect
 import re

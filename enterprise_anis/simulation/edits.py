@@ -4,6 +4,8 @@ Extending and cutting act on the unedited pulsars, and the edits are then made a
 come in any order, and scenarios share every TOA that their edits leave alone.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -39,7 +41,7 @@ class Edit:
             chosen &= telescopes(pulsar) == self.telescope
         return chosen
 
-    def applied(self, pulsars: Sequence[Observations], plan: "Plan") -> list[Observations]:
+    def applied(self, pulsars: Sequence[Observations], plan: Plan) -> list[Observations]:
         """Return the edited pulsars, without those that have no TOA left."""
         edited = []
         for pulsar in pulsars:
@@ -47,11 +49,11 @@ class Edit:
             edited.append(self.changed(pulsar, chosen, plan) if chosen.any() else pulsar)
         return [pulsar for pulsar in edited if pulsar is not None]
 
-    def changed(self, pulsar: Observations, chosen: Array, plan: "Plan") -> Observations | None:
+    def changed(self, pulsar: Observations, chosen: Array, plan: Plan) -> Observations | None:
         """Return one pulsar with the TOAs of the mask `chosen` changed."""
         raise NotImplementedError
 
-    def shifted(self, days: float) -> "Edit":
+    def shifted(self, days: float) -> Edit:
         """Return the same edit at another time."""
         return replace(self, start=self.start + days)
 
@@ -65,7 +67,7 @@ class Edit:
 class Stop(Edit):
     """No more TOAs of some pulsars, or from a telescope."""
 
-    def changed(self, pulsar: Observations, chosen: Array, plan: "Plan") -> Observations | None:
+    def changed(self, pulsar: Observations, chosen: Array, plan: Plan) -> Observations | None:
         """Leave out the TOAs. A pulsar that `new_per_year` brings later is timed elsewhere."""
         if self.names is None and pulsar.name in plan.newcomers and pulsar.mjd[0] >= self.start:
             return moved_to(NO_TELESCOPE, pulsar, chosen)
@@ -81,7 +83,7 @@ class Errors(Edit):
 
     factor: float = 1.0
 
-    def changed(self, pulsar: Observations, chosen: Array, plan: "Plan") -> Observations:
+    def changed(self, pulsar: Observations, chosen: Array, plan: Plan) -> Observations:
         """Scale the errors."""
         return replace(pulsar, errors=np.where(chosen, self.factor, 1) * pulsar.errors)
 
@@ -96,7 +98,7 @@ class Cadence(Edit):
     factor: float = 1.0
     days: float | None = None
 
-    def changed(self, pulsar: Observations, chosen: Array, plan: "Plan") -> Observations:
+    def changed(self, pulsar: Observations, chosen: Array, plan: Plan) -> Observations:
         """Repeat epochs, or leave some out."""
         return with_other_cadence(pulsar, self.start, chosen, self.factor, self.days)
 
@@ -119,7 +121,7 @@ class Addition(Edit):
     seed: int = 0
     number: int = 0
 
-    def applied(self, pulsars: Sequence[Observations], plan: "Plan") -> list[Observations]:
+    def applied(self, pulsars: Sequence[Observations], plan: Plan) -> list[Observations]:
         """Return the pulsars, and after them the new ones that have begun by the plan's end."""
         added = []
         for i, model in enumerate(self.models):
@@ -133,7 +135,7 @@ class Addition(Edit):
             added.append(moved_to(self.telescope or NO_TELESCOPE, new))
         return [*pulsars, *added]
 
-    def shifted(self, days: float) -> "Addition":
+    def shifted(self, days: float) -> Addition:
         """Return the same pulsars at another time."""
         models = tuple(replace(model, mjd=model.mjd + days) for model in self.models)
         return replace(self, start=self.start + days, models=models)
@@ -149,7 +151,7 @@ class Averaging(Edit):
 
     start: float = -np.inf
 
-    def changed(self, pulsar: Observations, chosen: Array, plan: "Plan") -> Observations:
+    def changed(self, pulsar: Observations, chosen: Array, plan: Plan) -> Observations:
         """Average the TOAs."""
         return averaged(pulsar)
 
@@ -175,7 +177,7 @@ class Plan:
     newcomers: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, pulsars: tuple[Observations, ...]) -> "Plan":
+    def of(cls, pulsars: tuple[Observations, ...]) -> Plan:
         """Return the plan of an array that has not been extended, cut or edited."""
         return cls(pulsars, present_date(pulsars), float(max(p.mjd[-1] for p in pulsars)))
 

@@ -4,6 +4,8 @@ Every draw is made in the order of time, from a stream that does not know the la
 extension therefore begins with the very TOAs of a shorter one.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """The folders of a simulation's realisations: whose each is, whether it is whole, and its files."""
 
+from __future__ import annotations
+
 import re
 import shutil
 from contextlib import suppress
@@ -30,7 +32,7 @@ def folder_name(number: int) -> str:
     return f"realisation_{number:03d}"
 
 
-def realisations_in(out: Path) -> dict[int, "Realisation"]:
+def realisations_in(out: Path) -> dict[int, Realisation]:
     """Return all that bears a realisation's name in a folder, by number."""
     found = {}
     for path in sorted(out.glob("realisation_*")):
@@ -55,7 +57,7 @@ class Realisation:
     released: bool = False
 
     @classmethod
-    def at(cls, folder: Path) -> "Realisation":
+    def at(cls, folder: Path) -> Realisation:
         """Read a folder's record."""
         try:
             record = read_json(folder / RECORD)
@@ -101,7 +103,7 @@ class Realisation:
         if not any(self.folder.iterdir()):
             self.folder.rmdir()
 
-    def require_room_for(self, new: "Realisation") -> None:
+    def require_room_for(self, new: Realisation) -> None:
         """Refuse if another realisation's files would replace any that are not ours.
 
         Where the record is lost, a file is known by being the same as its replacement.
@@ -119,7 +121,7 @@ class Realisation:
                 "never overwritten; move it away, or choose another place"
             )
 
-    def replace_by(self, new: "Realisation") -> None:
+    def replace_by(self, new: Realisation) -> None:
         """Move another realisation into this one's place. A user's own files stay."""
         self.require_room_for(new)
         self.remove()

@@ -5,6 +5,8 @@ the flag ``-pta NANOGrav``, it also needs an ECORR for every backend that is nam
 NANOGrav's. It has no other ECORR, and no process but red noise.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import replace

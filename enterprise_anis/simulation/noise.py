@@ -1,5 +1,7 @@
 """Realisations of white noise, red noise and the background: the same for both engines."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from types import SimpleNamespace
@@ -73,7 +75,7 @@ class Background:
     @classmethod
     def from_population(
         cls, population: Population, *, n_frequencies: int = 30, oversample: int = 1
-    ) -> "Background":
+    ) -> Background:
         """Return a background that is another universe of the population in each realisation.
 
         Parameters

@@ -1,5 +1,7 @@
 """When and how well one pulsar is observed."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -86,13 +88,13 @@ class Observations(Record):
         mjd: Array,
         errors: Array,
         red: dict[str, float] | None = None,
-    ) -> "Observations":
+    ) -> Observations:
         """Return one TOA an epoch at 1400 MHz, with errors that are the whole white noise."""
         noise = PulsarNoise({UNNAMED: WhiteNoise()}, {"red_noise": red} if red else {})
         freqs, backends = np.full(len(mjd), 1400.0), np.full(len(mjd), UNNAMED)
         return cls(name, position, mjd, errors, freqs, backends, noise)
 
-    def take(self, rows: Array, mjd: Array | None = None) -> "Observations":
+    def take(self, rows: Array, mjd: Array | None = None) -> Observations:
         """Return some of the TOAs, at their own dates or at others, in time order."""
         mjd = self.mjd[rows] if mjd is None else mjd
         order = np.argsort(mjd, kind="stable")
@@ -164,7 +166,7 @@ class Observations(Record):
             levels = np.r_[levels, np.where(np.bincount(groups) > 1, white.ecorr, 0.0)]
         return epochs, levels
 
-    def averaged(self) -> "Observations":
+    def averaged(self) -> Observations:
         """Return one TOA for each backend and session, whose error holds EFAC, EQUAD and ECORR."""
         epochs, levels = self.ecorr_epochs(self.mjd * DAY)
         weights = 1 / self.white_variances()
@@ -186,7 +188,7 @@ class Observations(Record):
         )
         return merged.take(np.arange(len(first)))
 
-    def without_radio_terms(self) -> "Observations":
+    def without_radio_terms(self) -> Observations:
         """Return `averaged` TOAs that keep the spin and orbital terms, but no DM, FD or JUMP."""
         averaged, terms = self.averaged(), self.timing
         if terms is None:

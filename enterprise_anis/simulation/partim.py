@@ -1,5 +1,7 @@
 """The text of a simulated pulsar's par and tim files."""
 
+from __future__ import annotations
+
 import itertools
 import re
 from collections.abc import Mapping

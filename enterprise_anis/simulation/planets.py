@@ -4,6 +4,8 @@ They come from ERFA's analytic series, astropy's "builtin" ephemeris, which need
 has the Earth to about 10 km, and the other planets to an arcminute or two.
 """
 
+from __future__ import annotations
+
 from functools import lru_cache
 
 import numpy as np

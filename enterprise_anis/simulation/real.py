@@ -1,5 +1,7 @@
 """From real pulsars and their noise to what a simulation keeps of them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

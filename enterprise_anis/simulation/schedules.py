@@ -1,5 +1,7 @@
 """The file of a bundled array: when, how well and in which bands each pulsar was observed."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from dataclasses import asdict

@@ -1,5 +1,7 @@
 """`simulate`: seeded realisations of a dataset, each in a folder with its true values."""
 
+from __future__ import annotations
+
 import shutil
 import tempfile
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """Averaging that keeps what an observation tells of dispersion."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

@@ -4,6 +4,8 @@ Each of three eras has a number of sessions and the one error that gives them th
 before the wide-band backends, since then, and the last year, which an extension continues.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Which telescope made each TOA, under one name whichever of its codes the files use."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

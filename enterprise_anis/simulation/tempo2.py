@@ -6,6 +6,8 @@ the analysis. The time scale is TT(TAI), which never ends. TOAs with no observat
 geocentre, and need no clock files; for the others see `clocks`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path

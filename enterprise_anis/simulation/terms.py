@@ -1,5 +1,7 @@
 """What a pulsar's timing model fits beyond spin-down and astrometry, and where TOAs came from."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -50,7 +52,7 @@ class TimingTerms(Record):
     others: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, psr: Pulsar) -> "TimingTerms":
+    def of(cls, psr: Pulsar) -> TimingTerms:
         """Read the terms off an enterprise pulsar's design matrix."""
         names, size = column_names(psr), len(psr.toas)
         design = np.asarray(psr.Mmat)
@@ -79,7 +81,7 @@ class TimingTerms(Record):
             tuple(name for name in names if not _KNOWN.fullmatch(name)),
         )
 
-    def take(self, rows: Array, shifts: Array) -> "TimingTerms":
+    def take(self, rows: Array, shifts: Array) -> TimingTerms:
         """Return the terms of some TOAs. Those moved by other `shifts` in days get new windows."""
         keys = np.column_stack([np.round(shifts, 2), self.windows[rows]])
         _, first, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)

@@ -1,5 +1,7 @@
 """What a pulsar's TOAs are worth once white noise, ECORR and the fit for DMX are allowed for."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.sparse import csr_array
 

@@ -1,5 +1,7 @@
 """Angles as catalogues write them: in degrees, or sexagesimal in hours or degrees."""
 
+from __future__ import annotations
+
 import re
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Circular black-hole binaries, and the timing delays that their waves cause."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -83,7 +85,7 @@ class Binaries(Record):
         super().__post_init__()
 
     @classmethod
-    def at_random(cls, frequency: Array, power: Array, rng: np.random.Generator) -> "Binaries":
+    def at_random(cls, frequency: Array, power: Array, rng: np.random.Generator) -> Binaries:
         """Place and turn binaries at random; `power` is each one's mean h_c² Δf / f = (8/5) h²."""
         ra, psi, phase, *cosines = rng.random((5, len(frequency)))
         polar, inclination = np.degrees(np.arccos(2 * np.array(cosines) - 1))
@@ -91,7 +93,7 @@ class Binaries(Record):
         return cls(frequency, strain, 360 * ra, 90 - polar, inclination, 180 * psi, 360 * phase)
 
     @classmethod
-    def from_table(cls, path: PathLike) -> "Binaries":
+    def from_table(cls, path: PathLike) -> Binaries:
         """Read a table whose columns are named as the fields; ``chirp_mass`` may be missing.
 
         A header may name another unit or a logarithm, as in ``ra (rad)`` or ``log10_mc``.

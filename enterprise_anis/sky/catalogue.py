@@ -1,5 +1,7 @@
 """Tables of objects on the sky, from a file or from memory: their directions and other columns."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Iterable, Mapping

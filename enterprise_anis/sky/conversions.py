@@ -1,5 +1,7 @@
 """Coefficients to and from the conventions of enterprise and healpy."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Correlation patterns that depend on the separation of two pulsars alone."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import numpy as np

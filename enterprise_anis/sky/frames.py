@@ -1,5 +1,7 @@
 """The frames in which maps and catalogues come, and their rotation to the equatorial one."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.checks import one_of

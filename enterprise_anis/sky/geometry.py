@@ -1,5 +1,7 @@
 """Directions on the sphere, pairs of them, and HEALPix pixels."""
 
+from __future__ import annotations
+
 import math
 from functools import cache
 

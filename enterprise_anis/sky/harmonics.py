@@ -1,5 +1,7 @@
 """Real spherical harmonics in the order l² + l + m, with (Y_1,-1, Y_1,0, Y_1,1) ∝ (y, z, x)."""
 
+from __future__ import annotations
+
 import math
 from functools import cache, lru_cache
 

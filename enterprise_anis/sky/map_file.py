@@ -1,5 +1,7 @@
 """Reading a HEALPix FITS map, in any ordering and frame."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,5 +1,7 @@
 """`Sky`: a distribution of gravitational-wave power, to inject or to search for."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -51,12 +53,12 @@ class Sky(Record):
         super().__post_init__()
 
     @classmethod
-    def isotropic(cls) -> "Sky":
+    def isotropic(cls) -> Sky:
         """Return P = 1."""
         return cls(np.array([ISOTROPIC_C00]))
 
     @classmethod
-    def from_clm(cls, clm: ArrayLike) -> "Sky":
+    def from_clm(cls, clm: ArrayLike) -> Sky:
         """Return the sky Σ c_lm Y_lm.
 
         Parameters
@@ -74,7 +76,7 @@ class Sky(Record):
         return cls(clm)
 
     @classmethod
-    def from_map(cls, power: ArrayLike, *, frame: str = "equatorial") -> "Sky":
+    def from_map(cls, power: ArrayLike, *, frame: str = "equatorial") -> Sky:
         """Return the sky of a HEALPix map, with each pixel's power at its centre.
 
         Parameters
@@ -101,7 +103,7 @@ class Sky(Record):
         return cls(np.array([floor * ISOTROPIC_C00]), centres[bright], excess, grids)
 
     @classmethod
-    def from_fits(cls, path: PathLike) -> "Sky":
+    def from_fits(cls, path: PathLike) -> Sky:
         """Return the sky in a HEALPix FITS file, scaled to a mean power of 1.
 
         Parameters
@@ -120,7 +122,7 @@ class Sky(Record):
         return sky * (1 / sky.mean)
 
     @classmethod
-    def from_table(cls, table: Any, *, weights: str | ArrayLike | None = None) -> "Sky":
+    def from_table(cls, table: Any, *, weights: str | ArrayLike | None = None) -> Sky:
         """Return a sky of mean power 1, with a point source at each galaxy of a table.
 
         Parameters
@@ -158,7 +160,7 @@ class Sky(Record):
         return cls(directions=catalogue.directions, powers=powers / powers.sum())
 
     @classmethod
-    def point(cls, ra: ArrayLike, dec: ArrayLike, power: ArrayLike = 1.0) -> "Sky":
+    def point(cls, ra: ArrayLike, dec: ArrayLike, power: ArrayLike = 1.0) -> Sky:
         """Return one or more unpolarised point sources, with no isotropic part.
 
         Parameters
@@ -177,7 +179,7 @@ class Sky(Record):
         return cls(directions=directions, powers=powers)
 
     @classmethod
-    def hotspot(cls, ra: float, dec: float, *, fraction: float = 0.5, width: float = 20) -> "Sky":
+    def hotspot(cls, ra: float, dec: float, *, fraction: float = 0.5, width: float = 20) -> Sky:
         """Return a sky of mean 1, with some of its power in one round patch.
 
         Parameters
@@ -203,7 +205,7 @@ class Sky(Record):
         return patch + (1 - fraction) * cls.isotropic()
 
     @classmethod
-    def dipole(cls, ra: float, dec: float, amplitude: float) -> "Sky":
+    def dipole(cls, ra: float, dec: float, amplitude: float) -> Sky:
         """Return P = 1 + amplitude cos θ, with θ the angle from (`ra`, `dec`) in degrees.
 
         Its C₁/C₀ is amplitude²/9. Power is nowhere negative, so `amplitude` lies from 0 to 1 and
@@ -224,7 +226,7 @@ class Sky(Record):
         return cls(clm)
 
     @classmethod
-    def population(cls, n_sources: int, *, slope: float = 1.5, seed: int = 0) -> "Sky":
+    def population(cls, n_sources: int, *, slope: float = 1.5, seed: int = 0) -> Sky:
         """Return randomly placed sources of total power 1, with counts N(> p) ∝ p^−slope.
 
         The default slope is that of equal sources spread evenly through Euclidean space.
@@ -243,7 +245,7 @@ class Sky(Record):
         powers = 1 + rng.pareto(number(slope, "slope", 0), n_sources)
         return cls(directions=directions, powers=powers / powers.sum())
 
-    def __add__(self, other: "Sky") -> "Sky":
+    def __add__(self, other: Sky) -> Sky:
         if not isinstance(other, Sky):
             return NotImplemented
         size, grids = max(self.smooth.size, other.smooth.size), np.r_[self._grids, other._grids]
@@ -254,7 +256,7 @@ class Sky(Record):
             grids if grids.any() else None,
         )
 
-    def __mul__(self, factor: float) -> "Sky":
+    def __mul__(self, factor: float) -> Sky:
         factor = number(factor, "a sky's factor", unit="")
         if factor < 0:
             raise InputError(f"a factor of {factor} would give the sky negative power")

@@ -1,5 +1,7 @@
 """HEALPix maps carried over to another frame and resolution."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..core.records import Array

@@ -1,5 +1,7 @@
 """Places on the sky that a user names."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -4,6 +4,8 @@ With the antenna patterns F of Pol et al. 2022, Γ_ab = (3 / 8π) ∫ P (F⁺_a 
 so that P = 1 gives Hellings–Downs with 1/2 at zero separation (eq-orf of docs/method.md).
 """
 
+from __future__ import annotations
+
 from functools import lru_cache
 
 import numpy as np

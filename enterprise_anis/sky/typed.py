@@ -1,5 +1,7 @@
 """Pulsars' coordinates in a table, and warnings where they contradict their names or units."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Tables as pandas frames: with names that are identifiers, and numbers in place of their text."""
 
+from __future__ import annotations
+
 import keyword
 import re
 import unicodedata

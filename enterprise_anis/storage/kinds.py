@@ -3,6 +3,8 @@
 Saving and loading both go by `KINDS`, so whatever can be saved opens in any process.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from importlib import import_module
 from typing import TypeVar

@@ -1,5 +1,7 @@
 """Tables as LaTeX that needs no package."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 

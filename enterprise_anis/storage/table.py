@@ -1,5 +1,7 @@
 """`Table`: named columns, for printing, CSV and LaTeX."""
 
+from __future__ import annotations
+
 import csv
 import io
 import math
@@ -50,10 +52,10 @@ class Table(Record):
     columns: Mapping[str, Array]
     #: A row to compare the others with, as a table with the same columns. It comes last in print,
     #: LaTeX and pandas. It is no part of `columns`, `rows`, the length or the CSV file.
-    footer: "Table | None" = field(default=None, kw_only=True, metadata=ADDED)
+    footer: Table | None = field(default=None, kw_only=True, metadata=ADDED)
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "Table":
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Table:
         """Build a table from rows that share their keys."""
         return cls({name: np.array([row[name] for row in rows]) for name in rows[0]})
 
@@ -63,7 +65,7 @@ class Table(Record):
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def where(self, **values: Any) -> "Table":
+    def where(self, **values: Any) -> Table:
         """Return the rows whose columns have the given values.
 
         Parameters
@@ -84,7 +86,7 @@ class Table(Record):
         keep = np.all([matches(name, value) for name, value in values.items()], axis=0)
         return Table({name: column[keep] for name, column in self.columns.items()})
 
-    def _with_footer(self) -> "Table":
+    def _with_footer(self) -> Table:
         """Return the table with its `footer`, if it has one, as an ordinary last row."""
         if self.footer is None:
             return self

@@ -110,6 +110,20 @@ def test_conditions_combine():
     assert np.array_equal(psr.toas, whole.toas[kept])
 
 
+def test_a_backends_own_site_counts_as_its_telescope():
+    psr = copy.deepcopy(PSRS[0])
+    psr._telescope = np.repeat(["jbdfb", "jbroach", "ncyobs", "effix"], 20)
+    (part,) = ea.select_toas(psr, drop_telescope="Jodrell")
+    assert np.array_equal(part.toas, psr.toas[40:])
+
+
+def test_a_selection_is_noted_in_the_results():
+    assert any(
+        "before MJD" in note or "to MJD" in note
+        for note in pairs_of(ea.select_toas(PSRS, end=56200)).notes
+    )
+
+
 def test_a_date_has_many_forms():
     dates = 55197, 2010, "2010-01-01", "55197", datetime.date(2010, 1, 1), Time("2010-01-01")
     for date in *dates, np.datetime64("2010-01-01"), 2010 * units.yr, 55197 * units.d:

@@ -98,6 +98,22 @@ def test_a_worker_that_goes_just_after_its_result_was_fetched_gives_our_own_erro
         Runner({"executor": pool}).map(unpack_wrongly, range(2), label="", inputs=None)
 
 
+def test_a_worker_keeps_the_work_of_a_run_and_so_its_set_up():
+    class Counter:
+        """Work that says how often this copy of it has been called."""
+
+        calls = 0
+
+        def __call__(self, item):
+            self.calls += 1
+            return np.array(self.calls)
+
+    with ea.process_pool(1) as pool:
+        runner = Runner({"executor": pool, "chunk_size": 1})
+        for _ in range(2):
+            assert runner.map(Counter(), range(3), label="", inputs=None).tolist() == [1, 2, 3]
+
+
 def unpack_wrongly(item):
     first, second = [item]
     return first + second

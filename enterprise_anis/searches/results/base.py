@@ -1,5 +1,7 @@
 """`Result`: what every search returns."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,5 +1,7 @@
 """`ChainSearch`: a fit at each noise draw of a chain, each against its own null."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

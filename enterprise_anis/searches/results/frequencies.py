@@ -1,5 +1,7 @@
 """`FrequencySearch`: a fit in every frequency bin, with a p-value for having looked in all."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -1,5 +1,7 @@
 """`SearchResult`: a fit in a basis, among the same fits to isotropic skies."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from ...core.checks import require_kind
 from ...core.display import Description
-from ...core.errors import InputError
+from ...core.errors import UnavailableError
 from ...core.records import Array
 from ...fitting.excess import ExcessMap
 from ...fitting.fit import Fit
@@ -18,7 +20,6 @@ from ...storage.archive import ADDED
 from .. import ranks
 from ..outcome import Outcome, p_in_words, p_text
 from .base import BuiltinResult
-from .marginalised import Marginalised
 
 NOT_MEASURED = "not measured"
 
@@ -93,7 +94,7 @@ class SearchResult(BuiltinResult):
     def pixel_p_values(self) -> Array:
         """For a map of S/N: how often any pixel of an isotropic sky outshines each pixel."""
         if not isinstance(self.fit, ExcessMap):
-            raise InputError("p-values for pixels need the Radiometer basis, or a CleanMap")
+            raise UnavailableError("p-values for pixels need the Radiometer basis, or a CleanMap")
         below = np.searchsorted(np.sort(self.null_snr), self.fit.excess_snr)
         return (1 + self.n_null - below) / (1 + self.n_null)
 
@@ -138,7 +139,7 @@ class SearchResult(BuiltinResult):
         }
         if self.noise is not None:
             summary["noise"] = self.noise.summary()
-            summary["noise_marginalised"] = Marginalised.of(self.noise).summary()
+            summary["noise_marginalised"] = self.noise._marginalised.summary()
         return summary
 
     def _tests(self) -> list[dict[str, str]]:
@@ -150,7 +151,7 @@ class SearchResult(BuiltinResult):
         facts = self.fit.facts()
         if self.noise is not None:  # at the noise estimate these would mislead
             del facts["S/N"], facts["χ²"]
-            facts |= Marginalised.of(self.noise).facts()
+            facts |= self.noise._marginalised.facts()
             if self.fit.pair_covariance or self.fit.extra:
                 facts["optimal statistic"] += "; of Hellings–Downs alone, in independent pairs"
         facts |= self._null_facts()

@@ -1,5 +1,7 @@
 """`SourceSearch`: what a search for a point source found."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,7 +62,7 @@ class SourceSearch(BuiltinResult):
     #: In a search of any bin, each bin's own statistic and p-value.
     bins: Table | None = None
     #: The same search by the correlations alone, if this one has the auto-power too.
-    correlations_only: "SourceSearch | None" = None
+    correlations_only: SourceSearch | None = None
     #: The seed of the null draws.
     seed: int = 0
     #: Assumptions and warnings.

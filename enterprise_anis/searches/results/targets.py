@@ -1,5 +1,7 @@
 """`TargetSearch`: what a search for a point source in given directions found."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -60,7 +62,7 @@ class TargetSearch(BuiltinResult):
     #: For each pulsar, how far the best target's statistic falls without it.
     influence: Array
     #: The same search by the cross-correlations alone, if this one has the auto-power too.
-    correlations_only: "TargetSearch | None" = None
+    correlations_only: TargetSearch | None = None
     #: ``"refit"`` or ``"ensemble"``.
     null: str = field()
     #: The p-value at or below which a source counts as found.

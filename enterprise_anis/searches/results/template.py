@@ -1,5 +1,7 @@
 """`TemplateSearch`: how much of the background's power follows a given sky."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

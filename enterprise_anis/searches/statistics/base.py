@@ -1,5 +1,7 @@
 """`Statistic`: the one thing in which searches differ."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.records import Array, Record
+from ...core.records import Array, Inspectable, Record
 from ...fitting.fit import Basis
 from ...pairs import Pairs
 from ...sky.correlations import Pattern
@@ -48,7 +50,7 @@ class Ranked:
         ]
 
 
-class Statistic:
+class Statistic(Inspectable):
     """A number by which a search ranks the data among null draws; larger is more anisotropic.
 
     Subclass it and write `values`. The data and the draws go through that one method, so the
@@ -137,7 +139,7 @@ class Statistic:
         """Return the columns that are ranked, where that depends on the set-up."""
         return self._ranked
 
-    def _weighted(self, pair_covariance: bool, extra: Sequence[Pattern]) -> "Statistic | None":
+    def _weighted(self, pair_covariance: bool, extra: Sequence[Pattern]) -> Statistic | None:
         """Return the statistic with these options of a fit, or None if it takes none."""
         return None
 

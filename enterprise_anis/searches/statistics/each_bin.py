@@ -1,5 +1,7 @@
 """`EachBin`: a sky fit in each frequency bin."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -77,12 +79,12 @@ class EachBin(Statistic):
             return "sky fit in each frequency bin"
         return f"sky fit in the frequency bins {listing(self.bins, 20)}"
 
-    def _ranked_of(self, prepared: "PreparedBins") -> slice:
+    def _ranked_of(self, prepared: PreparedBins) -> slice:
         if prepared.together:
             return slice(-1, None)
         return slice(ANISOTROPIC, None, FIRST_CL + self.basis.l_max + 1)
 
-    def prepare(self, data: Batch) -> "PreparedBins":
+    def prepare(self, data: Batch) -> PreparedBins:
         """Fit each bin of the data."""
         bins = self._split(data._subject.bins or data.pairs)
         free_power, refitted = data._subject.spectrum == "any", data.fits is not None
@@ -108,7 +110,7 @@ class EachBin(Statistic):
             )
         return [by_number[number] for number in self.bins]
 
-    def _weighted(self, pair_covariance: bool, extra: Sequence[Pattern]) -> "EachBin":
+    def _weighted(self, pair_covariance: bool, extra: Sequence[Pattern]) -> EachBin:
         twin = replace(self)
         object.__setattr__(twin, "_fit", self._fit._weighted(pair_covariance, extra))
         return twin
@@ -121,10 +123,10 @@ class EachBin(Statistic):
     def _identity(self, some_values: Callable[[], Array]) -> Any:
         return "each bin", self.bins, self._fit._identity(some_values)
 
-    def _kept(self, prepared: "PreparedBins") -> Array:
+    def _kept(self, prepared: PreparedBins) -> Array:
         return np.concatenate([self._fit._kept(one) for one in prepared.fits])
 
-    def _result(self, prepared: "PreparedBins", ranked: Ranked) -> FrequencySearch:
+    def _result(self, prepared: PreparedBins, ranked: Ranked) -> FrequencySearch:
         n_bins, results = len(prepared.fits), list[SearchResult]()
         scores = None
         if prepared.together:

@@ -1,5 +1,7 @@
 """A basis as a statistic: the anisotropic S/N of the best sky (Pol et al. 2022)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -53,17 +55,17 @@ class SkyFit(Statistic):
         """What results call the statistic."""
         return "sky fit"
 
-    def prepare(self, data: Batch) -> "PreparedFit":
+    def prepare(self, data: Batch) -> PreparedFit:
         """Fit the data."""
         return self.prepare_pairs(data.pairs[0], refitted=data.fits is not None)
 
-    def prepare_pairs(self, pairs: Pairs, *, refitted: bool) -> "PreparedFit":
+    def prepare_pairs(self, pairs: Pairs, *, refitted: bool) -> PreparedFit:
         """Fit the data's pairs, or those of one of their bins."""
         solver, found = prepare(pairs, self.basis, self.pair_covariance, self.extra)
         reweighted = refitted and not self.pair_covariance
         return PreparedFit(solver, found, Design(pairs, False, self.extra) if reweighted else None)
 
-    def _weighted(self, pair_covariance: bool, extra: Sequence[Pattern]) -> "SkyFit":
+    def _weighted(self, pair_covariance: bool, extra: Sequence[Pattern]) -> SkyFit:
         return replace(self, pair_covariance=pair_covariance, extra=extra)
 
     def _caveats(self, subject: Subject) -> tuple[str, ...]:
@@ -85,11 +87,11 @@ class SkyFit(Statistic):
         patterns = pattern_matrix(self.extra, np.linspace(0.1, 3, 9))
         return self.basis, self.pair_covariance, patterns
 
-    def _kept(self, prepared: "PreparedFit") -> Array:
+    def _kept(self, prepared: PreparedFit) -> Array:
         isotropic = prepared.fit.optimal_statistic
         return np.r_[isotropic.amplitude2, isotropic.error, prepared.fit.coefficients]
 
-    def _result(self, prepared: "PreparedFit", ranked: Ranked) -> SearchResult:
+    def _result(self, prepared: PreparedFit, ranked: Ranked) -> SearchResult:
         if ranked.kept is None:
             return SearchResult(**result_fields(prepared.fit, ranked), noise=ranked.subject.noise)
         return self.over_chain(ranked.typical(ANISOTROPIC), ranked)

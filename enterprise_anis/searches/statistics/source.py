@@ -1,5 +1,7 @@
 """`PointSource`: the Bayes factor of one source on top of the isotropic background."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any

@@ -1,5 +1,7 @@
 """A source search that is prepared for some data: its values, and the data's own maps."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any

@@ -1,5 +1,7 @@
 """`Targets`: the Bayes factor of a point source in each of some given directions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -114,10 +116,10 @@ class Targets(Statistic):
         """Return the columns of `TargetScans.values` with the auto-power, or those without."""
         return slice(0, len(self)) if own_power else slice(len(self), None)
 
-    def _ranked_of(self, prepared: "TargetScans") -> slice:
+    def _ranked_of(self, prepared: TargetScans) -> slice:
         return self._columns(self.own_power)
 
-    def prepare(self, data: Batch) -> "TargetScans":
+    def prepare(self, data: Batch) -> TargetScans:
         """Find each target's frequency bins, and set up the scans."""
         nearest = self._nearest_bins(data.products[0].frequencies)
         bins = [searched_bins(data, self.frequency_bin if k is None else k) for k in nearest]
@@ -144,7 +146,7 @@ class Targets(Statistic):
     def _identity(self, some_values: Callable[[], Array]) -> Any:
         return "targets", self.directions, np.nan_to_num(self.frequencies), self.frequency_bin
 
-    def _result(self, prepared: "TargetScans", ranked: Ranked) -> TargetSearch:
+    def _result(self, prepared: TargetScans, ranked: Ranked) -> TargetSearch:
         subject = ranked.subject
         if subject.chain is not None:  # show the noise draw with the best target's median
             columns = self._columns(self.own_power)
@@ -156,7 +158,7 @@ class Targets(Statistic):
                 return alone
             return replace(self._found(prepared, ranked, own_power=True), correlations_only=alone)
 
-    def _found(self, scans: "TargetScans", ranked: Ranked, *, own_power: bool) -> TargetSearch:
+    def _found(self, scans: TargetScans, ranked: Ranked, *, own_power: bool) -> TargetSearch:
         subject, pairs, columns = ranked.subject, scans.subject.pairs, self._columns(own_power)
         one_slope = None in scans.bins and subject.varying_slopes is None
         result = TargetSearch(

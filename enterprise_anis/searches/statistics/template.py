@@ -1,5 +1,7 @@
 """`SkyTemplate`: the share of the background's power that follows a given sky."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -83,7 +85,7 @@ class SkyTemplate(Statistic):
             )
         object.__setattr__(self, "sky", sky * (1 / sky.mean))
 
-    def prepare(self, data: Batch) -> "TemplateScan | TemplateFit":
+    def prepare(self, data: Batch) -> TemplateScan | TemplateFit:
         """Compute the template's correlations, and choose the method that the data allow."""
         terms = PatternTerms.build(data.positions, self.sky)
         if np.abs(terms.correlations(-1, 1)).max() < _ISOTROPIC:
@@ -103,7 +105,7 @@ class SkyTemplate(Statistic):
     def _identity(self, some_values: Callable[[], Array]) -> Any:
         return "template", self.sky
 
-    def _result(self, prepared: "TemplateScan | TemplateFit", ranked: Ranked) -> TemplateSearch:
+    def _result(self, prepared: TemplateScan | TemplateFit, ranked: Ranked) -> TemplateSearch:
         subject, notes = ranked.subject, ranked.notes
         with one_blas_thread():
             if subject.chain is not None:

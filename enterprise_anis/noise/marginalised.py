@@ -4,21 +4,21 @@ A search ranks its data at each pulsar's mean red spectrum. That mean errs on th
 the S/N and χ² found there are too low to quote, although they rank well.
 """
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...core.numerics import one_blas_thread
-from ...core.records import Array
-from ...noise.posterior import NoisePosterior
-from ...pairs import Pairs
-from ...running.memo import once_per_process
-from ...sky.correlations import hellings_downs
-from ...storage import fingerprint
+from ..core.numerics import one_blas_thread
+from ..core.records import Array
+from ..pairs import Pairs
+from ..sky.correlations import hellings_downs
 
-_SAMPLES = 300  # which give the mean S/N to 6% of its scatter
+#: So many samples of the noise give the mean S/N to 6% of its scatter.
+N_SAMPLES = 300
 
 
 @dataclass(frozen=True)
@@ -33,26 +33,20 @@ class Marginalised:
     pairs: Pairs
 
     @classmethod
-    def of(cls, noise: NoisePosterior) -> "Marginalised":
-        """Return the figures of some data, from the same samples at every call."""
-        key = fingerprint(noise.data, noise.gamma)
-        return once_per_process("marginalised", key, partial(cls._compute, noise))
-
-    @classmethod
-    def _compute(cls, noise: NoisePosterior) -> "Marginalised":
-        like = noise.pairs()
+    def of(cls, samples: Sequence[Pairs]) -> Marginalised:
+        """Return the figures from the pairs at each sample of the noise (eq-optimal-statistic)."""
+        like, n = samples[0], len(samples)
         pattern = hellings_downs(like.xi)
         weight, weighted_rho, rows = np.zeros_like(pattern), np.zeros_like(pattern), []
-        samples = noise.sample(_SAMPLES)
         with one_blas_thread():
-            for pairs in noise.data.over_chain(samples, n_draws=_SAMPLES, gamma=noise.gamma):
+            for pairs in samples:
                 inverse = pairs.sigma**-2
                 information = pattern**2 @ inverse
                 amplitude2 = (pattern * pairs.rho) @ inverse / information
                 chi2 = (pairs.rho - amplitude2 * pattern) ** 2 @ inverse
                 rows.append([amplitude2, amplitude2 * information**0.5, chi2 / (pattern.size - 1)])
-                weight += inverse / _SAMPLES
-                weighted_rho += pairs.rho * inverse / _SAMPLES
+                weight += inverse / n
+                weighted_rho += pairs.rho * inverse / n
         mean = Pairs(like.names, like.positions, like.index, weighted_rho / weight, weight**-0.5)
         amplitudes2, snrs, reduced_chi2s = np.transpose(rows)
         return cls(amplitudes2, snrs, reduced_chi2s, mean)
@@ -73,7 +67,7 @@ class Marginalised:
 
     def summary(self) -> dict[str, Any]:
         """Return the mean and the standard deviation of each figure over the samples."""
-        figures: dict[str, Any] = {"n_samples": _SAMPLES}
+        figures: dict[str, Any] = {"n_samples": self.snr.size}
         for name in "amplitude2", "snr", "reduced_chi2":
             values = getattr(self, name)
             figures |= {name: float(values.mean()), f"{name}_std": float(values.std())}
