@@ -16,7 +16,7 @@ from scipy.interpolate import BarycentricInterpolator
 
 from ..core.numerics import compiled
 from ..core.records import Array
-from ..noise.ladder import Ladder, final_fall
+from ..noise.ladder import Ladder, slope_above_top
 from .strengths import Strengths
 
 _NODES = 10  # the values of Γ_aa between which ln L_a is interpolated, at each fraction
@@ -81,7 +81,7 @@ class AutoPower:
     def _sums(self, curves: Array, first: int = 0) -> Array:
         """Return Σ ln L_a(A² Γ_aa) from pulsar `first` on: (n_knots, n_directions, n_grid)."""
         curves = curves - curves.max(axis=1, keepdims=True)
-        extrapolated = final_fall(curves)[:, None] * self._beyond
+        extrapolated = slope_above_top(curves)[:, None] * self._beyond
         at_nodes = curves @ self._to_nodes.swapaxes(1, 2) + extrapolated
         at_nodes = at_nodes.reshape(len(at_nodes), -1, curves.shape[1]).astype(np.float32)
         weights = self._to_directions[..., first * _NODES : (first + len(curves)) * _NODES]

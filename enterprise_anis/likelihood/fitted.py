@@ -1,8 +1,14 @@
 """The scan for a broadband source, with the red noise and the common amplitude marginalised.
 
-The auto-power's likelihood is marginalised exactly (eq-own-power of docs/method.md). Λ is taken at
-the mean amplitude of that integral, and at each pulsar's mean red spectrum given its common power.
-Powers are in units of a dataset's median A².
+A `Scan` holds ln L(f, direction) of eq-source-bayes (docs/method.md) in its two parts, for a few
+fractions f of the power, the *knots*. The first knot is f = 0, or no source.
+
+- The auto-power's part, eq-own-power, is marginalised exactly, by `AutoPower`.
+- The correlation factor Λ needs X and Z, and so one value of the noise. A *fast* scan
+  (eq-low-rank) takes one red spectrum for each pulsar, at its `expected_powers`. An *exact* scan
+  (eq-correlation-factor) takes the one that each f and direction imply.
+
+Powers here are values of A². `ScanInputs` has them in units of the dataset's median A².
 """
 
 from __future__ import annotations
@@ -39,16 +45,38 @@ class FittedBroadband(Scanner):
     """A source with the background's spectrum, in Fourier data whose noise is fitted."""
 
     def __init__(self, terms: Terms, products: Products, noise: NoisePosterior) -> None:
-        """`products` are X and Z at the noise estimate of the data's posterior, `noise`."""
+        """Prepare the scans of some data, and of draws that are like them.
+
+        Parameters
+        ----------
+        terms
+            The correlations Γ of the isotropic sky and of a source in each direction.
+        products
+            The data's X and Z at their noise estimate, from which the shared modes are made.
+        noise
+            The data's noise posterior.
+        """
         super().__init__(terms, SharedModes.of(products.Z, products.spectrum))
         self.noise = noise
         self._auto = AutoPower(noise.best.ladder, self.fast_strengths, terms.source_power)
 
     def expected_powers(self, auto: AutoPower, log_likelihood: Array, powers: Array) -> Array:
-        """Return each pulsar's mean A² Γ_aa, with even odds on there being a source.
+        """Return each pulsar's posterior mean of A² Γ_aa, if a source and none are equally likely.
 
-        `log_likelihood` and `powers` are what `auto` gives for a dataset. With a fraction f in
-        some direction, Γ_aa = 1 − f + 2 f |F_a|².
+        By eq-source, Γ_aa = 1 − f + 2 f s_a, with the `source_power` s_a = (3/2)(F₊² + F×²).
+
+        Parameters
+        ----------
+        auto
+            It has the knots f.
+        log_likelihood, powers
+            The ln L of eq-own-power for one dataset, and the mean A² under its integrand, each of
+            shape (n_knots, n_directions).
+
+        Returns
+        -------
+        ndarray
+            Shape (n_pulsars,).
         """
         weighted = auto.strengths.at_even_odds(log_likelihood) * powers
         f = auto.strengths.knots[:, None]
@@ -61,27 +89,32 @@ class FittedBroadband(Scanner):
         auto: AutoPower,
         left_out: int | None = None,
     ) -> list[ScanInputs]:
-        """Return the inputs of each dataset, with its red noise fitted at the `expected_powers`."""
+        """Return what each dataset's scan is made from: its eq-own-power, X and Z.
+
+        X and Z have each pulsar's `expected_powers` as its common power, and its mean red spectrum
+        given that. `whitened` and `fits` are as for `refitted`. The pulsar with the number
+        `left_out` gets a flat likelihood and X = Z = 0, as if it had no data.
+        """
         curves, f = fits.curves.copy(), auto.strengths.knots
         if left_out is not None:
             curves[left_out] = 0
         autos = [auto(of_dataset) for of_dataset in curves.swapaxes(0, 1)]
         present = np.array([self.expected_powers(auto, *found) for found in autos]).T
         common, red = self.noise.common_spectra(present), fits.red(present)
-        X, Z, _ = self.noise.data.solve(whitened, common, red)
+        X, Z, _log_likelihood = self.noise.data.solve(whitened, common, red)
         if left_out is not None:
             X[:, left_out], Z[:, left_out] = 0, 0
         units = fits.median_power()
         return [
             ScanInputs(
-                auto.strengths,
-                log_likelihood,
-                X[k],
-                Z[k],
-                present[:, k] / units[k],
-                1 - f,
-                f,
-                powers / units[k],
+                strengths=auto.strengths,
+                auto=log_likelihood,
+                X=X[k],
+                Z=Z[k],
+                present=present[:, k] / units[k],
+                background=1 - f,
+                source=f,
+                scale=powers / units[k],
             )
             for k, (log_likelihood, powers) in enumerate(autos)
         ]
@@ -89,8 +122,22 @@ class FittedBroadband(Scanner):
     def refitted(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Scan]:
         """Return the fast scans of some datasets.
 
-        `whitened` has each pulsar's y with the datasets along its first axis, and `fits` their
-        noise posteriors.
+        The data are scanned in the modes of their noise estimate, with the low-rank Earth term
+        that suits their pulsars' weights. A draw takes two short cuts: modes from the scan's own
+        Z, and the data's Earth term. If it shows a source, with or without the auto-power, it is
+        scanned again without either.
+
+        Parameters
+        ----------
+        whitened
+            Each pulsar's y, shape (n_datasets, rank).
+        fits
+            The datasets' noise posteriors.
+
+        Returns
+        -------
+        list of Scan
+            One for each dataset.
         """
         each = self._inputs(whitened, fits, self._auto)
         if fits is self.noise.fit:
@@ -108,11 +155,13 @@ class FittedBroadband(Scanner):
         return scans
 
     def without_each_pulsar(self, products: Products) -> Array:
-        """Return the data's fast log Bayes factors with each pulsar left out: (n_pulsars, 2).
+        """Return the data's fast log Bayes factors with each pulsar left out.
 
-        The noise is fitted anew without each, which costs as much as a null draw. In a large array
-        that is done for the pulsars of most influence; for the rest, the correlations keep the
-        noise that the whole array implies.
+        The shape is (n_pulsars, 2): with the auto-power, and by the correlations alone. The
+        amplitude's posterior, X and Z are computed anew without each pulsar, on the whole array's
+        grids and modes. That costs as much as a null draw, so a large array has it only for the
+        most influential pulsars of either column; the rest keep the whole array's X and Z.
+        `products` serves only other scanners, as this one has the data in its posterior.
         """
         whitened, fit, n = self.noise.data.whitened, self.noise.fit, len(products.X)
         factors, anew = np.empty((n, 2)), np.arange(n)
@@ -128,13 +177,17 @@ class FittedBroadband(Scanner):
         return factors
 
     def exactly(self, products: Products, n_directions: int | None = None) -> Scan:
-        """Return the data's `exact_scan`, in which each hypothesis has the red noise it implies."""
+        """Return the data's `exact_scan`, in which each hypothesis has the red noise it implies.
+
+        Only the `n_directions` most probable directions get the exact Λ, or with None all.
+        """
         noise, grid = self.noise, self.noise.best.ladder
         whitened, unit = noise.data.whitened, float(noise.fit.median_power()[0])
         auto = AutoPower(grid, self.exact_strengths, self.terms.source_power)
         (inputs,) = self._inputs(whitened, noise.fit, auto)
 
-        # Each pulsar's modes at each of some A², under its mean red noise given that power.
+        # The eigenmodes of each pulsar's Z, with X in them, at each of some A² and under its mean
+        # red noise given that power. The table's leading axes are (n_powers, n_pulsars).
         places = np.arange(_PER_STEP * (grid.powers.size - 1) + 1) / _PER_STEP
         powers = np.interp(places, np.arange(grid.powers.size), grid.powers)
         red = np.concatenate([noise.fit.red(power) for power in powers], axis=1)
@@ -143,6 +196,12 @@ class FittedBroadband(Scanner):
         table = self.modes.of_each_pulsar(X, Z)
 
         def log_factor(matrix: Array) -> float:
+            """Return ln Λ for `matrix`, which is A² Γ over the median A²: (n_pulsars, n_pulsars).
+
+            Each pulsar takes the red noise of the tabulated power nearest to its A² Γ_aa. Its X
+            and Z are then moved from that power to the true one (eq-bin-update, in its modes).
+            """
+            # `height` is the place along the amplitude grid, in steps and at most its end.
             nearest = np.rint(_PER_STEP * grid.height(matrix.diagonal() * unit)).astype(int)
             eigen = table[nearest, np.arange(len(nearest))]
             return eigen.log_factor(matrix, powers[nearest] / unit)

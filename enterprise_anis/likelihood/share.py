@@ -20,7 +20,7 @@ from scipy.special import ndtri, softmax
 
 from ..core.checks import require_memory
 from ..core.records import Array
-from ..noise.ladder import final_fall
+from ..noise.ladder import slope_above_top
 from ..noise.posterior import NoisePosterior
 from ..pairs import Products
 from .exact import Modes, correlation_factor
@@ -139,7 +139,9 @@ class _FittedNoise:
         trial, log_prior = grid.coarse_prior(8)
         powers = diagonal[:, None] * trial
         each = np.einsum("apk,ak->ap", grid.interpolation(powers), curves)
-        log_p = log_prior + (each + grid.beyond(powers) * final_fall(curves)[:, None]).sum(axis=0)
+        log_p = log_prior + (each + grid.beyond(powers) * slope_above_top(curves)[:, None]).sum(
+            axis=0
+        )
         power = float(np.exp(softmax(log_p) @ np.log(trial)))
         in_each = power * diagonal[:, None]
         (X,), (Z,), _ = noise.data.solve(

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.records import Array
-from ..noise.ladder import final_fall
+from ..noise.ladder import slope_above_top
 from ..noise.lattice import Lattice
 from ..noise.posterior import NoisePosterior
 from ..sky.response import harmonic_response
@@ -30,7 +30,7 @@ class SkyDensity:
     def __init__(self, noise: NoisePosterior, prior: SkyPrior) -> None:
         data, grid, self.prior = noise.data, noise.best, prior
         self._grid, self._curves = grid.ladder, grid.curves
-        self._falling = final_fall(grid.curves)
+        self._falling = slope_above_top(grid.curves)
         self._unit = float(noise.fit.median_power()[0])
         n = len(data.names)
         self._pairs = np.triu_indices(n)

@@ -23,7 +23,7 @@ from ..core.records import Array
 from ..fourier.priors import Prior
 from ..pairs import Products
 from .added_power import LEAST_GROWTH, added_power
-from .ladder import Ladder, tamed
+from .ladder import Ladder, with_floor_at_zero
 
 #: The powers at which a bin's likelihood is computed, in units of `BinPowers.noise`. A `Ladder`
 #: counts in log10 of the root of a power. So these run from 0, through 0.01, to about 3000, and
@@ -159,7 +159,7 @@ class BinPowers:
 
         changes = LADDER.powers * unit - law
         #: Each pulsar's ln L at the powers of `LADDER`, shape (n_bins, n_pulsars, n_rungs).
-        self.curves = tamed(added_power(values, squares, changes[:, None]))
+        self.curves = with_floor_at_zero(added_power(values, squares, changes[:, None]))
         #: The log of the prior's mass in each cell of `POWERS`, shape (n_bins, n_cells).
         self.log_prior = _log_prior(np.minimum(law / unit, 1) / 10)
 

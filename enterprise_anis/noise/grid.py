@@ -19,7 +19,7 @@ from ..core.records import Array, Record
 from ..fourier.data import FourierData
 from ..fourier.priors import PowerLaw, Prior
 from ..storage import stored
-from .ladder import FINE_STEP, Ladder, tamed
+from .ladder import FINE_STEP, Ladder, with_floor_at_zero
 from .lattice import Lattice, Lattices, array_lattices, cell_middles, log_prior
 from .nodes import NodeLikelihood
 
@@ -236,7 +236,7 @@ class NoiseGrid(Record):
     @cached_property
     def curves(self) -> Array:
         """Each pulsar's ln L(A²), ready to interpolate, shape (n_pulsars, n_rungs)."""
-        return tamed(np.array([grid.curve for grid in self.pulsars]))
+        return with_floor_at_zero(np.array([grid.curve for grid in self.pulsars]))
 
     @cached_property
     def total(self) -> Array:
@@ -338,10 +338,10 @@ def _fine_enough(pulsars: _Pulsars, ladder: Ladder) -> Ladder:
     if ladder.step <= FINE_STEP:
         return ladder
     dense = ladder.with_rungs(int(2 * ladder.rungs * ladder.step / FINE_STEP))
-    curves = tamed(np.array([_coarsest(*one, dense.powers).curve for one in pulsars]))
+    curves = with_floor_at_zero(np.array([_coarsest(*one, dense.powers).curve for one in pulsars]))
     wanted = dense.posterior(curves.sum(axis=0))
     while ladder.step > FINE_STEP:
-        total = tamed(curves @ dense.interpolation(ladder.powers).T).sum(axis=0)
+        total = with_floor_at_zero(curves @ dense.interpolation(ladder.powers).T).sum(axis=0)
         if np.abs(ladder.posterior(total) - wanted).sum() / 2 < _MISPLACED:
             break
         ladder = ladder.with_rungs(ladder.rungs + 4)

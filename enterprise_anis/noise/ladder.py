@@ -3,7 +3,7 @@
 The class is a `Ladder`, and its points are *rungs*. Rung j lies at (eq-amplitude-grid of
 docs/method.md)
 
-    A² = A₀² (100^(j · step) − 1).
+    A² = A_s² (100^(j · step) − 1).
 
 A log-likelihood is smooth in A² where the process is faint, and in log A where it is loud. So it
 is smooth in j everywhere, and a few rungs are enough to interpolate it.
@@ -34,7 +34,7 @@ _N_POINTS = 1401
 @stored("ladder")
 @dataclass(frozen=True, eq=False, repr=False)
 class Ladder(Record):
-    """A grid of amplitudes from A = 0 upwards, evenly spaced in log(A² + A₀²)."""
+    """A grid of amplitudes from A = 0 upwards, evenly spaced in log(A² + A_s²)."""
 
     #: The prior of log10 A.
     prior: Prior
@@ -63,12 +63,12 @@ class Ladder(Record):
         return cls(prior, top, max((top - bottom) / (_FEWEST_RUNGS - 1), FINE_STEP), _FEWEST_RUNGS)
 
     def with_rungs(self, rungs: int) -> Ladder:
-        """Return the grid with the same A₀ and top, and another number of rungs."""
+        """Return the grid with the same A_s and top, and another number of rungs."""
         return replace(self, step=self.step * (self.rungs - 1) / (rungs - 1), rungs=rungs)
 
     @property
     def _scale(self) -> float:
-        """A₀², which puts the last rung at `top`."""
+        """A_s², which puts the last rung at `top`."""
         return 100.0**self.top / (100 ** (self.step * (self.rungs - 1)) - 1)
 
     @property
@@ -197,7 +197,7 @@ def _lagrange(heights: Array, rungs: int) -> Array:
     return weights
 
 
-def final_fall(curves: Array) -> Array:
+def slope_above_top(curves: Array) -> Array:
     """Return the slope with which to extrapolate ln L above the highest rung.
 
     Parameters
@@ -214,7 +214,7 @@ def final_fall(curves: Array) -> Array:
     return np.minimum(curves[..., -1] - curves[..., -2], 0)
 
 
-def tamed(curves: Array) -> Array:
+def with_floor_at_zero(curves: Array) -> Array:
     """Put a floor under ln L at A = 0, so that it is safe to interpolate through.
 
     A loud process that nothing else can explain makes that value plunge, and a polynomial through

@@ -47,6 +47,7 @@ class Lattice:
     def __init__(self, pulsar: FourierPulsar, gamma: float, level: int) -> None:
         self.red, self.level, self._R = pulsar.red, level, pulsar.R
         common = np.repeat(pulsar.common.variance(0.0, gamma), 2)
+        # G = R_F φ̂^½, shape (rank, n_modes). The common process has the first Fourier columns.
         self._G = pulsar.R[:, : common.size] * np.sqrt(common)
         #: The log of each cell's prior mass, shape (n_rows, n_columns).
         self.log_prior = np.zeros((1, 1))
@@ -157,7 +158,8 @@ def array_lattices(pulsars: Sequence[FourierPulsar], gamma: float) -> list[Latti
     """Return the lattices of an array, taking over those that the previous array had too.
 
     Realisations of a forecast, and the array without each pulsar in turn, then cost a fraction of
-    the first fit. Only the latest array's lattices stay in memory. No result depends on them.
+    the first fit. A pulsar is known by a fingerprint of its R and its priors. Only the lattices of
+    the latest array and slope stay in memory, and no result depends on them.
 
     Parameters
     ----------

@@ -3,6 +3,9 @@
 A draw is like the data, so its posterior is found on the data's amplitude grid and red-noise cells.
 There eq-node-likelihood of docs/method.md costs only matrix products. Those grids hold only what
 the data allow, so each draw is checked for having left them.
+
+The amplitude grid is a `Ladder`. Its *rungs* are the values of A², `powers`, from 0 up to a
+log10 A of `top`. The amplitude's posterior is interpolated from them to many `points` in log10 A.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ from ..core.records import Array
 from ..fourier.data import FourierData
 from .fits import NoiseFits
 from .grid import NoiseGrid, RedGrid, node_log_prior
-from .ladder import tamed
+from .ladder import with_floor_at_zero
 from .lattice import Lattice, array_lattices
 from .nodes import NodeLikelihood
 
@@ -27,7 +30,8 @@ REFIT_BLOCK = 20
 # What makes the fit quick.
 #: A mode is left out if its λA² is below this even at the highest amplitude.
 _FAINTEST = 0.1
-#: The data's yᵀy up to which single precision gives log-likelihoods to 0.01.
+#: The data's yᵀy up to which single precision gives log-likelihoods to 0.01. Their draws
+#: may be ten times as loud, and so good to 0.1, before they get new cells in double precision.
 _LOUDEST_FOR_SINGLE = 2e4
 #: A draw's y is cut here, as beyond it single precision could overflow.
 _HIGHEST_Y = 1e9
@@ -57,13 +61,14 @@ class Refitter:
     """
 
     def __init__(self, data: FourierData, grid: NoiseGrid) -> None:
-        self._grid, self._width = grid, data.TNr.shape[1] // 2
+        self._grid = grid
+        self._width = data.TNr.shape[1] // 2  # the number of frequencies
         self._lattices = array_lattices(data.pulsars, grid.gamma)
         self._pulsars = [
             _PulsarRefitter(lattices[red.level], red, grid.ladder.powers, y)
             for lattices, red, y in zip(self._lattices, grid.pulsars, data.whitened, strict=True)
         ]
-        #: The highest λ of any pulsar. Below λA² = 1 the likelihood is nearly linear in A².
+        #: The highest λ of any pulsar. Up to λA² of about 2 the likelihood is nearly linear in A².
         self._loudest = max(lattices[0].loudest for lattices in self._lattices)
 
     def __call__(self, whitened: Sequence[Array]) -> tuple[Array, NoiseFits]:
@@ -97,9 +102,10 @@ class Refitter:
                 missed[draw] += np.abs(red.curve - curves[a, draw])[matter[a, draw]].max()
                 curves[a, draw], strays[a, draw] = red.curve, red
 
-        curves = tamed(curves)
+        curves = with_floor_at_zero(curves)  # which keeps interpolation from overshooting
         stays = (missed < _MOST_MISSED) & self._amplitude_is_resolved(curves.sum(axis=0))
         spectra = [pulsar.spectra for pulsar in self._pulsars]
+        # For a pulsar that strayed, the fits use its own grid in `strays` in place of `p`.
         return stays, NoiseFits(self._grid.ladder, curves, p, spectra, self._width, strays)
 
     def _amplitude_is_resolved(self, total: Array) -> Array:
@@ -108,7 +114,8 @@ class Refitter:
         posterior, first_step = ladder.posterior(total), ladder.powers[1]
         near_top = posterior @ (ladder.points > ladder.top - _SOURCE_ROOM) > _AT_TOP
         in_first_step = posterior @ (100.0**ladder.points < first_step) > _AT_BOTTOM
-        # The first step runs down to A = 0. That will do if ln L is linear in A² there, or flat.
+        # The first step runs down to A = 0. That will do if ln L is linear in A² there, or flat
+        # over the lowest three rungs.
         linear = first_step * self._loudest < 2
         flat = np.ptp(total[:, :3], axis=1) < _FAVOURED
         return ~near_top & (~in_first_step | linear | flat)
@@ -142,8 +149,9 @@ class _PulsarRefitter:
         # A draw's red noise scatters about the data's, and its own posterior about that. If cells
         # are left out right beside "no red noise", the red noise is detected and its cells are
         # fine, so the margin must have more of them.
-        margin = 3 if grid.borders()[0] else 1
-        cells = binary_dilation(grid.node >= 0, iterations=margin)
+        is_detected = grid.borders()[0]  # node 0, no red noise, lies beside cells that are left out
+        kept = grid.node >= 0  # a cell that is left out has the node −1
+        cells = binary_dilation(kept, iterations=3 if is_detected else 1)
         wider = RedGrid.of(lattice, cells, y, powers)
         #: The red variances in s², shape (n_nodes, n_frequencies).
         self.spectra = wider.spectra
@@ -153,7 +161,8 @@ class _PulsarRefitter:
             self._highest_square = 10 * _LOUDEST_FOR_SINGLE
         else:
             self._dtype, self._highest_square = np.float64, _HIGHEST_Y**2
-        # The highest A² is the unit, which keeps x² within the range of single precision.
+        # Faint modes go, and the highest A² becomes the unit, which keeps x² within the range
+        # of single precision.
         nodes = lattice.nodes(cells).trimmed(powers[-1], _FAINTEST)
         log_prior = node_log_prior(wider.node, lattice.log_prior)
         self._likelihood = NodeLikelihood.of(nodes, log_prior, powers / powers[-1], self._dtype)
@@ -179,6 +188,7 @@ class _PulsarRefitter:
         x = (y @ self._filters.reshape(rank, -1)).reshape(len(y), n_modes, n_nodes)
         log_p = self._likelihood.log_joint(y, x)
 
+        # This changes `log_p` in place, as its reshaped form is a view.
         highest = _subtract_highest(log_p.reshape(-1, n_nodes)).reshape(len(y), -1)
         p = np.exp(log_p, out=log_p)
         total = p @ np.ones_like(self._borders)  # a sum, but several times as quick
