@@ -97,7 +97,8 @@ def _search(command: ArgumentParser) -> None:
     add("--targets", type=Path, metavar="FILE",
         help="also seek a source at each object of this table: name, ra, dec, perhaps frequency")
     add("--strain-limits", action="store_true",
-        help="also set limits on the strain of one binary, by frequency and direction (minutes)")
+        help="also set limits on the strain of one binary, by frequency and direction, for a "
+        "background of any slope (minutes)")
     add("--spread-at", type=float, nargs=2, metavar=("RA", "DEC"),
         help="where to show the point-spread function, in degrees (default: at the peak)")
     add("--mark", nargs=3, action="append", metavar=("NAME", "RA", "DEC"),

@@ -3,7 +3,7 @@
 In pulsar a, a binary that does not evolve gives the delay Re[A_a (1 − exp iφ_a) exp(2πift)], with
 a phase φ_a of the pulsar term that is unknown. The Earth term has the complex amplitude
 
-    A_a = h/(2πf) · g_a,   g_a = [(1 + cos²ι) F₊ + 2i cos ι F×] exp iΦ,          (eq-binary-earth)
+    A_a = h/(2πf) · g,   g = [(1 + cos²ι) F₊ + 2i cos ι F×] exp iΦ,          (eq-binary-earth)
 
 where F is the antenna pattern, turned by the polarisation angle. With an uncorrelated background
 the pulsars are independent given the binary (Bécsy 2024, arXiv:2406.16331). Averaged over its φ_a
@@ -13,7 +13,10 @@ and its red noise, a pulsar's likelihood ratio M_a depends on A_a alone, and so 
 
 The tables are on rings of |A| that have the same ratio as the strains. For one orientation, all
 strains then take their values from consecutive rings. Each A_a is rounded to the nearest point,
-which loses 0.6% of a wave's power.
+which on the usual grid loses 1.3% of a wave's power.
+
+The `terms` of this module are those of `binary_noise.WaveTerms`: for each red-noise value, ln w,
+x₁, x₂, z₁₁, z₁₂ and z₂₂ of eq-binary-wave. The w sum to the pulsar's likelihood without a binary.
 """
 
 from __future__ import annotations
@@ -120,6 +123,7 @@ def pulsar_table(terms: Array, rings: Rings, unit: float) -> Array:
     """Return ln M of one pulsar, shape (n_phases, n_rings, n_spectra); it is 0 at A = 0.
 
     `terms` have shape (n_spectra, n_red, 6), and the rings are in units of `unit` seconds.
+    Values more than 80 below the table's highest are raised to that, which leaves them negligible.
     """
     c = unit * rings.points.ravel()
     re, im = c.real, c.imag

@@ -56,6 +56,7 @@ class FittedBroadband(Scanner):
         noise
             The data's noise posterior.
         """
+        # This also shortens the Earth term to the low rank that suits the pulsars' weights.
         super().__init__(terms, SharedModes.of(products.Z, products.spectrum))
         self.noise = noise
         self._auto = AutoPower(noise.best.ladder, self.fast_strengths, terms.source_power)
@@ -111,10 +112,10 @@ class FittedBroadband(Scanner):
                 auto=log_likelihood,
                 X=X[k],
                 Z=Z[k],
-                present=present[:, k] / units[k],
-                background=1 - f,
+                present=present[:, k] / units[k],  # the common power that X and Z already have
+                background=1 - f,  # the isotropic sky's share at each knot
                 source=f,
-                scale=powers / units[k],
+                scale=powers / units[k],  # the A² that each knot and direction prefer
             )
             for k, (log_likelihood, powers) in enumerate(autos)
         ]
@@ -130,9 +131,9 @@ class FittedBroadband(Scanner):
         Parameters
         ----------
         whitened
-            Each pulsar's y, shape (n_datasets, rank).
+            Each pulsar's y, shape (n_datasets, rank); or (rank,) for the data.
         fits
-            The datasets' noise posteriors.
+            The datasets' noise posteriors. The data are known by their own, `noise.fit`.
 
         Returns
         -------
@@ -161,7 +162,7 @@ class FittedBroadband(Scanner):
         amplitude's posterior, X and Z are computed anew without each pulsar, on the whole array's
         grids and modes. That costs as much as a null draw, so a large array has it only for the
         most influential pulsars of either column; the rest keep the whole array's X and Z.
-        `products` serves only other scanners, as this one has the data in its posterior.
+        Of `products` only the number of pulsars is used, as the posterior has the data.
         """
         whitened, fit, n = self.noise.data.whitened, self.noise.fit, len(products.X)
         factors, anew = np.empty((n, 2)), np.arange(n)
@@ -179,7 +180,9 @@ class FittedBroadband(Scanner):
     def exactly(self, products: Products, n_directions: int | None = None) -> Scan:
         """Return the data's `exact_scan`, in which each hypothesis has the red noise it implies.
 
-        Only the `n_directions` most probable directions get the exact Λ, or with None all.
+        Only the `n_directions` most probable directions get the exact Λ, or with None
+        all. The others
+        keep the fast one, shifted by its error for no source. `products` is not needed here.
         """
         noise, grid = self.noise, self.noise.best.ladder
         whitened, unit = noise.data.whitened, float(noise.fit.median_power()[0])
@@ -187,7 +190,7 @@ class FittedBroadband(Scanner):
         (inputs,) = self._inputs(whitened, noise.fit, auto)
 
         # The eigenmodes of each pulsar's Z, with X in them, at each of some A² and under its mean
-        # red noise given that power. The table's leading axes are (n_powers, n_pulsars).
+        # red noise given that power. The table is a `Modes`, indexed by (power, pulsar).
         places = np.arange(_PER_STEP * (grid.powers.size - 1) + 1) / _PER_STEP
         powers = np.interp(places, np.arange(grid.powers.size), grid.powers)
         red = np.concatenate([noise.fit.red(power) for power in powers], axis=1)

@@ -102,7 +102,8 @@ class Refitter:
                 missed[draw] += np.abs(red.curve - curves[a, draw])[matter[a, draw]].max()
                 curves[a, draw], strays[a, draw] = red.curve, red
 
-        curves = with_floor_at_zero(curves)  # which keeps interpolation from overshooting
+        # A plunge of ln L at rung 0, which is A = 0, would make the interpolation overshoot.
+        curves = with_floor_at_zero(curves)
         stays = (missed < _MOST_MISSED) & self._amplitude_is_resolved(curves.sum(axis=0))
         spectra = [pulsar.spectra for pulsar in self._pulsars]
         # For a pulsar that strayed, the fits use its own grid in `strays` in place of `p`.
@@ -149,7 +150,8 @@ class _PulsarRefitter:
         # A draw's red noise scatters about the data's, and its own posterior about that. If cells
         # are left out right beside "no red noise", the red noise is detected and its cells are
         # fine, so the margin must have more of them.
-        is_detected = grid.borders()[0]  # node 0, no red noise, lies beside cells that are left out
+        # Node 0 is no red noise, and is always kept.
+        is_detected = grid.borders()[0]
         kept = grid.node >= 0  # a cell that is left out has the node −1
         cells = binary_dilation(kept, iterations=3 if is_detected else 1)
         wider = RedGrid.of(lattice, cells, y, powers)

@@ -35,7 +35,7 @@ def main_facts(analysis: Analysis) -> dict[str, str]:
         band = limits.best_band
         seen.append(
             f"One binary has a strain below {limits.anywhere[band]:.2g} at "
-            f"{limits._band_in_words(band)}, the best band ({limits.confidence:.0%} credible)."
+            f"{limits._band_in_words(band)}, the best band ({100 * limits.confidence:g}% credible)."
         )
     return facts | ({"What could have been seen": " ".join(seen)} if seen else {})
 

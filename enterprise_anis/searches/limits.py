@@ -113,7 +113,7 @@ class UpperLimits(Described, Saveable, Record):
         }
         table = Table({name: values[1:] for name, values in columns.items()})
         facts = spectral_facts(self.spectrum, self.gamma)
-        return Description(f"{self.confidence:.0%} upper limits", facts, (table,), self.notes)
+        return Description(f"{100 * self.confidence:g}% upper limits", facts, (table,), self.notes)
 
 
 @dataclass(frozen=True)

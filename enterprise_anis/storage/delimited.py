@@ -273,6 +273,9 @@ def _find_header(
                 is_variant = head is not None and plain(head.label) != plain(head.name)
                 if head and is_variant and head.name in exact & units.keys():
                     header[place] = None
+                # VizieR adds _RAJ2000, in degrees, beside a catalogue's own RAJ2000.
+                if labels[place].startswith("_") and labels[place][1:] in labels:
+                    header[place] = None
             found = [head.name for head in header if head]
             missing = [name for name in needed if name not in found]
             if not missing:

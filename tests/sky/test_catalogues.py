@@ -68,6 +68,15 @@ def test_so_does_a_table_in_memory(table):
     assert np.allclose(targets.directions, EXPECTED, atol=1e-6, rtol=0)
 
 
+def test_a_vizier_file_may_have_its_coordinates_twice(tmp_path):
+    rows = [
+        f"{ra},{dec},M,{ra},{dec}".replace("M", f"M{k}")
+        for k, (ra, dec) in enumerate(zip(RA, DEC, strict=True))
+    ]
+    (tmp_path / "t.csv").write_text("\n".join(["_RAJ2000,_DEJ2000,Name,RAJ2000,DEJ2000", *rows]))
+    assert np.allclose(ea.Targets(tmp_path / "t.csv").directions, EXPECTED, atol=1e-6, rtol=0)
+
+
 @pytest.mark.parametrize(
     "at", [PLACES[0], GALACTIC[0], ("12 30 49.4", "+12 23 28"), (PLACES.ra[0].to(u.rad), DEC[0])]
 )
