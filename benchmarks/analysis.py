@@ -1,90 +1,85 @@
-"""What sharing the null draws saves, and the time of a draw against that of release 0.3.
+"""The time of a null draw against that of release 0.3, and the time of a whole analysis.
 
-    python benchmarks/analysis.py [together] [draws]
+Usage: python benchmarks/analysis.py draws [KIND ...] [--turns N]
+       python benchmarks/analysis.py whole
 
-Both are in processor time, on the bundled data. "draws" needs a git clone, from which it unpacks
-that release, and runs the two in turns.
+Both are in processor time, on one thread and the bundled data. "draws" needs a git clone, from
+which it unpacks that release. The two versions then take turns, so that they meet the same load.
 """
 
+import argparse
 import io
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
-import time
-import warnings
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import numpy as np
+from common import peak_memory, seconds
 from threadpoolctl import threadpool_limits
 
 import enterprise_anis as ea
 
 RELEASE, ROOT = "aa7367c", Path(__file__).parents[1]
-SQRT, LINEAR, N_NULL, N_TURNS = ea.SqrtHarmonics(6), ea.Harmonics(6), 1000, 3
-#: Each kind of draw: its search, whether the noise is fitted, and the draws of one turn.
+SQRT, LINEAR = ea.SqrtHarmonics(6), ea.Harmonics(6)
+#: Each kind of draw: its search, whether the noise is fitted, the draws of one turn, and options.
 DRAWS = {
     "Gaussian, linear": (ea.search, False, 3000, {"basis": LINEAR, "null": "gaussian"}),
-    "ensemble, linear": (ea.search, False, 3000, {"basis": LINEAR}),
-    "ensemble, square root": (ea.search, False, 500, {"basis": SQRT}),
+    "ensemble, linear": (ea.search, False, 2000, {"basis": LINEAR}),
+    "ensemble, square root": (ea.search, False, 300, {"basis": SQRT}),
     "ensemble, 14 bins": (ea.search_frequencies, False, 300, {"basis": LINEAR}),
-    "ensemble, source": (ea.search_source, False, 200, {}),
-    "refit, square root": (ea.search, True, 200, {"basis": SQRT}),
-    "refit, 14 bins": (ea.search_frequencies, True, 100, {"basis": ea.Radiometer(2)}),
-    "refit, source": (ea.search_source, True, 200, {}),
-    "refit, source in any bin": (ea.search_source, True, 100, {"nside": 2, "frequency_bin": "any"}),
+    "ensemble, source": (ea.search_source, False, 60, {}),
+    "refit, square root": (ea.search, True, 60, {"basis": SQRT}),
+    "refit, 14 bins": (ea.search_frequencies, True, 40, {"basis": ea.Radiometer(2)}),
+    "refit, source": (ea.search_source, True, 60, {}),
+    "refit, source in any bin": (ea.search_source, True, 40, {"nside": 2, "frequency_bin": "any"}),
 }
 
 
-def processor_time(work):
-    start = time.process_time()
-    work()
-    return time.process_time() - start
+class Recorder(Executor):
+    """Runs a search's null draws here, and keeps them to be timed without its set-up and maps."""
 
-
-def together():
-    noise, bins = ea.noise_posterior(ea.example_data()), ea.EachBin(ea.Radiometer(2))
-    statistics = [SQRT, ea.PointSource(), bins]
-    clean = ea.analyse(noise, statistics, n_null=20).clean.fit.basis  # and compiles all
-
-    def one_by_one():
-        for statistic in statistics:
-            ea.search(noise, statistic, n_null=N_NULL)
-        ea.significance(noise, n_null=N_NULL)
-        ea.search(noise, clean, n_null=400)
-
-    shared = processor_time(lambda: ea.analyse(noise, statistics, n_null=N_NULL))
-    apart = processor_time(one_by_one)
-    print(f"analyse {shared:.1f} s, one by one {apart:.1f} s: ratio {shared / apart:.2f}")
-
-
-class Timing(Executor):
-    """Runs each task here and adds up its time, which leaves out a search's set-up and maps."""
-
-    seconds = 0.0
+    def __init__(self):
+        self.tasks = []
 
     def submit(self, function, /, *arguments):
+        self.tasks.append((function, arguments))
         future = Future()
-        self.seconds += processor_time(lambda: future.set_result(function(*arguments)))
+        future.set_result(function(*arguments))
         return future
 
+    def repeat(self):
+        for function, arguments in self.tasks:
+            function(*arguments)
 
-def serve():
-    """Answer each name of a kind of draw with the seconds that one takes."""
-    noise = ea.noise_posterior(ea.example_data())
+
+def serve(_):
+    """Answer each line "KIND;SPECTRUM" with the seconds of one draw. SPECTRUM may be empty."""
+    assert Path(ea.__file__).is_relative_to(os.environ["PYTHONPATH"])
+    noise, recorded = ea.noise_posterior(ea.example_data()), {}
     for line in sys.stdin:
-        name, seed = line.rsplit(maxsplit=1)
-        search, fitted, n, options = DRAWS[name]
-        timing, data = Timing(), noise if fitted else noise.pairs()
-        if search is ea.search_frequencies and not fitted:
-            data = ea.split_by_frequency(data)
-        search(data, n_null=n, seed=int(seed), executor=timing, **options)
-        print(timing.seconds / n, flush=True)
+        kind, spectrum = line.strip().split(";")
+        search, fitted, n_null, options = DRAWS[kind]
+        if line not in recorded:
+            data, recorded[line] = noise if fitted else noise.pairs(), Recorder()
+            if search is ea.search_frequencies and not fitted:
+                data = ea.split_by_frequency(data)
+            if spectrum:
+                options = options | {"spectrum": spectrum}
+            search(data, n_null=n_null, executor=recorded[line], **options)
+        print(seconds(recorded[line].repeat) / n_null, flush=True)
 
 
-def draws():
+def draws(options):
+    """Print the median time of each kind of draw, and the median and range of its ratios."""
+
+    def turn(server, kind, spectrum):
+        print(f"{kind};{spectrum}", file=server.stdin)
+        return float(server.stdout.readline())
+
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")  # noqa: SIM115
@@ -95,21 +90,36 @@ def draws():
             )
             for path in (folder, str(ROOT))
         )
-
-        def turn(server, name, seed):
-            print(name, seed, file=server.stdin)
-            return float(server.stdout.readline())
-
-        for name in DRAWS:  # the first turn compiles
-            turns = [[turn(s, name, seed) for s in (then, now)] for seed in range(N_TURNS + 1)]
-            old, new = 1e3 * np.mean(turns[1:], axis=0)
-            print(f"{name:<26}{new:8.3f} ms, then {old:7.3f}: ratio {new / old:.2f}", flush=True)
+        for kind in options.kinds or DRAWS:
+            spectra = ["model", "any"] if DRAWS[kind][1] else ["model"]
+            turns = [
+                [turn(then, kind, ""), *(turn(now, kind, spectrum) for spectrum in spectra)]
+                for _ in range(options.turns)
+            ]
+            old, *columns = 1e3 * np.transpose(turns)
+            for spectrum, new in zip(spectra, columns, strict=True):
+                low, ratio, high = np.quantile(new / old, [0, 0.5, 1])
+                print(
+                    f"{kind:<26}{spectrum:<6}{np.median(new):8.3f} ms, then {np.median(old):7.3f}:",
+                    f"ratio {ratio:.2f} ({low:.2f} to {high:.2f})",
+                    flush=True,
+                )
         for server in then, now:
             server.communicate()
 
 
+def whole(_):
+    """Time the README's call, from Fourier data to the verdict, with the compiled code at hand."""
+    taken = seconds(lambda: ea.analyse(ea.example_data(), n_null=1000, level=0.01))
+    print(f"analyse with 1000 draws: {taken:.0f} s, {peak_memory():.2f} GB")
+
+
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+    cases = {"draws": draws, "whole": whole, "serve": serve}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", choices=cases)
+    parser.add_argument("kinds", nargs="*", help="; ".join(DRAWS))
+    parser.add_argument("--turns", type=int, default=7)
+    arguments = parser.parse_args()
     with threadpool_limits(1):
-        for case in sys.argv[1:] or ["together", "draws"]:
-            {"together": together, "draws": draws, "serve": serve}[case]()
+        cases[arguments.case](arguments)

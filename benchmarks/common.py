@@ -1,27 +1,34 @@
-"""What the benchmarks share: a timer, and arrays of realistic size."""
+"""What the benchmarks share: a timer, a gauge of memory, and arrays of realistic size."""
 
 import json
+import re
 import time
 import warnings
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 import enterprise_anis as ea
-from enterprise_anis.pulsars.noise.resolve import PulsarNoise, WhiteNoise
 
 warnings.simplefilter("ignore")
 
 
 def seconds(work, repeats=1):
-    """Return the median time of some calls."""
+    """Return the median processor time of some calls."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return float(np.median(times))
+
+
+def peak_memory():
+    """Return the most memory that this process has held, in GB."""
+    kibibytes = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return int(kibibytes) * 1024 / 1e9
 
 
 def real_array(folder):
@@ -32,6 +39,9 @@ def real_array(folder):
 
 def simulated_array(n_pulsars=60, channels=40):
     """Return the like of it: monthly sessions of many channels, ECORR, and a DMX term for each."""
+    # Imported here because analysis.py also runs this file with release 0.3, which lacks it.
+    from enterprise_anis.pulsars.noise.model import PulsarNoise, WhiteNoise
+
     rng = np.random.default_rng(0)
     noise = PulsarNoise(
         {"sim": WhiteNoise(1.1, t2equad=1e-7, ecorr=1e-7)},

@@ -2,36 +2,29 @@
 
 Usage: python benchmarks/ipta.py [CASE ...], on simulated arrays and in processor time. The cases:
 
-draws      part of the 1000 noise draws of 120 pulsars, each with its 10 null draws in every bin
-peers      the same, and then one draw and bin in defiant with MAPS, which must be importable
+draws      two of the 1000 noise draws of 120 pulsars, each with its 10 null draws in every bin
+peers      the same for 90 pulsars, and one draw and bin in defiant with MAPS (to be importable)
 300        300 pulsars in one bin
 dense      one bin of 120 pulsars against the dense covariance
 """
 
-import re
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
-from common import simulated_array
+from common import peak_memory, simulated_array
 from threadpoolctl import threadpool_limits
 
 import enterprise_anis as ea
 from enterprise_anis.pairs import measured
 
-BASIS, BINS, N_DRAWS = ea.SqrtHarmonics(8), range(12), 10
+BASIS, BINS, N_DRAWS = ea.SqrtHarmonics(8), range(12), 2
 
 
 def timed(work):
     start = time.process_time()
     return work(), time.process_time() - start
-
-
-def peak():
-    kilobytes = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
-    return f"peak memory {int(kilobytes) / 1e6:.2f} GB"
 
 
 def array(n_pulsars):
@@ -40,15 +33,15 @@ def array(n_pulsars):
     return ea.Correlator(psrs, ea.standard_pta(psrs, noise)).fourier_data(), params
 
 
-def draws():
-    data, _ = array(120)
+def draws(n_pulsars=120):
+    data, _ = array(n_pulsars)
     chain = data.over_chain(ea.noise_posterior(data).sample(1000), n_draws=N_DRAWS)
     options = {"frequency_bins": BINS, "n_null": 10 * N_DRAWS, "pair_covariance": True}
     _, taken = timed(lambda: ea.search_frequencies(chain, BASIS, **options))
     each = taken / N_DRAWS / len(BINS)
     print(
-        f"120 pulsars, {N_DRAWS} noise draws: {each:.2f} s a draw and bin, so 1000 draws take "
-        f"{taken / N_DRAWS / 3.6:.1f} hours of one core; {peak()}",
+        f"{n_pulsars} pulsars, {N_DRAWS} noise draws: {each:.2f} s a draw and bin, "
+        f"so 1000 draws take {taken / N_DRAWS / 3.6:.1f} hours of one core; {peak_memory():.2f} GB",
         flush=True,
     )
     return chain[0], each
@@ -58,7 +51,7 @@ def peers():
     from defiant.pair_covariance import create_PFOS_pair_covariance
     from maps.anis_pta import anis_pta
 
-    broadband, ours = draws()
+    broadband, ours = draws(90)
     pairs = ea.split_by_frequency(broadband)[2]
     Z, phi = np.array(pairs.Z), np.repeat(pairs.products.spectrum, 2)
     orf = ea.Sky.isotropic().correlations(pairs.positions)
@@ -73,16 +66,16 @@ def peers():
     _, second = timed(lambda: peer.set_data(pairs.rho, pairs.sigma, phi[4], covariance))
     print(f"MAPS' inverse: {second:.0f} s", flush=True)
     fit, third = timed(lambda: peer.max_lkl_sqrt_power(pair_cov=True))
-    own = ea.fit(pairs, BASIS, pair_covariance=True)
-    print(f"MAPS' fit from one start: {third:.0f} s; χ² {fit.chisqr:.1f}, and ours {own.chi2:.1f}")
-    print(f"ratio {(first + second + third) / ours:.0f}; their {peak()}")
+    best = ea.fit(pairs, BASIS, pair_covariance=True)
+    print(f"MAPS' fit from one start: {third:.0f} s; χ² {fit.chisqr:.1f}, and ours {best.chi2:.1f}")
+    print(f"ratio {(first + second + third) / ours:.0f}; their peak memory {peak_memory():.2f} GB")
 
 
 def three_hundred():
     data, params = array(300)
     pairs = data.per_frequency(params)[1]
     _, taken = timed(lambda: ea.search(pairs, BASIS, n_null=1000, pair_covariance=True))
-    print(f"300 pulsars, one bin, 1000 null draws: {taken:.0f} s; {peak()}")
+    print(f"300 pulsars, one bin, 1000 null draws: {taken:.0f} s; {peak_memory():.2f} GB")
 
 
 def dense():
@@ -102,5 +95,5 @@ if len(sys.argv) == 2:
     with threadpool_limits(1):
         CASES[sys.argv[1]]()
 else:
-    for case in sys.argv[1:] or ["draws", "300", "dense"]:
+    for case in sys.argv[1:] or ["draws", "300"]:
         subprocess.run([sys.executable, __file__, case], check=True)

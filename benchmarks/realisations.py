@@ -1,18 +1,15 @@
-"""The paper's forecast through the whole pipeline: 100 realisations at eight baselines.
+"""One baseline of the paper's forecast: 45 pulsars, 100 realisations and 10,000 draws of each null.
 
-Usage: python benchmarks/realisations.py [N_NULL], with 1000 draws for each baseline and null by
-default. The paper's 10,000 take longer than the realisations themselves.
+Usage: python benchmarks/realisations.py. It prints the processor time, on one thread.
 """
 
-import sys
-import time
-
-import common  # noqa: F401  (silences warnings)
+from common import peak_memory, seconds
+from threadpoolctl import threadpool_limits
 
 import enterprise_anis as ea
 
-n_null, start = int((sys.argv[1:] or [1000])[0]), time.perf_counter()
-with ea.process_pool() as pool:
-    dataset = ea.Dataset.bundled("ng12")
-    found = ea.forecast(dataset, range(13, 21), n_realisations=100, n_null=n_null, executor=pool)
-print(found, found.scaling(), f"{(time.perf_counter() - start) / 60:.1f} minutes", sep="\n")
+with threadpool_limits(1):
+    taken = seconds(
+        lambda: print(ea.forecast(ea.Dataset.bundled("ng12"), [20], n_realisations=100))
+    )
+print(f"{taken:.0f} s, {peak_memory():.2f} GB")

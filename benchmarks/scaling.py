@@ -1,50 +1,113 @@
-"""Time and peak memory as the job grows. Each case runs in a process of its own, on one thread.
+"""Processor time and peak memory as the job grows, on one thread.
 
-Usage: python benchmarks/scaling.py [CASE...]
+Usage: python benchmarks/scaling.py [CASE ...] [--arrays FILE]
+
+Each case runs in a process of its own. FILE holds the Fourier data of all 67 pulsars of the 15-yr
+data set, for the case "fitted"; without it the 60 bundled ones are used.
 """
 
-import resource
+import argparse
 import subprocess
 import sys
 
-from common import seconds, simulated_array
+import numpy as np
+from common import peak_memory, seconds, simulated_array
 from threadpoolctl import threadpool_limits
 
 import enterprise_anis as ea
 
 
-def set_up(n_pulsars, channels):
-    psrs, noise, params = simulated_array(n_pulsars, channels)
-    pta = ea.standard_pta(psrs, noise)
-    return lambda: ea.Correlator(psrs, pta).pairs(params)
+def report(label, work):
+    """Print the time of some work, and the most memory that the process has held so far."""
+    print(f"{label:<52} {seconds(work):7.1f} s {peak_memory():6.2f} GB", flush=True)
 
 
-def null_run(n_pulsars, basis, n_null):
-    pairs = set_up(n_pulsars, 2)() if n_pulsars else ea.example_pairs()
-    ea.fit(ea.example_pairs(), ea.SqrtHarmonics(2))  # loads the compiled code
-    return lambda: ea.search(pairs, basis, n_null=n_null)
+def load_compiled_code():
+    ea.fit(ea.example_pairs(), ea.SqrtHarmonics(2))
 
 
-CASES = {
-    "set-up, 60 pulsars, 8 channels": lambda: set_up(60, 8),
-    "set-up, 60 pulsars, 80 channels": lambda: set_up(60, 80),
-    "15-yr, linear, 1,000,000 draws": lambda: null_run(0, ea.Harmonics(6), 10**6),
-    "15-yr, l_max 6, 10,000 draws": lambda: null_run(0, ea.SqrtHarmonics(6), 10**4),
-    "15-yr, l_max 10, 500 draws": lambda: null_run(0, ea.SqrtHarmonics(10), 500),
-    "15-yr, l_max = L_max = 6, 500 draws": lambda: null_run(0, ea.SqrtHarmonics(6, L_max=6), 500),
-    "60 pulsars, l_max 6, 2000 draws": lambda: null_run(60, ea.SqrtHarmonics(6), 2000),
-    "200 pulsars, l_max 6, 2000 draws": lambda: null_run(200, ea.SqrtHarmonics(6), 2000),
-    "200 pulsars, l_max 12, 100 draws": lambda: null_run(200, ea.SqrtHarmonics(12), 100),
-    "500 pulsars, l_max 6, 200 draws": lambda: null_run(500, ea.SqrtHarmonics(6), 200),
-    "pair covariance, 120 pulsars": lambda: set_up(120, 2)().covariance,
-}
+def simulated_pairs(n_pulsars):
+    psrs, noise, params = simulated_array(n_pulsars, channels=2)
+    return ea.Correlator(psrs, ea.standard_pta(psrs, noise)).pairs(params)
 
-if len(sys.argv) == 2:
-    work = CASES[sys.argv[1]]()
+
+def null_run(pairs, basis, n_null):
+    label = f"{len(pairs.names)} pulsars, l_max {basis.l_max}, {n_null} ensemble draws"
+    report(label, lambda: ea.search(pairs, basis, n_null=n_null))
+
+
+def fitted(options):
+    """Time the posteriors of the noise and of the spectrum."""
+    data = ea.example_data()
+    few = ea.noise_posterior(data.drop(*data.names[5:]))
+    ea.search(few, ea.SqrtHarmonics(1), n_null=20)  # loads the compiled code
+    if options.arrays:
+        data = ea.FourierData.from_arrays(**np.load(options.arrays))
+    print(f"{len(data.names)} pulsars")
+    made = []
+    report("noise posterior", lambda: made.append(ea.noise_posterior(data)))
+    report("spectrum posterior, 1000 samples", lambda: ea.spectrum_posterior(made[0]))
+
+
+def toas(_):
+    load_compiled_code()
+    for channels in 8, 80:
+        psrs, noise, params = simulated_array(60, channels)
+        pta = ea.standard_pta(psrs, noise)
+        label = f"set-up, 60 pulsars, {sum(psr.toas.size for psr in psrs):,} TOAs"
+        report(label, lambda: ea.Correlator(psrs, pta).pairs(params))  # noqa: B023
+
+
+def l_max(_):
+    load_compiled_code()
+    null_run(ea.example_pairs(), ea.SqrtHarmonics(6), 1000)
+    null_run(ea.example_pairs(), ea.SqrtHarmonics(10), 100)
+
+
+def pulsars(_):
+    load_compiled_code()
+    for n_pulsars in 60, 200:
+        null_run(simulated_pairs(n_pulsars), ea.SqrtHarmonics(6), 1000)
+
+
+def covariance(_):
+    report("broadband pair covariance, 120 pulsars", simulated_pairs(120).covariance)
+
+
+def source(_):
+    """Time a whole source search, with the posteriors of its noise and spectrum."""
+    ea.search_source(copies(5), n_null=20)  # loads the compiled code
+    for n_pulsars in 60, 120:
+        data = copies(n_pulsars)
+        label = f"source search, {n_pulsars} pulsars, 100 refitted draws"
+        report(label, lambda: ea.search_source(data, n_null=100))  # noqa: B023
+
+
+def copies(n_pulsars):
+    """Return Fourier data of an isotropic sky, in the bundled pulsars copied to random places."""
+    real, rng = ea.example_data(), np.random.default_rng(n_pulsars)
+    medians, models = ea.noise_posterior(real).medians(), np.arange(n_pulsars) % len(real.names)
+    positions = rng.normal(size=(n_pulsars, 3))
+    positions /= np.linalg.norm(positions, axis=1, keepdims=True)
+    # Pulsars with the very same TNT would share their set-up, which real ones cannot.
+    TNT = real.TNT[models] * rng.uniform(0.99, 1.01, (n_pulsars, 1, 1))
+    data = ea.FourierData.from_arrays(positions, real.frequencies, TNT, 0 * real.TNr[models])
+    params = {"gw_log10_A": medians["gw_log10_A"]}
+    for name, model in zip(data.names, models, strict=True):
+        for key in "red_noise_log10_A", "red_noise_gamma":
+            params[f"{name}_{key}"] = medians[f"{real.names[model]}_{key}"]
+    return data.draw(params)
+
+
+CASES = {case.__name__: case for case in (fitted, toas, l_max, pulsars, covariance, source)}
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+parser.add_argument("--arrays")
+arguments = parser.parse_args()
+if len(arguments.cases) == 1:
     with threadpool_limits(1):
-        taken = seconds(work)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"{sys.argv[1]:<38} {taken:7.1f} s {peak:6.2f} GB", flush=True)
+        CASES[arguments.cases[0]](arguments)
 else:
-    for case in sys.argv[1:] or CASES:
-        subprocess.run([sys.executable, __file__, case], check=True)
+    arrays = ["--arrays", arguments.arrays] if arguments.arrays else []
+    for name in arguments.cases:
+        subprocess.run([sys.executable, __file__, name, *arrays], check=True)
