@@ -26,15 +26,17 @@ import enterprise_anis as ea
 RELEASE, ROOT = "aa7367c", Path(__file__).parents[1]
 SQRT, LINEAR = ea.SqrtHarmonics(6), ea.Harmonics(6)
 #: Each kind of draw: its search, whether the noise is fitted, the draws of one turn, and options.
+#: A search computes whole blocks, of 20 refitted draws or 50 others (20 for a source in release
+#: 0.3), so each number of draws is a multiple of its blocks in both versions.
 DRAWS = {
     "Gaussian, linear": (ea.search, False, 3000, {"basis": LINEAR, "null": "gaussian"}),
     "ensemble, linear": (ea.search, False, 2000, {"basis": LINEAR}),
     "ensemble, square root": (ea.search, False, 300, {"basis": SQRT}),
     "ensemble, 14 bins": (ea.search_frequencies, False, 300, {"basis": LINEAR}),
-    "ensemble, source": (ea.search_source, False, 60, {}),
+    "ensemble, source": (ea.search_source, False, 100, {}),
     "refit, square root": (ea.search, True, 60, {"basis": SQRT}),
     "refit, 14 bins": (ea.search_frequencies, True, 40, {"basis": ea.Radiometer(2)}),
-    "refit, source": (ea.search_source, True, 60, {}),
+    "refit, source": (ea.search_source, True, 200, {}),
     "refit, source in any bin": (ea.search_source, True, 40, {"nside": 2, "frequency_bin": "any"}),
 }
 

@@ -3,7 +3,7 @@
 Usage: python benchmarks/ipta.py [CASE ...], on simulated arrays and in processor time. The cases:
 
 draws      two of the 1000 noise draws of 120 pulsars, each with its 10 null draws in every bin
-peers      the same for 90 pulsars, and one draw and bin in defiant with MAPS (to be importable)
+peers      the same for 85 pulsars, and one draw and bin in defiant with MAPS (to be importable)
 300        300 pulsars in one bin
 dense      one bin of 120 pulsars against the dense covariance
 """
@@ -51,7 +51,7 @@ def peers():
     from defiant.pair_covariance import create_PFOS_pair_covariance
     from maps.anis_pta import anis_pta
 
-    broadband, ours = draws(90)
+    broadband, ours = draws(85)
     pairs = ea.split_by_frequency(broadband)[2]
     Z, phi = np.array(pairs.Z), np.repeat(pairs.products.spectrum, 2)
     orf = ea.Sky.isotropic().correlations(pairs.positions)
