@@ -95,5 +95,5 @@ if len(sys.argv) == 2:
     with threadpool_limits(1):
         CASES[sys.argv[1]]()
 else:
-    for case in sys.argv[1:] or ["draws", "300"]:
+    for case in sys.argv[1:] or ["draws", "300", "dense"]:
         subprocess.run([sys.executable, __file__, case], check=True)

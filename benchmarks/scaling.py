@@ -70,36 +70,7 @@ def pulsars(_):
         null_run(simulated_pairs(n_pulsars), ea.SqrtHarmonics(6), 1000)
 
 
-def covariance(_):
-    report("broadband pair covariance, 120 pulsars", simulated_pairs(120).covariance)
-
-
-def source(_):
-    """Time a whole source search, with the posteriors of its noise and spectrum."""
-    ea.search_source(copies(5), n_null=20)  # loads the compiled code
-    for n_pulsars in 60, 120:
-        data = copies(n_pulsars)
-        label = f"source search, {n_pulsars} pulsars, 100 refitted draws"
-        report(label, lambda: ea.search_source(data, n_null=100))  # noqa: B023
-
-
-def copies(n_pulsars):
-    """Return Fourier data of an isotropic sky, in the bundled pulsars copied to random places."""
-    real, rng = ea.example_data(), np.random.default_rng(n_pulsars)
-    medians, models = ea.noise_posterior(real).medians(), np.arange(n_pulsars) % len(real.names)
-    positions = rng.normal(size=(n_pulsars, 3))
-    positions /= np.linalg.norm(positions, axis=1, keepdims=True)
-    # Pulsars with the very same TNT would share their set-up, which real ones cannot.
-    TNT = real.TNT[models] * rng.uniform(0.99, 1.01, (n_pulsars, 1, 1))
-    data = ea.FourierData.from_arrays(positions, real.frequencies, TNT, 0 * real.TNr[models])
-    params = {"gw_log10_A": medians["gw_log10_A"]}
-    for name, model in zip(data.names, models, strict=True):
-        for key in "red_noise_log10_A", "red_noise_gamma":
-            params[f"{name}_{key}"] = medians[f"{real.names[model]}_{key}"]
-    return data.draw(params)
-
-
-CASES = {case.__name__: case for case in (fitted, toas, l_max, pulsars, covariance, source)}
+CASES = {case.__name__: case for case in (fitted, toas, l_max, pulsars)}
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
 parser.add_argument("--arrays")
