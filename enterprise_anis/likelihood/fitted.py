@@ -180,9 +180,8 @@ class FittedBroadband(Scanner):
     def exactly(self, products: Products, n_directions: int | None = None) -> Scan:
         """Return the data's `exact_scan`, in which each hypothesis has the red noise it implies.
 
-        Only the `n_directions` most probable directions get the exact Λ, or with None
-        all. The others
-        keep the fast one, shifted by its error for no source. `products` is not needed here.
+        Only the `n_directions` most probable directions get the exact Λ, or with None all. The
+        others keep the fast one, shifted by its error for no source. `products` is not needed here.
         """
         noise, grid = self.noise, self.noise.best.ladder
         whitened, unit = noise.data.whitened, float(noise.fit.median_power()[0])
