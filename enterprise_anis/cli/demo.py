@@ -20,6 +20,8 @@ from .parser import parser
 from .run import Run
 
 HOTSPOT = (100.0, 25.0)
+#: The false-alarm probability: the lowest whose thresholds the demo's 200 null draws can place.
+LEVEL = 0.05
 
 
 def main(run: Run) -> None:
@@ -44,6 +46,8 @@ def main(run: Run) -> None:
     )
 
     words = ["search", folder, "--out", out, "--l-max", "4", "--pair-covariance"]
+    # Red noise in the background's frequencies alone is quicker to fit than in the usual 30.
+    words += ["--red-freqs", GW_FREQUENCIES, "--level", LEVEL]
     run.options = parser().parse_args(map(str, words))
     vars(run.options).update(vars(options))
     analysis = search.main(run, sky)

@@ -108,5 +108,5 @@ def _search(command: ArgumentParser) -> None:
 
 def _demo(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("--n-null", type=int, default=4000, metavar="N", help="null draws (default 4000)")
+    add("--n-null", type=int, default=200, metavar="N", help="null draws (default 200)")
     add("--posterior", action="store_true", help="also sample the posterior of the sky (minutes)")
