@@ -1,15 +1,34 @@
 import os
+from functools import lru_cache
 
 import pytest
-from helpers import build_pta, make_array, true_values
+from helpers import ROOT, build_pta, make_array, true_values
 from hypothesis import settings
+from warm_children import kept_children, use_kept_children  # noqa: F401
 
 import enterprise_anis as ea
 from enterprise_anis.core.numerics import one_blas_thread
+from enterprise_anis.noise.spectrum import spectrum_for_null
 from enterprise_anis.pulsars.timing.runtime import tempo2_problem
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
+
+#: Parallel workers start with the longest files, so that they end together. The second needs few
+#: compiled kernels, so in a fresh clone one worker compiles them and the other finds them cached.
+LONGEST_FILES = [
+    "searches/test_analyse.py",
+    "simulation/test_par_tim_files.py",
+    "test_docs.py",
+    "searches/test_refit.py",
+    "cli/test_cli.py",
+    "running/test_runs.py",
+    "simulation/test_engines.py",
+    "likelihood/test_sky_posterior.py",
+    "correlation/test_real_data.py",
+    "likelihood/test_sources.py",
+    "searches/test_any_spectrum.py",
+]
 
 
 def pytest_addoption(parser):
@@ -21,6 +40,13 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("--require-tempo2") and (problem := tempo2_problem()):
         raise pytest.UsageError(f"--require-tempo2: {problem}")
+    config.option.loadscopereorder = False  # or xdist starts with the files of most tests
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        places = {ROOT / "tests" / name: k for k, name in enumerate(LONGEST_FILES)}
+        items.sort(key=lambda item: places.get(item.path, len(places)))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -35,6 +61,26 @@ def _private_surroundings(tmp_path_factory):
     )
     with one_blas_thread():
         yield
+
+
+@pytest.fixture
+def short_spectrum_chain(monkeypatch):
+    """Give every search the one short chain of the common spectrum that a forecast's searches get.
+
+    That is enough for a few null draws, and the usual four chains are half of such a search's time.
+    """
+
+    @lru_cache(maxsize=1)
+    def short(noise, seed, brief):
+        return spectrum_for_null(noise, seed, brief=True)
+
+    monkeypatch.setattr("enterprise_anis.searches.subject.spectrum_for_null", short)
+
+
+@pytest.fixture
+def blank_report_images(monkeypatch):
+    """Build each plot of a report's page, but embed an empty image: rendering is the slow part."""
+    monkeypatch.setattr("enterprise_anis.report.page.png", lambda figure, dpi: b"")
 
 
 @pytest.fixture(scope="session")

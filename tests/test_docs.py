@@ -1,14 +1,17 @@
 """The code in the README, the docs and the examples runs, and the manual builds."""
 
+import inspect
 import json
 import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import ROOT, SHARED, build_pta, degrees_apart, needs_real_data
+from matplotlib.figure import Figure
 
 import enterprise_anis as ea
 from enterprise_anis.cli.main import main
@@ -18,8 +21,39 @@ BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.M | re.S)
 PAGES = [
     p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(p.read_text())
 ]
+#: A page's code runs as it is written, but with at most this many null draws in each call.
+MOST_DRAWS = 20
 
 
+def with_few_draws(function, default):
+    def call(*given, n_null=default, **options):
+        return function(*given, n_null=min(n_null, MOST_DRAWS), **options)
+
+    return call
+
+
+@pytest.fixture
+def few_draws(monkeypatch, short_spectrum_chain):
+    for name in ea.__all__:
+        if inspect.isfunction(function := getattr(ea, name)):
+            n_null = inspect.signature(function).parameters.get("n_null")
+            if n_null is not None:
+                monkeypatch.setattr(ea, name, with_few_draws(function, n_null.default))
+
+
+def run_command(words):
+    """Run a page's command. Its PDFs are built, but written empty."""
+
+    def savefig(figure, path, **options):
+        Path(path).touch()
+
+    fewer = [] if words[1] == "simulate" else ["--n-null", str(MOST_DRAWS)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", savefig)
+        assert main([*words[1:], *fewer, "--workers", "1"]) == 0
+
+
+@pytest.mark.usefixtures("few_draws", "blank_report_images")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs(page, psrs, params, pairs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -41,8 +75,7 @@ def test_a_pages_code_runs(page, psrs, params, pairs, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
         for words in map(shlex.split, code.splitlines() if language == "console" else []):
-            fewer = [] if words[1] == "simulate" else ["--n-null", "100"]
-            assert main([*words[1:], *fewer, "--workers", "1"]) == 0
+            run_command(words)
 
 
 def run(folder, script, *arguments):

@@ -83,6 +83,7 @@ def test_par_tim_files_and_their_chain():
     assert np.median(amplitudes) == pytest.approx(-14.72, abs=0.05)  # the published 1.92e-15
 
 
+@pytest.mark.usefixtures("blank_report_images")
 def test_feather_files_bring_their_own_noise(tmp_path):
     quick = ["--l-max", "2", "--n-null", "100", "--workers", "1"]
     assert main(["search", DATA / "feather", *quick, "--out", tmp_path]) == 0

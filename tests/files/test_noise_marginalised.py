@@ -106,6 +106,7 @@ def test_the_command_searches_some_draws_without_a_pulsar(array, output, folder,
     assert np.allclose([pairs.optimal_statistic().amplitude2 for pairs in draws] / expected, 1)
 
 
+@pytest.mark.usefixtures("blank_report_images")
 def test_the_example_writes_a_report_that_says_what_it_assumes(folder, tmp_path, monkeypatch):
     script = ROOT / "examples" / "noise_marginalised.py"
     monkeypatch.chdir(tmp_path)

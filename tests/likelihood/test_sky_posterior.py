@@ -5,7 +5,15 @@ from dataclasses import replace
 import healpy
 import numpy as np
 import pytest
-from fourier_helpers import dense_log_likelihood, drawn, empty_array, source_matrix
+import scipy.linalg
+from fourier_helpers import (
+    N_COMMON,
+    dense_log_likelihood,
+    drawn,
+    empty_array,
+    source_matrix,
+    variances,
+)
 
 import enterprise_anis as ea
 from enterprise_anis.core.convergence import diagnostics
@@ -38,6 +46,29 @@ def posterior(data):
     return ea.sky_posterior(data, ea.SqrtHarmonics(2), n_effective=400)
 
 
+def dense_log_likelihoods(data, noise, matrices):
+    """`dense_log_likelihood` for many samples of the noise, each with its Γ.
+
+    K has one block for each frequency, which makes K⁻¹ cheap. The rest is one Cholesky factor L of
+    K⁻¹ + TNT: ln likelihood = ½ |L⁻¹ TNr|² − ln |L| − ½ ln |K|.
+    """
+    n_pulsars, n_modes = data.TNr.shape
+    common = variances(noise["gw_log10_A"][:, None], 13 / 3)
+    common[:, N_COMMON:] = 0
+    stems = [f"{name}_red_noise" for name in data.names]
+    red = [variances(noise[f"{s}_log10_A"][:, None], noise[f"{s}_gamma"][:, None]) for s in stems]
+    TNT, modes, found = scipy.linalg.block_diag(*data.TNT), np.arange(n_modes), []
+    for matrix, phi, phi_red in zip(matrices, common, np.stack(red, axis=-1), strict=True):
+        K = phi[:, None, None] * matrix + phi_red[..., None] * np.eye(n_pulsars)
+        precision = TNT.reshape(n_pulsars, n_modes, n_pulsars, n_modes).copy()
+        precision[:, modes, :, modes] += np.linalg.inv(K).repeat(2, axis=0)
+        L = scipy.linalg.cholesky(precision.reshape(TNT.shape), lower=True, check_finite=False)
+        y = scipy.linalg.solve_triangular(L, data.TNr.ravel(), lower=True, check_finite=False)
+        # Each block of K stands twice, for the sine and the cosine.
+        found.append(y @ y / 2 - np.log(L.diagonal()).sum() - np.linalg.slogdet(K)[1].sum())
+    return np.array(found)
+
+
 def test_it_agrees_with_importance_sampling_of_the_dense_likelihood(data, posterior):
     rng, n = np.random.default_rng(0), 36_000
     points = rng.normal(size=(60, 3))
@@ -46,18 +77,18 @@ def test_it_agrees_with_importance_sampling_of_the_dense_likelihood(data, poster
     clm *= np.sqrt(4 * np.pi) / clm[:, :1]
     response = np.array([ea.Sky(unit).correlations(data.positions) for unit in np.eye(9)])
     priors = [prior for law in (data.common, *data.red) for prior in law.priors]
-    noise = [{prior.name: rng.uniform(prior.low, prior.high) for prior in priors} for _ in range(n)]
-    log_l = np.array(
-        [
-            dense_log_likelihood(data, *own)
-            for own in zip(noise, np.tensordot(clm, response, 1), strict=True)
-        ]
-    )
+    samples = rng.uniform([p.low for p in priors], [p.high for p in priors], (n, len(priors)))
+    noise = {prior.name: column for prior, column in zip(priors, samples.T, strict=True)}
+    matrices = np.tensordot(clm, response, 1)
+    log_l = dense_log_likelihoods(data, noise, matrices)
+    for k in range(10):
+        values = {name: column[k] for name, column in noise.items()}
+        assert log_l[k] == pytest.approx(dense_log_likelihood(data, values, matrices[k]), abs=1e-5)
     weights = np.exp(log_l - log_l.max())
     weights /= weights.sum()
-    theirs = np.column_stack([clm[:, 1:], [values["gw_log10_A"] for values in noise]])
+    theirs = np.column_stack([clm[:, 1:], noise["gw_log10_A"]])
     ours = np.column_stack([posterior.clm[:, 1:], posterior.log10_A])
-    sizes = np.array([diagnostics(own.reshape(posterior.n_chains, -1))[0] for own in ours.T])
+    sizes = np.array([diagnostics(one.reshape(posterior.n_chains, -1))[0] for one in ours.T])
     error = ours.std(axis=0) * np.sqrt(1 / sizes + weights @ weights)
     assert np.all(np.abs(ours.mean(axis=0) - weights @ theirs) < 4 * error)
     assert np.abs(ours.mean(axis=0)[:-1] / error[:-1]).max() > 8  # the data do move it

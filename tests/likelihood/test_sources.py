@@ -101,6 +101,7 @@ def test_isotropic_p_values_are_uniform():
         assert_uniform(of_source)
 
 
+@pytest.mark.usefixtures("short_spectrum_chain")
 def test_credible_regions_and_limits_cover_sources_from_the_prior():
     array, hits, n = empty_array(8), [], 100
     for i, toward in enumerate(directions(n, 5)):

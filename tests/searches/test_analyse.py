@@ -34,7 +34,9 @@ def text_of(result, folder, **options):
     return re.sub(r'"data:[^"]*"', "", (folder / "report.html").read_text())
 
 
-def test_the_joint_p_value_of_isotropic_skies_is_uniform():
+def test_the_joint_p_value_of_isotropic_skies_is_uniform(monkeypatch):
+    # The clean map has null draws of its own, and no part in the p-value.
+    monkeypatch.setattr("enterprise_anis.searches.analyse._clean_map", lambda *given: None)
     statistics = [BASIS, ea.PointSource(1), ea.EachBin(BASIS, [0, 1, 2]), LoudestPair()]
     array = empty_array(6)
     p_values = [
@@ -160,6 +162,7 @@ def test_a_sky_that_beats_too_few_draws_in_some_bin_is_detected(pairs):
     assert found.probability > 0.5 and "too few" in str(found.notes)
 
 
+@pytest.mark.usefixtures("blank_report_images")
 def test_a_report_takes_its_place_from_a_search_that_found_something(loud_in_bin_3, tmp_path):
     sources = [ea.PointSource(1, frequency_bin=k) for k in (0, 3)]
     analysis = ea.analyse(loud_in_bin_3, sources, n_null=39)
@@ -197,6 +200,7 @@ def test_one_bins_pairs_are_searched_for_a_source_in_that_bin(loud_in_bin_3):
         ea.search_chain(list(ea.split_by_frequency(pairs)), BASIS)
 
 
+@pytest.mark.usefixtures("blank_report_images")
 def test_the_threshold_beside_a_verdict_on_all_bins_allows_for_all(pairs, tmp_path):
     found = ea.search(pairs, ea.EachBin(BASIS), n_null=4000, level=0.1)
     needed = [np.quantile(one.null_snr, 1 - found.local_level) for one in found.bins]
@@ -218,6 +222,7 @@ def test_a_fraction_is_given_only_of_a_source_that_the_data_show(loud_in_bin_3):
     assert "favour a point source" in loud.verdict and "in frequency bin 3" in loud.verdict
 
 
+@pytest.mark.usefixtures("short_spectrum_chain")
 def test_a_sharply_placed_source_gets_smaller_pixels():
     array, misses, inside = empty_array(40, error=1e-8), [], []
     for i in range(8):
@@ -260,18 +265,16 @@ def test_fitted_noise_is_shown_by_its_marginalised_figures():
     assert chi2 == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.usefixtures("blank_report_images")
 def test_a_report_leads_with_its_limits_unless_something_is_found(data, loud_in_bin_3, tmp_path):
-    def first_screen(analysis):
-        return text_of(analysis, tmp_path).split("<h2>")[0]
-
     quiet = ea.analyse(data, [BASIS, ea.PointSource(1)], n_null=39)
-    page = first_screen(quiet)
+    page = text_of(quiet, tmp_path).split("<h2>")[0]
     assert "consistent with" in page and "What the data exclude" in page
     assert "Most probable place" not in page and "spherical harmonics to l = 1" in page
     loud = ea.analyse(loud_in_bin_3, [BASIS, ea.PointSource(2, frequency_bin=3)], n_null=39)
-    page = first_screen(loud)
-    assert "Where a source would be" in page and "Most probable place" in page
     whole = text_of(loud, tmp_path)
+    page = whole.split("<h2>")[0]
+    assert "Where a source would be" in page and "Most probable place" in page
     assert "≤ 0.025" in whole and not re.search(r"(?<!≤ )\b0\.025\b", whole)
 
 

@@ -188,6 +188,7 @@ def test_a_checkpoint_knows_the_spectrum(data, tmp_path):
         ea.search(data, BASIS, n_null=5, checkpoint=tmp_path)
 
 
+@pytest.mark.usefixtures("blank_report_images")
 def test_the_report_has_the_spectrum(data, tmp_path):
     analysis = ea.analyse(data, [BASIS], n_null=5)
     ea.write_report(analysis, tmp_path / "report.html")

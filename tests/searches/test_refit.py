@@ -140,6 +140,7 @@ def test_bare_pairs_allow_only_scrambles():
         ea.significance(bare)
 
 
+@pytest.mark.usefixtures("blank_report_images")
 def test_the_verdict_allows_for_searches_with_their_own_draws(data, tmp_path):
     sky, source = ea.search(data, ea.Harmonics(1), n_null=39), ea.search_source(data, n_null=59)
     ea.write_report(sky, tmp_path / "report.html", source=source)
