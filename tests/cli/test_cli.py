@@ -194,7 +194,7 @@ def test_forecast_writes_a_row_for_each_baseline_and_null(tmp_path):
 
 
 def test_the_demo_finds_its_hotspot(tmp_path):
-    assert main(["demo", "--out", tmp_path, "--n-null", "400", "--workers", "1"]) == 0
+    assert main(["demo", "--out", tmp_path, "--workers", "1"]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20
     assert summary["p_value"] < 0.01
