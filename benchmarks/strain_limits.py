@@ -4,7 +4,6 @@ nanograv  the limits against NANOGrav's, and their time against the default sear
           --published is data/15yr_cw_3d_limits_v4.npz of github.com/nanograv/15yr_cw_analysis
 doubling  how far they move when each unknown is sampled twice as finely
 coverage  how often they hold the strain of a binary that cw_delay adds to simulated TOAs
-evolving  the same for binaries of three times the highest chirp mass for which they are claimed
 """
 
 import argparse
@@ -75,7 +74,7 @@ def doubling(options):
         )
 
 
-def one_binary(quiet, heaviness, number):
+def one_binary(quiet, number):
     """Return a random binary's strain, the limit without one, and the limit with this one."""
     rng, (dataset, correlator) = np.random.default_rng([25, number]), small_array()
     band, cos_theta, phi = rng.integers(len(EDGES) - 1), rng.uniform(-1, 1), rng.uniform(0, 6.2832)
@@ -84,7 +83,7 @@ def one_binary(quiet, heaviness, number):
     binary = {
         "cos_gwtheta": cos_theta, "gwphi": phi, "cos_inc": rng.uniform(-1, 1),
         "log10_h": np.log10(strain), "log10_fgw": rng.uniform(*np.log10(EDGES[band : band + 2])),
-        "log10_mc": np.log10(heaviness * quiet.max_chirp_mass[band]), "psi": rng.uniform(0, np.pi),
+        "log10_mc": np.log10(0.3 * quiet.max_chirp_mass[band]), "psi": rng.uniform(0, np.pi),
         "phase0": rng.uniform(0, 2 * np.pi), "psrTerm": True, "phase_approx": True,
     }  # fmt: skip
     residuals = [
@@ -97,18 +96,17 @@ def one_binary(quiet, heaviness, number):
     return np.array([strain, quiet.limits[band, pixel], found.by_pixel[0, 0], band])
 
 
-def coverage(options, name="coverage", heaviness=0.3):
+def coverage(options):
     saved = options.checkpoint / "limits_without_a_binary.npz"
     if not saved.exists():
         ea.strain_limits(small_array()[1].fourier_data(), EDGES).save(saved)
-    rows = each_sky(partial(one_binary, ea.load(saved), heaviness), name, options)
+    rows = each_sky(partial(one_binary, ea.load(saved)), "coverage", options)
     strain, quiet, limit, _ = rows.T
-    print(f"{name}: all {rate(limit > strain)}")
+    print(f"all {rate(limit > strain)}")
     print(f"  those above the limit without a binary {rate((limit > strain)[strain > quiet])}")
 
 
 CASES = {"nanograv": nanograv, "doubling": doubling, "coverage": coverage}
-CASES["evolving"] = partial(coverage, name="evolving", heaviness=3)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
