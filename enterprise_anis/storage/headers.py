@@ -100,7 +100,7 @@ def _factor(typed: str, wanted: str) -> float | None:
     try:
         unit = Unit(spelled)
         return float(unit.to(wanted)) if isinstance(unit, UnitBase) and unit.scale == 1 else None
-    except (UnitsError, ValueError, TypeError):
+    except (UnitsError, ValueError, TypeError, OverflowError):  # astropy 6 reads B1950 as a power
         return None
 
 
