@@ -35,7 +35,6 @@ class Stream(IntEnum):
     INJECTION = 16
     ADDED_PULSARS = 17
     CHANGED_SESSIONS = 18
-    STRAIN_LIMITS = 19
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

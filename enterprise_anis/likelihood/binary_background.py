@@ -34,15 +34,15 @@ def common_spectra(data: FourierData, gamma: float | None, density: int) -> tupl
     slopes. `density` times as many lie in each direction as usual. The variances are in s², of
     shape (n_spectra, n_common_frequencies), and the likeliest is the first.
     """
-    fits = _slopes(data, _SLOPE_STEP / density, density) if gamma is None else None
-    fits = fits or [quiet_posterior(data, gamma)]
-    best = max(map(_log_posterior, fits))
+    fits = _slopes(data, density) if gamma is None else [quiet_posterior(data, gamma)]
+    heights = np.array([_log_posterior(fit) for fit in fits])
+    wanted = np.arange(_LOWEST, _HIGHEST + 1e-9, _STEP / density)
     spectra, log_prior, log_posterior = [], [], []
-    for fit in fits:
-        scores = np.arange(_LOWEST, _HIGHEST + 1e-9, _STEP / density)
-        log10_A, log_mass, scores = _amplitudes(fit, scores, _log_posterior(fit) == best)
-        below_best = _log_posterior(fit) - best - scores**2 / 2
-        kept = (below_best > -_DEPTH) | (_log_posterior(fit) == best)
+    for fit, height in zip(fits, heights - heights.max(), strict=True):
+        is_likeliest = bool(height == 0)
+        log10_A, log_mass, scores = _amplitudes(fit, wanted, is_likeliest)
+        below_best = height - scores**2 / 2
+        kept = (below_best > -_DEPTH) | is_likeliest
         spectra.append(data.common.variance(log10_A[kept], fit.gamma))
         log_prior.append(log_mass[kept] + slope_prior(data).log_density(np.array(fit.gamma)))
         log_posterior.append(below_best[kept])
@@ -55,10 +55,10 @@ def _log_posterior(fit: NoisePosterior) -> float:
     return fit.best.log_evidence + float(slope_prior(fit.data).log_density(np.array(fit.gamma)))
 
 
-def _slopes(data: FourierData, step: float, density: int) -> list[NoisePosterior]:
+def _slopes(data: FourierData, density: int) -> list[NoisePosterior]:
     """Return the noise posteriors at evenly spaced slopes, as far as the data allow those."""
     prior = slope_prior(data)
-    step = min(step, (prior.high - prior.low) / 3)
+    step = min(_SLOPE_STEP / density, (prior.high - prior.low) / 3)
     start = float(np.clip(GAMMA_BINARIES, prior.low + step / 2, prior.high - step / 2))
     fits = {0: quiet_posterior(data, start)}
     for way in -1, 1:
