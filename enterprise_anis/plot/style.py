@@ -63,6 +63,11 @@ def is_narrow(ax: Axes) -> bool:
     return ax.figure.figure.get_figwidth() < 1.2 * _COLUMN
 
 
+def legend_label(name: str) -> str:
+    """Return a user's name as a label: matplotlib reads $ as mathematics, and hides a leading _."""
+    return name.replace("$", r"\$").lstrip("_")
+
+
 def legend(ax: Axes, columns: int = 3) -> None:
     """Put the legend above the axes, where it hides no data."""
     ax.legend(
