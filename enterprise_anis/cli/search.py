@@ -7,7 +7,7 @@ from ..files.load import EXAMPLE_DATA
 from ..fitting.fit import Basis
 from ..likelihood.sky_priors import prior_for
 from ..noise.posterior import NoisePosterior
-from ..pulsars.criteria import as_mjd
+from ..pulsars.dates import as_mjd
 from ..searches.analyse import STEPS, analyse
 from ..searches.analysis import Analysis
 from ..searches.ranks import checked_level

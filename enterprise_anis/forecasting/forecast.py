@@ -13,6 +13,7 @@ from ..core.units import in_unit
 from ..fitting.fit import Basis
 from ..fitting.sqrt import SqrtHarmonics
 from ..pairs.spectra import YEAR_DAYS
+from ..pulsars.dates import calendar_year
 from ..running import Runner, RunOptions, Unpack, long_run
 from ..searches.ranks import LEVEL, ceiling_notes, sampling_notes
 from ..searches.run import checked_draws
@@ -23,7 +24,7 @@ from ..searches.statistics.targets import Targets
 from ..searches.statistics.template import SkyTemplate
 from ..searches.subject import GAUSSIAN_CAVEAT, SPECTRA
 from ..simulation.dataset import MOST_YEARS, Dataset, idle_notes, reaching
-from ..simulation.dates import as_baseline, calendar_year, is_calendar_year
+from ..simulation.dates import as_baseline, is_calendar_year
 from ..simulation.noise import Background
 from ..simulation.observations import Observations
 from ..simulation.simulate import checked_background

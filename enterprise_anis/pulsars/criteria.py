@@ -1,69 +1,21 @@
-"""What TOAs are selected by: their dates, and labels such as telescope, backend or a flag."""
+"""The labels that TOAs are selected by: pulsar, telescope, backend or a flag."""
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
 
 import numpy as np
 
-from ..core.checks import number
 from ..core.errors import InputError, listing, warn
 from ..core.records import Array
-from ..core.units import has_unit
-from ..fourier.dates import HIGHEST_MJD
 from .names import bare
 from .pulsar import Pulsar, backends_of, telescopes_of
 from .telescopes import site_name, site_of_backend
 
 #: One value, or any of several.
 Values = str | int | Iterable[str | int]
-_MJD_ZERO = datetime.datetime(1858, 11, 17)
-#: The range of numbers that are calendar years. As MJDs they would be in the 1860s.
-_YEARS = 1900, 2200
-
-
-def as_mjd(date: Any, name: str, first_mjd: float) -> float:
-    """Return an MJD from itself, a calendar year, a date, ISO text or an astropy time.
-
-    A number from 1900 to 2200 is a year, unless the data, which begin at `first_mjd`, count their
-    days from zero, as those of some simulators do.
-    """
-    if isinstance(date, str):
-        date = _read_date(date, name)
-    if isinstance(date, np.datetime64):
-        date = date.astype("datetime64[us]").item()
-    if isinstance(date, datetime.date):
-        return _mjd_of(date)
-    if has_unit(date) and getattr(date, "unit", None) == "yr":  # no count of days since MJD 0
-        date, first_mjd = number(date, f"{name}, a calendar year,", *_YEARS, unit="yr"), np.inf
-    is_plain = isinstance(date, int | float | np.number)
-    value = number(getattr(date, "mjd", date), f"{name}, an MJD,", below=HIGHEST_MJD, unit="d")
-    if is_plain and _YEARS[0] <= value <= _YEARS[1] < first_mjd:
-        new_year, following = (_mjd_of(datetime.date(int(value) + k, 1, 1)) for k in (0, 1))
-        return new_year + value % 1 * (following - new_year)
-    return value
-
-
-def _read_date(text: str, name: str) -> float | datetime.datetime:
-    readers: tuple[Callable[[str], Any], ...] = float, datetime.datetime.fromisoformat
-    for read in readers:
-        try:
-            return read(text)
-        except ValueError:
-            continue
-    raise InputError(f"{name} must be an MJD, a year, or a date such as 2012-03-31, not {text!r}")
-
-
-def _mjd_of(date: datetime.date) -> float:
-    if not isinstance(date, datetime.datetime):
-        date = datetime.datetime(date.year, date.month, date.day)
-    if date.tzinfo is not None:
-        date = date.astimezone(datetime.timezone.utc).replace(tzinfo=None)
-    return (date - _MJD_ZERO) / datetime.timedelta(days=1)
 
 
 def as_texts(values: Values, what: str) -> list[str]:

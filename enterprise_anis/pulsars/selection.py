@@ -12,7 +12,8 @@ from ..core.checks import number, require_kind
 from ..core.errors import InputError, listing, warn
 from ..core.records import Array
 from ..pairs.spectra import DAY, YEAR
-from .criteria import Label, Values, as_mjd, as_texts, named
+from .criteria import Label, Values, as_texts, named
+from .dates import as_mjd
 from .design_matrix import locality, needed_columns
 from .noise.wideband import has_measurements
 from .pulsar import Pulsar, backends_of, copy_pulsar, make_pulsar

@@ -17,6 +17,7 @@ from ..core.records import Record
 from ..core.seeds import generator
 from ..pairs.spectra import YEAR_DAYS
 from ..pairs.validation import checked_names
+from ..pulsars.dates import DateLike, calendar_year
 from ..pulsars.noise.resolve import resolve_noise
 from ..pulsars.pulsar import Pulsar
 from ..sky.geometry import random_directions
@@ -25,7 +26,7 @@ from ..storage.archive import INFORMATIVE
 from ..storage.bundled import bundled
 from . import choices, edits, model_2a, schedules, summary
 from .choices import Names
-from .dates import DateLike, as_baseline, as_mjd, calendar_year
+from .dates import as_baseline, planned_mjd
 from .edits import Edit, Plan
 from .extension import checked_rate, extend, present_date
 from .observations import FEWEST_SESSIONS, Observations, name_from_position
@@ -346,7 +347,7 @@ class Dataset(Described, Record):
         -------
         Dataset
         """
-        plan, date = self._planned, as_mjd(start, "start")
+        plan, date = self._planned, planned_mjd(start, "start")
         require_kind(telescope, str | None, "for telescope, a name")
         days = None if cadence is None else choices.checked_days(cadence, "cadence")
         places = choices.new_places(plan, n, ra, dec, dec_range, seed)
@@ -389,7 +390,7 @@ class Dataset(Described, Record):
         factor = 1.0 if factor is None else number(factor, "factor", 0, 100, unit="")
         days = None if days is None else choices.checked_days(days, "days")
         names, site = choices.selection(self._planned, pulsars, telescope)
-        return self._with(edits.Cadence(as_mjd(start, "start"), names, site, factor, days))
+        return self._with(edits.Cadence(planned_mjd(start, "start"), names, site, factor, days))
 
     def with_errors(
         self,
@@ -419,7 +420,7 @@ class Dataset(Described, Record):
         """
         factor = number(factor, "factor (on the errors)", 1e-4, 1e4, unit="")
         names, site = choices.selection(self._planned, pulsars, telescope)
-        return self._with(edits.Errors(as_mjd(start, "start"), names, site, factor))
+        return self._with(edits.Errors(planned_mjd(start, "start"), names, site, factor))
 
     def without_pulsars(self, pulsars: Names, *, start: DateLike) -> Dataset:
         """Stop timing some pulsars. Their earlier TOAs stay in the array.
@@ -436,7 +437,7 @@ class Dataset(Described, Record):
         Dataset
         """
         names = choices.chosen_names(self._planned.everyone(), pulsars, "pulsars")
-        return self._with(edits.Stop(as_mjd(start, "start"), names))
+        return self._with(edits.Stop(planned_mjd(start, "start"), names))
 
     def without_telescope(self, telescope: str, *, start: DateLike) -> Dataset:
         """Close a telescope. Pulsars that are also timed elsewhere keep those TOAs.
@@ -457,7 +458,7 @@ class Dataset(Described, Record):
         """
         require_kind(telescope, str, "for telescope, a name")
         _, site = choices.selection(self._planned, None, telescope)
-        return self._with(edits.Stop(as_mjd(start, "start"), None, site))
+        return self._with(edits.Stop(planned_mjd(start, "start"), None, site))
 
     def best(self, n: int) -> tuple[str, ...]:
         """Return the names of the pulsars that are the most sensitive to a background.

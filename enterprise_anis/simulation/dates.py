@@ -1,26 +1,16 @@
-"""Dates as people give them: calendar years, MJDs, ISO strings and astropy times."""
+"""The dates that a simulation can have, and baselines that are given as calendar years."""
 
 from __future__ import annotations
 
-import datetime
 import math
-from typing import Any
 
 from ..core.errors import InputError
 from ..pairs.spectra import YEAR_DAYS
-from ..pulsars import criteria
+from ..pulsars.dates import DateLike, as_mjd, calendar_year
 
-#: A calendar year such as 2027.5, an MJD, an ISO string, a ``datetime`` or an astropy ``Time``.
-DateLike = Any
 #: The two ranges do not meet, so a number tells which it is. Both run from before the discovery of
 #: pulsars to beyond any forecast.
 CALENDAR_YEARS, MJDS = (1966, 2200), (39_000, 200_000)
-_MJD_ZERO = datetime.datetime(1858, 11, 17)
-
-
-def _new_year(year: int) -> int:
-    """Return the MJD of 1 January."""
-    return (datetime.datetime(year, 1, 1) - _MJD_ZERO).days
 
 
 def is_calendar_year(value: float) -> bool:
@@ -28,21 +18,10 @@ def is_calendar_year(value: float) -> bool:
     return CALENDAR_YEARS[0] <= value <= CALENDAR_YEARS[1]
 
 
-def calendar_year(mjd: float) -> float:
-    """Return a date as a year with a fraction; 2027.0 is the start of 1 January 2027."""
-    year = (_MJD_ZERO + datetime.timedelta(days=mjd)).year
-    return year + (mjd - _new_year(year)) / (_new_year(year + 1) - _new_year(year))
-
-
-def as_mjd(date: DateLike, name: str) -> float:
-    """Return the MJD of a `DateLike`, as `select_toas` reads it; `name` is for the message."""
-    plain = date
-    if isinstance(date, str):
-        plain = date.strip().replace("/", "-").replace("Z", "+00:00")
-    elif getattr(date, "unit", None) == "yr":
-        plain = date.value
+def planned_mjd(date: DateLike, name: str) -> float:
+    """Return the MJD of a date in a plan, which must lie within `MJDS`; `name` is for a message."""
     try:
-        mjd = criteria.as_mjd(plain, name, first_mjd=math.inf)
+        mjd = as_mjd(date, name, first_mjd=math.inf)
     except InputError:
         mjd = math.nan
     if not MJDS[0] <= mjd <= MJDS[1]:
@@ -57,7 +36,7 @@ def as_baseline(years: float, start: float) -> float:
     """Return a baseline as it is, and a calendar year as the years since the MJD `start`."""
     if not is_calendar_year(years):
         return years
-    baseline = (as_mjd(years, "years") - start) / YEAR_DAYS
+    baseline = (planned_mjd(years, "years") - start) / YEAR_DAYS
     if baseline <= 0:
         raise InputError(
             "years must be a baseline below 200, or a calendar year after the first TOA, in "

@@ -15,8 +15,8 @@ from ..core.errors import InputError, listing, warn
 from ..core.records import Array
 from ..core.seeds import Stream, generator
 from ..pairs.spectra import YEAR_DAYS
+from ..pulsars.dates import calendar_year
 from .cadence import with_other_cadence
-from .dates import calendar_year
 from .extension import RETIRED_AFTER_YEARS, present_date
 from .observations import FEWEST_SESSIONS, Observations
 from .subbands import two_subbands

@@ -126,7 +126,8 @@ def test_a_selection_is_noted_in_the_results():
 
 def test_a_date_has_many_forms():
     dates = 55197, 2010, "2010-01-01", "55197", datetime.date(2010, 1, 1), Time("2010-01-01")
-    for date in *dates, np.datetime64("2010-01-01"), 2010 * units.yr, 55197 * units.d:
+    typed = "2010/01/01", " 2010-01-01 ", "2010-01-01T00:00:00Z", "2010/01/01 01:00+01:00"
+    for date in *dates, *typed, np.datetime64("2010-01-01"), 2010 * units.yr, 55197 * units.d:
         (part,) = ea.select_toas(PSRS[0], start=date)
         assert "from MJD 55197)" in part.selection
         assert np.array_equal(part.toas, PSRS[0].toas[PSRS[0].toas > 55197 * 86400])

@@ -10,8 +10,9 @@ from astropy.time import Time
 from helpers import needs_tempo2
 
 import enterprise_anis as ea
+from enterprise_anis.pulsars.dates import calendar_year
 from enterprise_anis.simulation.dataset import idle_notes
-from enterprise_anis.simulation.dates import as_mjd, calendar_year
+from enterprise_anis.simulation.dates import planned_mjd
 from enterprise_anis.simulation.weights import after_dmx
 from enterprise_anis.sky.geometry import ra_dec
 
@@ -207,13 +208,13 @@ def test_every_form_of_a_date_means_the_same():
     forms = 2023, "2023", START, "59945.0", "2023/01/01", "2023-01-01T01:00:00+01:00"
     others = Time("2023-01-01"), datetime.date(2023, 1, 1), np.datetime64("2023-01-01")
     for date in *forms, *others, 2023 * units.yr, START * units.d:
-        assert as_mjd(date, "start") == START
+        assert planned_mjd(date, "start") == START
     for year in 1999.99, 2024.5, 2100.25:
         mjd = Time(year, format="decimalyear", scale="tt").mjd
-        assert (as_mjd(year, ""), calendar_year(mjd)) == pytest.approx((mjd, year), abs=1e-6)
+        assert (planned_mjd(year, ""), calendar_year(mjd)) == pytest.approx((mjd, year), abs=1e-6)
     for date in 15, 2459945.5, "01/02/2024", "1870-01-01", None, True, np.nan, [2023]:
         with pytest.raises(ea.InputError, match="start must be a calendar year"):
-            as_mjd(date, "start")
+            planned_mjd(date, "start")
 
 
 def test_an_edit_of_toas_that_have_stopped_is_named(array):
