@@ -33,6 +33,7 @@ _MOVED = {
     "searches.frequencies": ["searches.results.frequencies"],
     "searches.source_draws": ["searches.statistics.source"],
     "searches.source_result": ["searches.results.source"],
+    "files.sky_file": ["files.fits"],
     "forecasting.figures": ["forecasting.scaling", "forecasting.calibration"],
 }
 _HOMES = {f"{__package__}.{old}": new for old, new in _MOVED.items()}

@@ -79,6 +79,8 @@ def test_moved_classes_are_found_by_every_kind_of_import():
         "ea.forecast; assert ea.forecasting.figures.ScalingLaw is ea.ScalingLaw\n"
         "from enterprise_anis.nulls.injections import UpperLimits, one_source\n"
         "assert UpperLimits is ea.UpperLimits\n"
+        "from enterprise_anis.files.sky_file import read_sky\n"
+        "assert read_sky == ea.Sky.from_fits\n"
         "assert pickle.loads(b'centerprise_anis.core.table\\nTable\\n.') is ea.Table"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

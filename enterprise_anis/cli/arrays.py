@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 from ..core.checks import number
 from ..core.errors import InputError
-from ..files.sky_file import read_sky
 from ..pairs.holodeck_files import is_library
 from ..pairs.populations import HolodeckPopulation, SimplePopulation
 from ..pairs.spectra import YEAR_DAYS
@@ -112,7 +111,7 @@ def background(run: Run) -> Background:
         run.refuse(["sky"], "with --dipole")
         sky = Sky.dipole(*options.dipole)
     elif options.sky is not None:
-        sky = read_sky(options.sky)
+        sky = Sky.from_fits(options.sky)
     given = run.given("amplitude", "alpha", "oversample")
     if options.binaries is not None:
         given["binaries"] = Binaries.from_table(options.binaries)

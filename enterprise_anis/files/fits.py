@@ -22,8 +22,11 @@ from ..searches.results.targets import TargetSearch
 from ..searches.results.template import TemplateSearch
 from ..sky.geometry import pixel_directions, resample
 from ..sky.harmonics import evaluate
+from ..sky.model import Sky
 from ..storage.output import PathLike, atomic_write
-from .sky_file import read_sky as read_sky
+
+#: The name under which earlier releases have this reader.
+read_sky = Sky.from_fits
 
 
 def write_map(

@@ -7,7 +7,6 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 
 import enterprise_anis as ea
-from enterprise_anis.files.sky_file import read_sky
 
 NSIDE, PIXEL = 4, 77
 
@@ -17,7 +16,7 @@ def source(path, **header):
     healpy.write_map(path, 1.0 * (np.arange(192) == PIXEL), coord="C", dtype=float)
     with fits.open(path, mode="update") as file:
         file[1].header.update(header)
-    (direction,) = read_sky(path).directions
+    (direction,) = ea.Sky.from_fits(path).directions
     return direction
 
 

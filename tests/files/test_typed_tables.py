@@ -15,7 +15,6 @@ import pytest
 from astropy.table import QTable
 
 import enterprise_anis as ea
-from enterprise_anis.files.sky_file import read_sky
 
 BINARY = {
     "frequency": "2e-8", "strain": "1e-14", "ra": "180", "dec": "-30", "inclination": "45",
@@ -227,7 +226,7 @@ FORMATS = {
 def test_every_reader_names_a_files_real_format(tmp_path, kind):
     FORMATS[kind](tmp_path / "file.txt")
     for read in (
-        ea.load, ea.read_chain, ea.Binaries.from_table, ea.Dataset.from_table, read_sky,
+        ea.load, ea.read_chain, ea.Binaries.from_table, ea.Dataset.from_table, ea.Sky.from_fits,
         ea.HolodeckPopulation.read, lambda path: ea.read_pair_arrays(path, np.eye(3)),
     ):  # fmt: skip
         with pytest.raises(ea.InputError) as refusal:
