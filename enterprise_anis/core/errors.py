@@ -45,7 +45,7 @@ class MissingDependencyError(AnisError, ImportError):
 
 
 class WorkerError(AnisError, RuntimeError):
-    """Workers, or their scheduler, were lost before a run had finished."""
+    """Workers, or their scheduler, were lost before a run had finished, or cannot load its work."""
 
 
 class AnisWarning(UserWarning):

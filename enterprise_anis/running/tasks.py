@@ -111,6 +111,13 @@ def on_executor(executor: Executor, work: Work, tasks: Iterator[tuple[int, list[
                 "the executor was shut down during the run, or its Dask scheduler was lost, as at "
                 f"a job's time limit. Start a new one. {_RESUME}"
             ) from error
+        if _is_unpickling(error):
+            cause = str(error.__cause__).strip('\n"').splitlines()[-1]
+            raise WorkerError(
+                f"a task or its result could not be unpickled ({cause}). Workers must be able to "
+                "import every function and class that a task uses, such as a statistic of your "
+                "own; or run without them, with no executor (--workers 1)"
+            ) from error
         if _is_lost(error):
             raise WorkerError(
                 f"worker processes were lost at one task ({type(error).__name__}): killed, out of "
@@ -141,11 +148,21 @@ def _watch_scheduler(executor: Executor) -> Callable[[], bool]:
     )
 
 
+def _is_unpickling(error: BaseException | None) -> bool:
+    """Tell whether loky broke its pool because a task or a result could not be unpickled.
+
+    Only the message tells this from a worker's death. Its ``__cause__`` holds the traceback.
+    """
+    return isinstance(error, BrokenExecutor) and "failed to un-serialize" in str(error)
+
+
 def _is_lost(error: BaseException | None) -> bool:
     """Tell whether an error means that a worker died, and not that its task failed.
 
     Dask's errors are recognised by name, since it need not be installed.
     """
+    if _is_unpickling(error):
+        return False
     if isinstance(error, ValueError):
         # If a worker goes just after its result was fetched, Dask's executor takes that result
         # for an error, and fails to unpack it.

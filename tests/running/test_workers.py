@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+import types
 import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -112,6 +113,19 @@ def test_a_worker_keeps_the_work_of_a_run_and_so_its_set_up():
         runner = Runner({"executor": pool, "chunk_size": 1})
         for _ in range(2):
             assert runner.map(Counter(), range(3), label="", inputs=None).tolist() == [1, 2, 3]
+
+
+def test_work_that_a_worker_cannot_unpickle_is_reported_by_its_cause(monkeypatch):
+    module = types.ModuleType("known_only_here")
+    exec("def work(item): return item", vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    cause = r"unpickled \(ModuleNotFoundError: No module named 'known_only_here'\)"
+    with ea.process_pool(1) as pool, warnings.catch_warnings():
+        warnings.simplefilter("error", ea.AnisWarning)  # no worker is said to be lost
+        runner = Runner({"executor": pool})
+        with pytest.raises(ea.WorkerError, match=cause):
+            runner.map(module.work, range(3), label="", inputs=None)
+        assert runner.map(np.array, range(3), label="", inputs=None).tolist() == [0, 1, 2]
 
 
 def unpack_wrongly(item):
