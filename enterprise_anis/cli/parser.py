@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from argparse import ArgumentParser
 from pathlib import Path
 
 from ..core.version import __version__
 from .reading_flags import model, reading, selection
 from .simulating_flags import array, forecast, simulate
+
+#: A word that starts so is a value. argparse by itself takes the declination -35:27:03 for a flag.
+_NEGATIVE_VALUE = re.compile(r"-\.?\d")
 
 
 def frequency_bin(text: str) -> int | str:
@@ -30,6 +34,7 @@ def parser() -> ArgumentParser:
         ("forecast", "tell what an array can find", [forecast, array, reading, _basis, _nulls]),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command._negative_number_matcher = _NEGATIVE_VALUE
         for add in *groups, _running:
             add(command)
     return top
@@ -102,7 +107,8 @@ def _search(command: ArgumentParser) -> None:
     add("--spread-at", type=float, nargs=2, metavar=("RA", "DEC"),
         help="where to show the point-spread function, in degrees (default: at the peak)")
     add("--mark", nargs=3, action="append", metavar=("NAME", "RA", "DEC"),
-        help="a place to mark on every map, in degrees; repeat the flag for each")
+        help="a place to mark on every map, in degrees or as 12:30:49 +12:23:28; repeat the flag "
+        "for each")
     add("--posterior", action="store_true", help="also sample the posterior of the sky (minutes)")
 
 

@@ -47,7 +47,7 @@ def skymap(
     label_pulsars
         True to name all pulsars, or a list of those to name.
     places
-        Named places to mark, in degrees, as for `mark_places`.
+        Named places to mark, as for `mark_places`.
 
     Returns
     -------
@@ -86,7 +86,7 @@ def snr_map(
     injected
         A sky to outline: crosses for a few point sources, and otherwise contours.
     places
-        Named places to mark, in degrees, as for `mark_places`.
+        Named places to mark, as for `mark_places`.
 
     Returns
     -------
@@ -118,7 +118,7 @@ def point_spread(
     ax
         The axes to draw on, or for Mollweide ones to replace; by default a new figure's.
     places
-        Named places to mark, in degrees, as for `mark_places`.
+        Named places to mark, as for `mark_places`.
 
     Returns
     -------
@@ -144,8 +144,8 @@ def mark_places(ax: Axes, places: Places | None) -> Axes:
     ax
         The axes that a map's function returned.
     places
-        By name, a right ascension and declination in degrees, or an astropy ``SkyCoord``:
-        ``{"Virgo": (187.7, 12.4)}``.
+        By name, (ra, dec) in degrees, as angles or as sexagesimal text, or an astropy ``SkyCoord``:
+        ``{"Virgo": (187.7, 12.4), "Fornax": ("03:38:29", "-35:27:03")}``.
 
     Returns
     -------

@@ -99,7 +99,7 @@ def source_map(
     injected
         A sky to outline: crosses for a few point sources, and otherwise contours.
     places
-        Named places to mark, in degrees, as for `mark_places`.
+        Named places to mark, as for `mark_places`.
 
     Returns
     -------
@@ -137,7 +137,7 @@ def source_limits(
     level
         The credible level of the limit.
     places
-        Named places to mark, in degrees, as for `mark_places`.
+        Named places to mark, as for `mark_places`.
 
     Returns
     -------
@@ -231,7 +231,7 @@ def posterior_map(
     injected
         A sky to outline: crosses for a few point sources, and otherwise contours.
     places
-        Named places to mark, in degrees, as for `mark_places`.
+        Named places to mark, as for `mark_places`.
 
     Returns
     -------

@@ -240,8 +240,8 @@ def compare(results: Mapping[str, Result | Analysis], *, at: Any = None) -> Comp
     results
         By name, what `search` or `analyse` returned, for any statistic; or a `significance`.
     at
-        A right ascension and declination in degrees, or a ``SkyCoord``, at which to compare the
-        power. By default it is the first result's peak.
+        Where to compare the power: (ra, dec) in degrees, as angles or as sexagesimal text, or a
+        ``SkyCoord``. By default it is the first result's peak.
 
     Returns
     -------

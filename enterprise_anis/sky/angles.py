@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import number
+from ..core.checks import finite_array, number
 from ..core.errors import InputError
 from ..storage.table import unguard
 from ..storage.text import is_number, parse_number
@@ -96,10 +97,11 @@ def equatorial_degrees(coordinates: Any) -> tuple[Any, Any]:
     return spherical.lon.deg, spherical.lat.deg
 
 
-def one_direction(place: Any, name: str) -> tuple[float, float]:
+def one_direction(place: Any, name: str, *, wrap: bool = False) -> tuple[float, float]:
     """Return (ra, dec) in degrees, from two numbers in degrees, angles or texts, or a ``SkyCoord``.
 
-    `name` is what a message calls the argument.
+    `name` is what a message calls the argument. The ra that is returned is from 0 to 360. One that
+    is given beyond ±360 is refused as a likely mistake, unless `wrap` is set.
     """
     if is_sky_coord(place):
         place = np.ravel(equatorial_degrees(place))
@@ -111,16 +113,21 @@ def one_direction(place: Any, name: str) -> tuple[float, float]:
         )
     ra = _degrees(angles[0], f"the right ascension in {name}", hours=True)
     dec = _degrees(angles[1], f"the declination in {name}", hours=False)
+    if wrap and abs(ra) > 360:
+        ra %= 360
     if abs(ra) > 360 or abs(dec) > 90:
         raise InputError(
-            f"{name} is (ra, dec) in degrees, with ra within 360 and dec from -90 to 90, and "
+            f"{name} must be (ra, dec) in degrees, with ra within 360 and dec from -90 to 90, and "
             f"cannot be ({ra:g}, {dec:g})"
         )
     return ra % 360, dec
 
 
 def _degrees(value: Any, name: str, *, hours: bool) -> float:
+    """Return one angle in degrees; `hours` tells whether 12:30:49 is in hours."""
     if isinstance(value, str):
         angle = sexagesimal_degrees(value, name, hours=hours)
         value = parse_number(plain_text(value), name) if angle is None else angle
+    elif hasattr(value, "__float__") and not isinstance(value, Real) and not np.iterable(value):
+        value = finite_array(value, name, unit="deg").item()  # such as an array of no dimensions
     return number(value, name, unit="deg")

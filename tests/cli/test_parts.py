@@ -51,7 +51,7 @@ def test_reduced_data_take_a_list_of_pulsars_but_no_dates(files, pairs, name, tm
         ("--end 55000", "select from the pulsar files"),
         ("--end soon", "--end must be an MJD"),
         ("--pulsars J0002+0020", "did you mean"),
-        ("--mark Virgo 12h30m 12", "the place 'Virgo'"),
+        ("--mark Virgo 12h70m 12", "the place 'Virgo'"),
     ]:
         assert main(["search", files / name, "--out", tmp_path, *flags.split()]) == 1
         assert message in capsys.readouterr().err

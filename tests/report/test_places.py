@@ -9,8 +9,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from own_statistics import LoudestPulsar
 
 import enterprise_anis as ea
+from enterprise_anis.cli.parser import parser
 from enterprise_anis.plot import maps
 from enterprise_anis.plot.style import at_column_width
+from enterprise_anis.sky.places import checked_places
 
 CROWD = {f"NGC {4400 + k}": (187 + 0.3 * k, 12 - 0.2 * k) for k in range(12)}
 EDGES = {
@@ -70,3 +72,32 @@ def test_what_cannot_be_marked_is_said(pairs):
             ea.plot.mark_places(ax, places)
     with pytest.raises(ea.InputError, match="on a map"):
         ea.plot.mark_places(ea.plot.spectrum(fit), CROWD)
+
+
+FORNAX = SkyCoord("03h38m29s", "-35d27m03s")
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        ("03:38:29", "-35:27:03"), ("3h38m29s", "−35°27′03″"), FORNAX.galactic,
+        (FORNAX.ra.to("hourangle"), FORNAX.dec.to("rad")), (str(FORNAX.ra.deg), "-3.545083333e1"),
+        (np.array(FORNAX.ra.deg), np.array(FORNAX.dec.deg)), (FORNAX.ra.deg - 360, FORNAX.dec.deg),
+    ],
+)  # fmt: skip
+def test_a_place_takes_the_forms_of_a_sources_direction(place):
+    expected = pytest.approx((FORNAX.ra.deg, FORNAX.dec.deg), abs=1e-7)
+    assert checked_places({"Fornax": place})["Fornax"] == expected
+    assert ea.PointSource(at=place).at == expected
+
+
+def test_a_place_may_lie_past_a_full_turn():
+    assert checked_places({"there": (400, 5)}) == {"there": (40, 5)}
+
+
+@pytest.mark.parametrize("angles", ["03:38:29 -35:27:03", "3h38m29s -35d27m03s", "54.621 -35.451"])
+def test_the_command_marks_a_southern_place(angles):
+    options = parser().parse_args(f"search --mark Fornax {angles} --out here".split())
+    ((name, *place),) = options.mark
+    expected = pytest.approx((FORNAX.ra.deg, FORNAX.dec.deg), abs=1e-3)
+    assert checked_places({name: place}) == {"Fornax": expected}
