@@ -203,7 +203,8 @@ class Forecast(Described, Record):
         Returns
         -------
         Table
-            Some columns of `table`, with its rows. For scenarios with an injected sky it is
+            Some columns of `table`, with its rows in its order; printing and the report put those
+            of the best calibrated null first. For scenarios with an injected sky it is
             `detections` instead, with each array's size and isotropic S/N.
         """
         if self.scenarios and self.injected and self.detections is not None:

@@ -24,7 +24,7 @@ from ..sky.geometry import nside_of
 from ..sky.places import Places, checked_places
 from . import maps
 from .searches import null_distribution
-from .style import SKY, axes, is_narrow
+from .style import SKY, axes, is_narrow, literal_label
 
 #: In inches: the width and height of a panel with its title, and the height of a colour bar.
 _WIDTH, _HEIGHT, _BAR = 4.5, 2.6, 0.8
@@ -51,7 +51,7 @@ class _Map:
             return cls(p * p.size, "Probability of the direction (prior = 1)")
         if (name := main_figures.described_map(result)) is not None:
             values = result.details[name]
-            return cls(values, name.replace("$", r"\$"), bool(np.nanmin(values) < 0))
+            return cls(values, literal_label(name), bool(np.nanmin(values) < 0))
         return None
 
 

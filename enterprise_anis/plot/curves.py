@@ -19,7 +19,7 @@ from ..forecasting.rates import half_way
 from ..forecasting.result import year_in_words
 from ..searches.subject import NULL_NAMES
 from ..storage import Table
-from .style import SERIES, axes, is_narrow, legend
+from .style import SERIES, axes, is_narrow, legend, literal_label
 
 _LABELS = {
     "years": "Baseline (years)",
@@ -84,7 +84,7 @@ def forecast_curve(
     leading = next(iter(lines.values()))
     is_same = all(np.array_equal(leading[column], table[column]) for table in lines.values())
     if result.scenarios:
-        lines = {_as_typed(name): table for name, table in result._by_scenario(leading).items()}
+        lines = {literal_label(name): table for name, table in result._by_scenario(leading).items()}
     elif is_same:
         lines = {"": leading}
     for place, (label, table) in enumerate(lines.items()):
@@ -124,9 +124,9 @@ def detection_curve(result: Forecast, ax: Axes | None = None) -> Axes:
         title += f", $p$ < {result.level:g}"
     if result.scenarios:
         search, table = next(iter(lines.items()))
-        lines, title = result._by_scenario(table), f"{_as_typed(search)}; {title}"
+        lines, title = result._by_scenario(table), f"{literal_label(search)}; {title}"
     for place, (name, table) in enumerate(lines.items()):
-        colour, label = SERIES[place % len(SERIES)][0], _as_typed(name)
+        colour, label = SERIES[place % len(SERIES)][0], literal_label(name)
         if result.injected:
             label += f": {year_in_words(table)}"
             found = half_way(table)[x]
@@ -140,11 +140,6 @@ def detection_curve(result: Forecast, ax: Axes | None = None) -> Axes:
         title += "\nFound half of the time:"
     _finish(ax, result, columns=1, title=title[0].upper() + title[1:], false_alarms=True)
     return ax
-
-
-def _as_typed(name: str) -> str:
-    """Return a name that a legend shows as it is, and neither hides nor takes for mathematics."""
-    return re.sub("^_", " _", name.replace("$", r"\$"))
 
 
 def _time_column(result: Forecast) -> str:

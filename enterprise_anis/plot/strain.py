@@ -14,7 +14,7 @@ from ..core.records import Array
 from ..likelihood.strain_limits import StrainLimits
 from ..sky.places import Places, checked_places
 from .maps import draw_map, mark_places
-from .style import BLUE, SERIES, axes, legend, legend_label
+from .style import BLUE, SERIES, axes, legend, literal_label
 
 
 def strain_limits(
@@ -29,7 +29,7 @@ def strain_limits(
     ax
         The axes to draw on; by default new ones.
     places
-        Named places whose limits are added, such as ``{"Virgo": (187.7, 12.4)}``, in degrees.
+        Named places whose limits are added, given as for `mark_places`.
 
     Returns
     -------
@@ -50,7 +50,7 @@ def strain_limits(
     ax.fill_between(edges, best, worst, color=BLUE, alpha=0.2, linewidth=0, label="Best to worst")
     for (name, place), (colour, _) in zip(checked_places(places).items(), cycle(SERIES[1:])):
         there = steps(result.table(at=place)["limit"])
-        ax.plot(edges, there, color=colour, label=legend_label(name))
+        ax.plot(edges, there, color=colour, label=literal_label(name))
     label = f"{100 * result.confidence:g}% limit on the strain"
     if np.isinf(result.limits).any():
         ax.set(xlim=edges[[0, -1]], ylim=(min(result.limits.min() / 1.3, top / 10), top))

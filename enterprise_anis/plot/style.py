@@ -63,9 +63,13 @@ def is_narrow(ax: Axes) -> bool:
     return ax.figure.figure.get_figwidth() < 1.2 * _COLUMN
 
 
-def legend_label(name: str) -> str:
-    """Return a user's name as a label: matplotlib reads $ as mathematics, and hides a leading _."""
-    return name.replace("$", r"\$").lstrip("_")
+def literal_label(name: str) -> str:
+    """Return a label that shows a user's name as it was typed.
+
+    matplotlib reads $ as mathematics, and leaves out of a legend any label that starts with _.
+    """
+    escaped = name.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def legend(ax: Axes, columns: int = 3) -> None:

@@ -9,7 +9,7 @@ from ..core.checks import require_kind
 from ..searches.outcome import p_in_words
 from ..searches.results.targets import TargetSearch
 from ..searches.results.template import TemplateSearch
-from .style import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, axes, legend, legend_label
+from .style import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, axes, legend, literal_label
 
 _COLOURS = BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY
 
@@ -41,7 +41,7 @@ def share_likelihood(result: TargetSearch | TemplateSearch, ax: Axes | None = No
             curves.append((label, middles[:, k], result.log_ratio[:, k], limits[k]))
     for (label, shares, log_likelihood, limit), colour in zip(curves, _COLOURS, strict=False):
         likelihood = np.exp(log_likelihood - log_likelihood.max())
-        ax.plot(shares, likelihood, color=colour, label=legend_label(label))
+        ax.plot(shares, likelihood, color=colour, label=literal_label(label))
         if limit < 1:
             ax.plot(limit, np.interp(limit, shares, likelihood), "<", color=colour, clip_on=False)
     ax.set(xlabel="Share of the power", ylabel="Likelihood (peak = 1)", xlim=(0, 1), ylim=(0, 1.05))

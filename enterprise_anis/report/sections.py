@@ -17,6 +17,7 @@ from ..likelihood.posterior import SkyPosterior
 from ..noise.posterior import NoisePosterior
 from ..noise.spectrum import SpectrumPosterior
 from ..plot.maps import draw_map, outline
+from ..plot.style import literal_label
 from ..searches.outcome import with_p_as_text
 from ..searches.results.base import Result, is_map
 from ..searches.results.frequencies import FrequencySearch
@@ -53,7 +54,7 @@ def _any_statistic(result: Result, injected: SkyLike | None) -> Section:
     """Return the section of a user's own statistic, with each map that it describes."""
 
     def draw(name: str, ax: Axes | None) -> Axes:
-        values, label = result.details[name], name.replace("$", r"\$")
+        values, label = result.details[name], literal_label(name)
         ax = draw_map(ax, values, result.details["positions"], label, bool(values.min() < 0))
         if injected is not None:
             outline(ax, injected)

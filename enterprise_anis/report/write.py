@@ -93,12 +93,13 @@ def write_report(
     clean
         A search in a `CleanMap`, to show with the S/N of isotropic skies, outside the verdict.
     spread_at
-        The right ascension and declination of the point-spread function; by default the peak.
+        The (ra, dec) of the point-spread function, in degrees; by default the peak.
     injected
         A sky to draw beside the fitted one.
     places
-        Named places to mark on every map, such as ``{"Virgo": (187.7, 12.4)}``, in degrees.
-        The targets of a search are marked too, if there are at most 20.
+        Named places to mark on every map, such as ``{"Virgo": (187.7, 12.4)}``, in degrees or
+        any other form that ``plot.mark_places`` takes. The targets of a search are marked too, if
+        there are at most 20.
     notes, command
         Assumptions beyond the result's own, and the command that repeats the run.
     figures
@@ -178,7 +179,8 @@ def _of_analysis(
     title, tables = "Search for anisotropy in the gravitational-wave background", {}
     if isinstance(result, Forecast):
         shown.append(result)
-        title, tables["forecast"] = "Forecast of sensitivity to anisotropy", result.main_columns()
+        title = "Forecast of sensitivity to anisotropy"
+        tables["forecast"] = result._calibrated_first(result.main_columns())
     if analysis.posterior is not None:
         shown.append(analysis.posterior)
     if analysis.results or analysis.significance:

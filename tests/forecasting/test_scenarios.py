@@ -1,5 +1,6 @@
 """Forecasts of named scenarios, their detection rates, and the dipole sky."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -169,6 +170,20 @@ def test_a_known_direction_and_a_template_are_forecast_as_hopeful():
         assert abs(row["false_alarm_rate"] - 0.1) < 3 * (2 * 0.09 / 200) ** 0.5
         assert "takes the noise as known" in found.verdict and "--source" not in found.verdict
         assert any("given each pulsar's red noise" in note for note in found.notes)
+
+
+def test_a_legend_shows_each_scenario_as_it_was_typed(compared):
+    legend = ea.plot.forecast_curve(compared).get_legend()
+    shown = [text.get_text().strip().replace(r"\$", "$") for text in legend.get_texts()]
+    assert shown == list(SCENARIOS)
+
+
+def test_the_latex_table_leads_with_the_calibrated_null(tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **options: None)
+    found = ea.forecast(ARRAY, [10, 14], **QUICK)
+    ea.write_report(found, tmp_path / "report.html", figures=tmp_path / "figures")
+    nulls = re.findall("& (gaussian|ensemble) ", (tmp_path / "figures/forecast.tex").read_text())
+    assert nulls == ["ensemble", "ensemble", "gaussian", "gaussian"]
 
 
 def test_scenarios_get_one_figure_and_keep_their_checkpoints_apart(compared, tmp_path):
