@@ -24,7 +24,9 @@ def compiled(function: Function) -> Function:
     # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
     fastmath = {"reassoc", "contract", "nsz"}
     options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    kernel = numba.njit(**options)(function)
+    # Unless it is inlined, a kernel that another calls has two copies whose sums differ in order.
+    # Which of them ran would depend on whether they had just been compiled or came from the cache.
+    kernel = numba.njit(forceinline=True, **options)(function)
     # This is what cache=True does. It fails if there is no folder that can be written.
     with suppress(RuntimeError, OSError):
         kernel._cache = ForgivingCache(function)

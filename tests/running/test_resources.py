@@ -103,3 +103,19 @@ def test_a_damaged_or_full_compiler_cache_costs_only_time(tmp_path):
         [sys.executable, "-B", "-c", SCRIPT], cwd=tmp_path, env=environment, text=True
     )
     assert printed.splitlines() == ["2.0 0", "2.0 1"] * 4 + ["11.0 0"] * 2
+
+
+def test_the_first_run_after_an_install_gives_the_same_digits_as_later_ones(tmp_path):
+    code = (
+        "import numpy as np\n"
+        "from enterprise_anis.fourier.solve import solve_all\n"
+        "rng = np.random.default_rng(0)\n"
+        "R, (phi, y) = np.triu(rng.normal(size=(30, 30))), rng.random((2, 3, 30))\n"
+        "X, Z = np.empty((3, 20)), np.empty((3, 20, 20))\n"
+        "print(solve_all(R, phi, y, X, Z).tolist(), X.tolist(), Z.tolist())"
+    )
+    words, environment = [sys.executable, "-c", code], {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiled, cached = (
+        subprocess.check_output(words, env=os.environ | environment) for _ in range(2)
+    )
+    assert compiled == cached and list(tmp_path.rglob("*.nbc"))
