@@ -40,7 +40,7 @@ def test_help_shows_types_as_they_are_written():
         assert not SPELT_OUT.search(pydoc.render_doc(thing, renderer=pydoc.plaintext)), name
         methods = inspect.getmembers(thing, inspect.isroutine) if inspect.isclass(thing) else []
         for function in filter(is_ours, [thing, *(method for _, method in methods)]):
-            if inspect.isroutine(function):
+            if inspect.isroutine(function) and callable(function):  # not a cached property
                 for argument in inspect.signature(function).parameters.values():
                     assert len(str(argument)) < 150, (name, function.__name__, argument.name)
 

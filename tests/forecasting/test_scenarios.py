@@ -178,8 +178,8 @@ def test_a_legend_shows_each_scenario_as_it_was_typed(compared):
     assert shown == list(SCENARIOS)
 
 
-def test_the_latex_table_leads_with_the_calibrated_null(tmp_path, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **options: None)
+@pytest.mark.usefixtures("blank_report_images")
+def test_the_latex_table_leads_with_the_calibrated_null(tmp_path):
     found = ea.forecast(ARRAY, [10, 14], **QUICK)
     ea.write_report(found, tmp_path / "report.html", figures=tmp_path / "figures")
     nulls = re.findall("& (gaussian|ensemble) ", (tmp_path / "figures/forecast.tex").read_text())

@@ -1,6 +1,8 @@
 """Noise lines of par files, against what PINT and tempo2 make of them."""
 
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -113,15 +115,18 @@ def test_tempo2_s_order_of_factors(psr, tmp_path):
 
 @needs_tempo2
 def test_tempo2_itself_gives_the_same_errors(psr, tmp_path):
-    import libstempo
-
     # libstempo takes the lines with flags away from tempo2, so only the global ones can be tried.
     noise = read(psr, tmp_path, "EPHEM DE440\nTNGlobalEQ -6.5\nTNGlobalEF 2\n")
     rows = zip(psr.toas / 86400, psr.toaerrs * 1e6, psr.flags["f"], strict=True)
     text = "".join(f" t 1400 {mjd:.9f} {error:.9f} @ -f {flag}\n" for mjd, error, flag in rows)
     (tmp_path / "a.tim").write_text(f"FORMAT 1\n{text}")
-    theirs = libstempo.tempopulsar(str(tmp_path / "a.par"), str(tmp_path / "a.tim"), dofit=False)
-    assert np.allclose(1e12 * toa_variances(psr, noise), theirs.toaerrs**2)
+    code = (  # in a process of its own, as tempo2 can crash one that has done other work
+        "import libstempo, numpy\n"
+        "psr = libstempo.tempopulsar('a.par', 'a.tim', maxobs=999, dofit=False)\n"
+        "numpy.save('errors', psr.toaerrs)"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert np.allclose(1e12 * toa_variances(psr, noise), np.load(tmp_path / "errors.npy") ** 2)
 
 
 def test_what_is_assumed_of_an_unsigned_file_is_said_and_can_be_changed(psr, tmp_path):
