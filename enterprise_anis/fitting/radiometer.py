@@ -121,7 +121,7 @@ class RadiometerSolver(Solver):
         errors, isotropic = _errors(lengths), white[None] @ design.unit_hd
         snr = excess(isotropic, dirty[None] * errors, overlap * errors)[1]
         power = dirty * errors**2 / linear_scale(isotropic, design.isotropic.error)
-        return np.r_[snr[0], angular_power(power @ self.analysis)]
+        return np.concatenate([snr[0], angular_power(power @ self.analysis)])
 
     def statistics(self, rho: Array) -> Array:
         maps, _, scale, snr = self._scan(rho)

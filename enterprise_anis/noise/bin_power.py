@@ -185,11 +185,49 @@ class BinPowers:
         -------
         Products
         """
-        products, spectrum = self._products, self._products.spectrum.copy()
-        spectrum[place] = times * self.mean[place]
+        products, spectrum = self._products, self._spectrum(place, times)
         change = spectrum[place] - products.spectrum[place]
         X, Z = with_added_power(products.X, products.Z, place, change)
         return replace(products, X=X, Z=Z, spectrum=spectrum)
+
+    def correlations(self, place: int, times: float, index: Array) -> tuple[Array, Array]:
+        """Return the ρ and σ that `refitted` gives in its bin (eq-pairs), in half the time.
+
+        They need only the bin's x, and its two rows B of Z. By eq-bin-update those become
+        (1 + δ z)⁻¹ x and (1 + δ z)⁻¹ B.
+
+        Parameters
+        ----------
+        place, times
+            As for `refitted`.
+        index
+            The pulsars a and b of each pair, shape (n_pairs, 2).
+
+        Returns
+        -------
+        rho, sigma : ndarray
+            In s², each of shape (n_pairs,).
+        """
+        X, Z, columns = self._products.X, self._products.Z, slice(2 * place, 2 * place + 2)
+        spectrum = self._spectrum(place, times)
+        change = spectrum[place] - self._products.spectrum[place]
+        gain = np.linalg.inv(np.eye(2) + change * Z[:, columns, columns])
+        x, B = gain @ X[:, columns, None], gain @ Z[:, columns]
+        pairs = index[:, 0] * len(X) + index[:, 1]
+
+        def of_pairs(each: Array) -> Array:
+            """Return the sum of the products of pulsar a's entries with pulsar b's."""
+            flat = each.reshape(len(each), -1)
+            return (flat @ flat.T).take(pairs)
+
+        norm = of_pairs(B * np.sqrt(spectrum / spectrum[place]).repeat(2))
+        return of_pairs(x) / norm, np.sqrt(of_pairs(B[..., columns])) / np.abs(norm)
+
+    def _spectrum(self, place: int, times: float) -> Array:
+        """Return the power law in s², with a multiple of its `mean` in the bin `place`."""
+        spectrum = self._products.spectrum.copy()
+        spectrum[place] = times * self.mean[place]
+        return spectrum
 
     def alone(self, place: int) -> Products:
         """Return X and Z of the two columns of the bin `place`, with its `mean` as its power."""

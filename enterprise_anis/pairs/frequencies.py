@@ -41,27 +41,13 @@ def bin_pairs(pairs: Pairs, place: int, narrowband: bool = False) -> Pairs:
     place = checked_bin(place, spectrum.size)
     if not narrowband and spectrum[place] <= 0:
         raise InputError(f"the model has no power in bin {place}; use narrowband=True")
-    template = bin_template(np.eye(spectrum.size)[place] if narrowband else spectrum, place)
+    this_bin = np.eye(spectrum.size)[place]
+    template = Template(this_bin, this_bin if narrowband else spectrum / spectrum[place])
     settings = {key: value for key, value in pairs.settings.items() if key != "gamma"}
     settings |= {"frequency": products.frequencies[place], "narrowband": narrowband}
     return Pairs.from_products(
         pairs.names, pairs.positions, products, template, settings, pairs.notes
     )
-
-
-def bin_template(spectrum: Array, place: int) -> Template:
-    """Return the estimator of one bin, normalised for the leakage from the others (eq-pairs).
-
-    Parameters
-    ----------
-    spectrum, place
-        The variances of all bins, in any unit, shape (n_bins,); and the bin, counted from 0.
-
-    Returns
-    -------
-    Template
-    """
-    return Template(np.eye(spectrum.size)[place], spectrum / spectrum[place])
 
 
 def split_by_frequency(pairs: Pairs, *, narrowband: bool = False) -> PerFrequency:

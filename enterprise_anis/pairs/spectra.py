@@ -16,7 +16,7 @@ GW_FREQUENCIES, RED_FREQUENCIES = 14, 30
 
 def bin_widths(frequencies: Array) -> Array:
     """Return the width of each bin: its distance from the one below, or from zero."""
-    return np.diff(frequencies, prepend=0.0)
+    return frequencies - np.concatenate([[0.0], frequencies[:-1]])
 
 
 def power_law(frequencies: Array, gamma: Array | float, amplitude: Array | float = 1.0) -> Array:

@@ -15,7 +15,6 @@ from ..noise.bin_power import BinPowers
 from ..noise.fits import NoiseFits
 from ..noise.posterior import NoisePosterior
 from ..pairs import Pairs, Products
-from ..pairs.frequencies import bin_template
 from .subject import Subject
 
 
@@ -204,10 +203,10 @@ class RefitBatch(Batch):
 
     def _compute(self, like: Pairs) -> tuple[Array, Array]:
         assert like.template is not None
-        place, each = like.frequency_bin, [(like.template, one) for one in self._products]
+        place, index = like.frequency_bin, like.index
         if place is not None and (times := like.settings.get("times_fitted_power")):
-            refitted = [powers.refitted(place, times) for powers in self._bin_powers]
-            each = [(bin_template(one.spectrum, place), one) for one in refitted]
-        estimates = [template.estimate(products, like.index) for template, products in each]
+            estimates = [powers.correlations(place, times, index) for powers in self._bin_powers]
+        else:
+            estimates = [like.template.estimate(products, index) for products in self._products]
         rho, sigma = np.swapaxes(estimates, 0, 1)
         return rho, sigma

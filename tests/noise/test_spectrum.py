@@ -77,6 +77,20 @@ def test_a_bins_fitted_power_is_its_posterior_mean(times):
     assert fitted.mean[1] == pytest.approx(p @ powers / p.sum(), rel=0.02, abs=0)
 
 
+@pytest.mark.parametrize("times", [0.01, 1, 300])
+def test_a_bins_correlations_at_its_fitted_power_are_those_of_the_dense_formula(times):
+    data = with_spectrum(empty_array(7), LAW * np.r_[1, times, 1, 1, 1, 1], 1)
+    fitted = BinPowers(data.products_at(LAW[:4], np.zeros((7, 6))))
+    phi = np.r_[LAW[0], 3 * fitted.mean[1], LAW[2:4], 0, 0]
+    _, X, Z = zip(*(dense(data, a, phi) for a in range(7)), strict=True)
+    W, S = np.diag(np.eye(6)[1].repeat(2)), np.diag(phi.repeat(2) / phi[1])
+    index = np.array([[0, 1], [5, 2], [3, 6]])
+    for (a, b), rho, sigma in zip(index, *fitted.correlations(1, 3, index), strict=True):
+        norm = np.trace(W @ Z[a] @ S @ Z[b])
+        expected = X[a] @ W @ X[b] / norm, np.trace(W @ Z[a] @ W @ Z[b]) ** 0.5 / abs(norm)
+        assert (rho, sigma) == pytest.approx(expected, rel=1e-7, abs=0)
+
+
 def test_one_bin_and_the_red_noise_follow_a_dense_grid():
     array = empty_array(4)
     array = ea.FourierData.from_arrays(
