@@ -9,12 +9,9 @@ already has each pulsar's likelihood L_a of any such power, with its red noise m
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from ..core.numerics import compiled
 from ..core.records import Array
 from ..noise.ladder import Ladder, slope_above_top
 from .strengths import Strengths
@@ -23,8 +20,6 @@ _NODES = 10  # the values of Γ_aa between which ln L_a is interpolated, at each
 _FLOOR = 0.05  # they are Chebyshev nodes in ln(Γ_aa + this), which stays finite as f nears 1
 _CELLS_PER_STEP = 4  # of the integral over A, in each step of the amplitude grid
 _DEEPEST = -40  # a log posterior counts as at least this, as subnormal numbers are slow
-_LEAST_GROWTH = 1e-6  # 1 + λt is positive for any variance, but for rounding
-_MODES_PER_LOGARITHM = 32  # few enough that the product of their 1 + λt stays a finite double
 
 
 class AutoPower:
@@ -100,27 +95,3 @@ class AutoPower:
         moments = np.array([np.ones(self._powers.size), self._powers / unit], np.float32) @ p
         mass, weighted = moments.astype(float).swapaxes(0, 1)
         return top + np.log(mass), weighted / mass * unit
-
-
-@compiled
-def added_power(values: Array, x: Array, changes: Array) -> Array:
-    """Return the ln L of changes t in the pulsars' common power, at known noise (eq-added-power).
-
-    It is ½ Σ [x² t/(1 + λt) − ln(1 + λt)] over all pulsars and their modes. `values` (λ) and `x`
-    have shape (n_pulsars, n_modes), `changes` (n_pulsars, n), and the result (n,).
-    """
-    (n_pulsars, n_modes), n = values.shape, changes.shape[1]
-    total, product = np.zeros(n), np.ones(n)
-    for a in range(n_pulsars):
-        t = changes[a]
-        for k in range(n_modes):
-            value, square = values[a, k], x[a, k] ** 2
-            for i in range(n):
-                growth = max(1 + value * t[i], _LEAST_GROWTH)
-                total[i] += square * t[i] / growth / 2
-                product[i] *= growth
-            done = a * n_modes + k + 1
-            if done % _MODES_PER_LOGARITHM == 0 or done == values.size:
-                for i in range(n):
-                    total[i], product[i] = total[i] - math.log(product[i]) / 2, 1.0
-    return total

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.records import Array
+from ..noise.added_power import added_power, added_power_of_array
 from ..noise.bin_power import bin_noise
 from ..pairs import Products
-from .auto_power import added_power
 from .scans import (
     SHOWS_A_SOURCE,
     Scan,
@@ -55,9 +55,8 @@ class KnownNoise(Scanner):
         """Return the inputs of some X, along the first axis, that share their Z."""
         eigen, changes = modes.of_each_pulsar(X, Z), self._changes(strengths, present)
         powers, in_each = self._powers(strengths.knots, present), np.full(len(Z), present)
-        autos = [
-            added_power(eigen.values, x, changes).reshape(strengths.knots.size, -1) for x in eigen.x
-        ]
+        sums = [added_power_of_array(eigen.values, x**2, changes) for x in eigen.x]
+        autos = np.reshape(sums, (len(X), strengths.knots.size, -1))
         return [
             ScanInputs(strengths, auto, x, Z, in_each, *powers, np.ones(auto.shape))
             for auto, x in zip(autos, X, strict=True)
@@ -86,11 +85,9 @@ class KnownNoise(Scanner):
         """Return the data's fast log Bayes factors with each pulsar left out: (n_pulsars, 2)."""
         inputs = self._of_data(products, self.fast_strengths)
         eigen = self.modes.of_each_pulsar(products.X, products.Z)
-        shares = [
-            added_power(eigen.values[[a]], eigen.x[[a]], changes[None]).reshape(inputs.auto.shape)
-            for a, changes in enumerate(self._changes(self.fast_strengths, self.present))
-        ]
-        return factors_without_each(self.terms, self.modes, inputs, inputs.auto - np.array(shares))
+        changes = self._changes(self.fast_strengths, self.present)
+        shares = added_power(eigen.values, eigen.x**2, changes).reshape(-1, *inputs.auto.shape)
+        return factors_without_each(self.terms, self.modes, inputs, inputs.auto - shares)
 
 
 class Broadband(KnownNoise):
@@ -124,7 +121,7 @@ class OneBin(KnownNoise):
     def _powers(self, knots: Array, present: float) -> tuple[Array, Array]:
         return np.full(knots.size, present), knots
 
-    def refitted(self, products: Products) -> Scan:
+    def scan_at_own_noise(self, products: Products) -> Scan:
         """Return the fast scan of a dataset whose X and Z are at its own noise estimate."""
         X, Z, (unit, present) = products.X[None], products.Z, self._unit_and_background(products)
         modes = self.modes.in_unit(unit)  # any two modes span the bin, so the data's will do

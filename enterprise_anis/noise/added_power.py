@@ -41,23 +41,48 @@ def added_power(values: Array, squares: Array, t: Array) -> Array:
     """
     leading, n_sets = values.shape[:-1], math.prod(values.shape[:-1])
     arrays = values, squares, np.broadcast_to(t, (*leading, t.shape[-1]))
-    rows = (np.array(array, float, order="C").reshape(n_sets, array.shape[-1]) for array in arrays)
-    return _added_power(*rows).reshape(*leading, t.shape[-1])
+    sets = (np.array(one, float, order="C").reshape(n_sets, 1, one.shape[-1]) for one in arrays)
+    return _added_power(*sets).reshape(*leading, t.shape[-1])
+
+
+def added_power_of_array(values: Array, squares: Array, t: Array) -> Array:
+    """Return Σ_a Δ_a(t_a), for uncorrelated pulsars that each get another power.
+
+    This is ``added_power(...).sum(axis=0)``, with fewer logarithms.
+
+    Parameters
+    ----------
+    values, squares
+        λ and x², shape (n_pulsars, n_modes).
+    t
+        Shape (n_pulsars, n_powers).
+
+    Returns
+    -------
+    ndarray
+        Shape (n_powers,).
+    """
+    return _added_power(*(np.array([one], float, order="C") for one in (values, squares, t)))[0]
 
 
 @compiled
 def _added_power(values: Array, squares: Array, t: Array) -> Array:
-    """Do as `added_power`, for arrays of two dimensions."""
-    n_sets, n_modes = values.shape
-    change, product = np.zeros(t.shape), np.ones(t.shape[1])
+    """Do as `added_power_of_array` for several sets of pulsars, along a first axis."""
+    (n_sets, n_pulsars, n_modes), n_powers = values.shape, t.shape[2]
+    changes, product = np.zeros((n_sets, n_powers)), np.ones(n_powers)
     for s in range(n_sets):
-        for mode in range(n_modes):
-            for j in range(len(product)):
-                growth = max(1 + values[s, mode] * t[s, j], LEAST_GROWTH)
-                change[s, j] += squares[s, mode] * t[s, j] / growth / 2
-                product[j] *= growth
-            if (mode + 1) % _MODES_PER_LOGARITHM == 0 or mode + 1 == n_modes:
-                for j in range(len(product)):
-                    change[s, j] -= math.log(product[j]) / 2
-                    product[j] = 1.0
-    return change
+        change, done = changes[s], 0
+        for a in range(n_pulsars):
+            t_a = t[s, a]
+            for mode in range(n_modes):
+                value, square = values[s, a, mode], squares[s, a, mode]
+                for j in range(n_powers):
+                    growth = max(1 + value * t_a[j], LEAST_GROWTH)
+                    change[j] += square * t_a[j] / growth / 2
+                    product[j] *= growth
+                done += 1
+                if done % _MODES_PER_LOGARITHM == 0 or done == n_pulsars * n_modes:
+                    for j in range(n_powers):
+                        change[j] -= math.log(product[j]) / 2
+                        product[j] = 1.0
+    return changes

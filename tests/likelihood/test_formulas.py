@@ -9,12 +9,13 @@ from scipy.special import logsumexp
 import enterprise_anis as ea
 from enterprise_anis.fourier.priors import Prior
 from enterprise_anis.likelihood import low_rank
-from enterprise_anis.likelihood.auto_power import AutoPower, added_power
+from enterprise_anis.likelihood.auto_power import AutoPower
 from enterprise_anis.likelihood.earth import EarthTerms
 from enterprise_anis.likelihood.low_rank import Hypotheses
 from enterprise_anis.likelihood.pattern import PatternTerms
 from enterprise_anis.likelihood.sky_density import _picked
 from enterprise_anis.likelihood.strengths import Strengths
+from enterprise_anis.noise.added_power import added_power_of_array
 from enterprise_anis.noise.ladder import Ladder
 from enterprise_anis.searches.significance import _turn
 
@@ -88,7 +89,7 @@ def test_the_likelihood_of_added_power():
     values, x, t = rng.random((9, 11)), rng.normal(size=(9, 11)), rng.uniform(-0.9, 1e3, (9, 4))
     growth = 1 + values[..., None] * t[:, None]
     expected = np.sum(x[..., None] ** 2 * t[:, None] / growth - np.log(growth), axis=(0, 1)) / 2
-    assert added_power(values, x, t) == pytest.approx(expected)
+    assert added_power_of_array(values, x**2, t) == pytest.approx(expected)
 
 
 def test_the_auto_power_is_the_integral_over_the_amplitude():
