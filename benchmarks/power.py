@@ -83,7 +83,7 @@ def variants(data, fraction):
     products = noise.pairs().products
 
     def quick(kind=FittedBroadband, noise=noise, nside=4):
-        return kind(pixels(data, nside), products, noise).refitted(data.whitened, noise.fit)[0]
+        return kind(pixels(data, nside), products, noise).scan(data.whitened, noise.fit)[0]
 
     scan = quick()
     near = np.abs(scan.strengths.middles - fraction) < 0.1

@@ -74,6 +74,7 @@ def model(command: ArgumentParser) -> None:
     add("--chain", type=Path, metavar="PATH", help="marginalise over this noise chain")
     add("--chain-names", type=Path, metavar="FILE",
         help="the names of the chain's columns, if they are not beside it")
-    add("--n-draws", type=int, metavar="N", help="draws from the chain (default 1000)")
+    add("--n-draws", type=int, metavar="N",
+        help="draws from the chain (default 1000), or of bare arrays (default all)")
     add("--burn", type=float, help="rows, or fraction, of the chain to drop (default 0.25)")
     add("--nmodel", type=int, help="model of a hypermodel chain (default: the most visited)")

@@ -1,7 +1,7 @@
 """The scan for a broadband source, with the red noise and the common amplitude marginalised.
 
 A `Scan` holds ln L(f, direction) of eq-source-bayes (docs/method.md) in its two parts, for a few
-fractions f of the power, the *knots*. The first knot is f = 0, or no source.
+fractions f of the power, the *knots*, which a `Strengths` lists. The first is f = 0, or no source.
 
 - The auto-power's part, eq-own-power, is marginalised exactly, by `AutoPower`.
 - The correlation factor Λ needs X and Z, and so one value of the noise. A *fast* scan
@@ -34,7 +34,8 @@ from .scans import (
 )
 from .shared_modes import SharedModes
 
-#: Above so many pulsars, the noise is fitted anew only without the few of most influence.
+#: Above so many pulsars, `without_each_pulsar` takes its short cut for all but the few of most
+#: influence, with the auto-power and without.
 _SMALL_ARRAY, _MOST_INFLUENTIAL = 100, 8
 #: An exact scan tabulates X and Z at this many powers for each step of the amplitude grid, which
 #: keeps the jumps in the red noise from one to the next small.
@@ -93,7 +94,7 @@ class FittedBroadband(Scanner):
         """Return what each dataset's scan is made from: its eq-own-power, X and Z.
 
         X and Z have each pulsar's `expected_powers` as its common power, and its mean red spectrum
-        given that. `whitened` and `fits` are as for `refitted`. The pulsar with the number
+        given that. `whitened` and `fits` are as for `scan`. The pulsar with the number
         `left_out` gets a flat likelihood and X = Z = 0, as if it had no data.
         """
         curves, f = fits.curves.copy(), auto.strengths.knots
@@ -120,13 +121,13 @@ class FittedBroadband(Scanner):
             for k, (log_likelihood, powers) in enumerate(autos)
         ]
 
-    def refitted(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Scan]:
+    def scan(self, whitened: Sequence[Array], fits: NoiseFits) -> list[Scan]:
         """Return the fast scans of some datasets.
 
         The data are scanned in the modes of their noise estimate, with the low-rank Earth term
         that suits their pulsars' weights. A draw takes two short cuts: modes from the scan's own
-        Z, and the data's Earth term. If it shows a source, with or without the auto-power, it is
-        scanned again without either.
+        Z, and the data's Earth term. If either of its two log Bayes factors (with the auto-power,
+        and by the correlations alone) shows a source, it is scanned again as the data are.
 
         Parameters
         ----------
@@ -162,11 +163,11 @@ class FittedBroadband(Scanner):
         amplitude's posterior, X and Z are computed anew without each pulsar, on the whole array's
         grids and modes. That costs as much as a null draw, so a large array has it only for the
         most influential pulsars of either column; the rest keep the whole array's X and Z.
-        Of `products` only the number of pulsars is used, as the posterior has the data.
+        Other scanners need `products`; this one has the data in its noise posterior.
         """
-        whitened, fit, n = self.noise.data.whitened, self.noise.fit, len(products.X)
-        factors, anew = np.empty((n, 2)), np.arange(n)
-        if n > _SMALL_ARRAY:
+        whitened, fit = self.noise.data.whitened, self.noise.fit
+        factors, anew = np.empty((len(whitened), 2)), np.arange(len(whitened))
+        if len(whitened) > _SMALL_ARRAY:
             (inputs,) = self._inputs(whitened, fit, self._auto)
             autos = self._auto.without_each_pulsar(fit.curves[:, 0])
             factors = factors_without_each(self.terms, self.modes, inputs, autos)
@@ -181,17 +182,18 @@ class FittedBroadband(Scanner):
         """Return the data's `exact_scan`, in which each hypothesis has the red noise it implies.
 
         Only the `n_directions` most probable directions get the exact Λ, or with None all. The
-        others keep the fast one, shifted by its error for no source. `products` is not needed here.
+        others keep the fast one, shifted by its error for no source. `products` goes unused, as in
+        `without_each_pulsar`.
         """
-        noise, grid = self.noise, self.noise.best.ladder
+        noise, ladder = self.noise, self.noise.best.ladder
         whitened, unit = noise.data.whitened, float(noise.fit.median_power()[0])
-        auto = AutoPower(grid, self.exact_strengths, self.terms.source_power)
+        auto = AutoPower(ladder, self.exact_strengths, self.terms.source_power)
         (inputs,) = self._inputs(whitened, noise.fit, auto)
 
         # The eigenmodes of each pulsar's Z, with X in them, at each of some A² and under its mean
         # red noise given that power. The table is a `Modes`, indexed by (power, pulsar).
-        places = np.arange(_PER_STEP * (grid.powers.size - 1) + 1) / _PER_STEP
-        powers = np.interp(places, np.arange(grid.powers.size), grid.powers)
+        heights = np.arange(_PER_STEP * (ladder.powers.size - 1) + 1) / _PER_STEP
+        powers = np.interp(heights, np.arange(ladder.powers.size), ladder.powers)
         red = np.concatenate([noise.fit.red(power) for power in powers], axis=1)
         repeated = [np.tile(y, (len(powers), 1)) for y in whitened]
         X, Z, _ = noise.data.solve(repeated, noise.common_spectra(powers), red)
@@ -201,10 +203,10 @@ class FittedBroadband(Scanner):
             """Return ln Λ for `matrix`, which is A² Γ over the median A²: (n_pulsars, n_pulsars).
 
             Each pulsar takes the red noise of the tabulated power nearest to its A² Γ_aa. Its X
-            and Z are then moved from that power to the true one (eq-bin-update, in its modes).
+            and Z are then moved from that power to the true one, as `Modes` describes.
             """
             # `height` is the place along the amplitude grid, in steps and at most its end.
-            nearest = np.rint(_PER_STEP * grid.height(matrix.diagonal() * unit)).astype(int)
+            nearest = np.rint(_PER_STEP * ladder.height(matrix.diagonal() * unit)).astype(int)
             eigen = table[nearest, np.arange(len(nearest))]
             return eigen.log_factor(matrix, powers[nearest] / unit)
 

@@ -3,7 +3,8 @@
 It compares "a source, and any isotropic power" with "any isotropic power", so a bin gains nothing
 by being loud. This is the scan of `fitted` for data that have only the one bin, under the prior of
 eq-bin-power in docs/method.md. Red noise and the other bins stay at the dataset's noise estimate.
-Powers are in units of the bin's posterior mean for an isotropic sky.
+
+A scan's powers are in units of φ̄, the posterior mean of the bin's variance for an isotropic sky.
 """
 
 from __future__ import annotations
@@ -20,23 +21,25 @@ from .scans import Scan, ScanInputs, Scanner, Terms, exact_scan, factors_without
 from .shared_modes import SharedModes
 from .strengths import Strengths
 
-#: As `scans.SHOWS_A_SOURCE`, but lower, as the log Bayes factors of null draws are here.
+#: As `scans.SHOWS_A_SOURCE`. It is lower because null draws have smaller Bayes factors in one bin.
 _SHOWS_A_SOURCE = 0.3
 
 
 class FreeBin(Scanner):
     """A source that holds a fraction of one bin's power, with that power marginalised."""
 
-    fast_strengths = Strengths.fractions(4)
+    #: One knot fewer than a broadband scan has, as each null draw may need a scan of every bin.
+    fast_strengths = Strengths.fractions(n_knots=4)
     prior = (
         "fraction of its bin's power uniform from 0 to 1; that power log-uniform from a tenth of "
-        "the power law, or of the third best pulsar's noise, to 1000 times that noise"
+        "the power law, or of the third best pulsar's noise if lower, to 1000 times that noise"
     )
 
     def __init__(self, terms: Terms, powers: BinPowers, place: int, auto: AutoPower) -> None:
         """`place` is the bin's number, counted from 0; `of_each` makes `powers` and `auto`."""
         self.place, self._auto = place, auto
-        super().__init__(terms, self._modes_of(powers))
+        alone = powers.alone(place)
+        super().__init__(terms, SharedModes.of(alone.Z, alone.spectrum))
 
     @classmethod
     def of_each(cls, terms: Terms, products: Products, places: Sequence[int]) -> list[FreeBin]:
@@ -47,21 +50,27 @@ class FreeBin(Scanner):
         )
         return [cls(terms, powers, place, auto) for place in places]
 
-    def _modes_of(self, powers: BinPowers) -> SharedModes:
-        alone = powers.alone(self.place)
-        return SharedModes.of(alone.Z, alone.spectrum)
-
     def _inputs(self, powers: BinPowers, auto: AutoPower) -> ScanInputs:
+        """Return what a dataset's scan is made from: eq-own-power, and the bin's X and Z at φ̄."""
         k, alone, f = self.place, powers.alone(self.place), auto.strengths.knots
-        log_likelihood, mean = auto(powers.curves[k], powers.log_prior[k])
-        scale, present = mean * (powers.noise[k] / powers.mean[k]), np.ones(len(alone.X))
+        # The mean power of each hypothesis comes in units of the bin's noise level ν. Both ν and φ̄
+        # are in s².
+        log_likelihood, over_noise = auto(powers.curves[k], powers.log_prior[k])
         return ScanInputs(
-            auto.strengths, log_likelihood, alone.X, alone.Z, present, 1 - f, f, scale
+            strengths=auto.strengths,
+            auto=log_likelihood,
+            X=alone.X,
+            Z=alone.Z,
+            present=np.ones(len(alone.X)),  # X and Z already have φ̄ in their noise
+            background=1 - f,
+            source=f,
+            scale=over_noise * (powers.noise[k] / powers.mean[k]),
         )
 
-    def refitted(self, powers: BinPowers) -> Scan:
+    def scan(self, powers: BinPowers) -> Scan:
         """Return the fast scan of a dataset, given what it says of each bin's power."""
-        inputs, modes = self._inputs(powers, self._auto), self._modes_of(powers)
+        inputs = self._inputs(powers, self._auto)
+        modes = SharedModes.of(inputs.Z, powers.mean[[self.place]])
         scan = fast_scan(self.terms, modes, inputs)
         if scan.log_bayes_factors.max() > _SHOWS_A_SOURCE:
             scan = fast_scan(self.terms.weighted(modes.weights), modes, inputs)
@@ -82,6 +91,6 @@ class FreeBin(Scanner):
             self.terms,
             self.modes,
             inputs,
-            lambda matrix: eigen.log_factor(matrix, 1.0),
+            lambda matrix: eigen.log_factor(matrix, present=1.0),
             n_directions,
         )

@@ -24,7 +24,8 @@ from .ladder import with_floor_at_zero
 from .lattice import Lattice, array_lattices
 from .nodes import NodeLikelihood
 
-#: Draws that are refitted together. Like `pairs.draws.BLOCK`, it is part of what a seed gives.
+#: How many draws the refit null makes and fits together. They share a random stream, so another
+#: number here would change the draws of every seed.
 REFIT_BLOCK = 20
 
 # What makes the fit quick.
@@ -38,17 +39,20 @@ _HIGHEST_Y = 1e9
 #: A floor on the log of a node's posterior over the best node's, as underflow is slow.
 _LOG_FLOOR = -40
 
-# What tells that a draw has left the data's grids.
+# What tells that a draw has left the data's grids. These trade time against the differences between
+# draws and data that docs/validation.md measures.
 #: Amplitudes matter if their log-likelihood is within this of the highest.
 _FAVOURED = 3.0
 #: A pulsar has strayed if this share of its posterior lies beside cells that are left out.
 _AT_BORDER = 0.3
 #: The whole draw has left if new cells change its pulsars' log-likelihoods by this much in all.
 _MOST_MISSED = 5.0
-#: The room in log10 A that a source needs at the top: it can triple a pulsar's common power.
+#: The room in log10 A that a source needs at the top: ½ log10 3, as it can triple a pulsar's power.
 _SOURCE_ROOM = 0.24
 #: The shares of the amplitude's posterior that may lie within that room, and in the lowest step.
 _AT_TOP, _AT_BOTTOM = 0.01, 0.1
+#: ln L counts as linear in A² up to this λA², and as flat if it changes by less than this.
+_LINEAR, _FLAT = 2.0, 3.0
 
 
 class Refitter:
@@ -62,13 +66,13 @@ class Refitter:
 
     def __init__(self, data: FourierData, grid: NoiseGrid) -> None:
         self._grid = grid
-        self._width = data.TNr.shape[1] // 2  # the number of frequencies
+        self._n_frequencies = data.TNr.shape[1] // 2
         self._lattices = array_lattices(data.pulsars, grid.gamma)
         self._pulsars = [
             _PulsarRefitter(lattices[red.level], red, grid.ladder.powers, y)
             for lattices, red, y in zip(self._lattices, grid.pulsars, data.whitened, strict=True)
         ]
-        #: The highest λ of any pulsar. Up to λA² of about 2 the likelihood is nearly linear in A².
+        #: The highest λ of any pulsar. It is the same at every level of its lattices.
         self._loudest = max(lattices[0].loudest for lattices in self._lattices)
 
     def __call__(self, whitened: Sequence[Array]) -> tuple[Array, NoiseFits]:
@@ -102,12 +106,13 @@ class Refitter:
                 missed[draw] += np.abs(red.curve - curves[a, draw])[matter[a, draw]].max()
                 curves[a, draw], strays[a, draw] = red.curve, red
 
-        # A plunge of ln L at rung 0, which is A = 0, would make the interpolation overshoot.
+        # A plunge of ln L at rung 0, which is A = 0, would make the interpolation overshoot. So
+        # that one value is raised to near where the next three point.
         curves = with_floor_at_zero(curves)
         stays = (missed < _MOST_MISSED) & self._amplitude_is_resolved(curves.sum(axis=0))
         spectra = [pulsar.spectra for pulsar in self._pulsars]
         # For a pulsar that strayed, the fits use its own grid in `strays` in place of `p`.
-        return stays, NoiseFits(self._grid.ladder, curves, p, spectra, self._width, strays)
+        return stays, NoiseFits(self._grid.ladder, curves, p, spectra, self._n_frequencies, strays)
 
     def _amplitude_is_resolved(self, total: Array) -> Array:
         """Tell which draws the amplitude grid serves, from ln L of shape (n_draws, n_rungs)."""
@@ -117,8 +122,8 @@ class Refitter:
         in_first_step = posterior @ (100.0**ladder.points < first_step) > _AT_BOTTOM
         # The first step runs down to A = 0. That will do if ln L is linear in A² there, or flat
         # over the lowest three rungs.
-        linear = first_step * self._loudest < 2
-        flat = np.ptp(total[:, :3], axis=1) < _FAVOURED
+        linear = first_step * self._loudest < _LINEAR
+        flat = np.ptp(total[:, :3], axis=1) < _FLAT
         return ~near_top & (~in_first_step | linear | flat)
 
 
@@ -147,10 +152,9 @@ class _PulsarRefitter:
     """
 
     def __init__(self, lattice: Lattice, grid: RedGrid, powers: Array, y: Array) -> None:
-        # A draw's red noise scatters about the data's, and its own posterior about that. If cells
-        # are left out right beside "no red noise", the red noise is detected and its cells are
-        # fine, so the margin must have more of them.
-        # Node 0 is no red noise, and is always kept.
+        # A draw's red noise scatters about the data's, and its own posterior about that, hence the
+        # margin. `borders` marks the nodes beside cells that are left out. If node 0, "no red
+        # noise", is one, the red noise is detected and its cells are small: it takes more of them.
         is_detected = grid.borders()[0]
         kept = grid.node >= 0  # a cell that is left out has the node −1
         cells = binary_dilation(kept, iterations=3 if is_detected else 1)

@@ -160,15 +160,15 @@ def scans_of(scanner: Scanner, batch: Batch) -> list[Scan]:
     """Return the fast scan of each dataset."""
     if isinstance(scanner, FittedBroadband):
         assert batch.fits is not None
-        return scanner.refitted(batch._whitened, batch.fits)
+        return scanner.scan(batch._whitened, batch.fits)
     if isinstance(scanner, FreeBin):
-        return [scanner.refitted(powers) for powers in batch._bin_powers]
+        return [scanner.scan(powers) for powers in batch._bin_powers]
     products = batch.products
     assert isinstance(scanner, KnownNoise)
     if batch.fits is None:  # then all share their Z
         return scanner.scan(np.array([one.X for one in products]), products[0].Z)
     assert isinstance(scanner, OneBin)
-    return [scanner.refitted(one) for one in products]
+    return [scanner.scan_at_own_noise(one) for one in products]
 
 
 def model_slope(pairs: Pairs) -> float | None:
