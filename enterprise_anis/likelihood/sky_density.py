@@ -94,8 +94,8 @@ class SkyDensity:
         auto = np.vdot(self._grid.interpolation(powers), self._curves)
         auto += self._falling @ self._grid.beyond(powers)
         nodes = _picked(self._cumulative, self._grid.height(powers), quantiles)
-        try:
-            factor = self._modes[self._firsts + nodes].log_factor(matrix, 0.0)
+        try:  # in double precision, or a processor's rounding would send the chains elsewhere
+            factor = self._modes[self._firsts + nodes].log_factor(matrix, 0.0, np.float64)
         except InputError:  # a linear sky that dips below zero between the grid's points
             return -np.inf
         return float(auto + factor + prior.log_density(np.array(log10_A)) - z @ z / 2)

@@ -11,6 +11,7 @@ from enterprise_anis.fourier.priors import Prior
 from enterprise_anis.likelihood import low_rank
 from enterprise_anis.likelihood.auto_power import AutoPower
 from enterprise_anis.likelihood.earth import EarthTerms
+from enterprise_anis.likelihood.exact import Modes
 from enterprise_anis.likelihood.low_rank import Hypotheses
 from enterprise_anis.likelihood.pattern import PatternTerms
 from enterprise_anis.likelihood.sky_density import _picked
@@ -82,6 +83,20 @@ def test_the_matrix_product(n):
     left, right = rng.random((5, n), np.float32), rng.random((n, 7), np.float32)
     low_rank._matrix_product(left, right, out)
     assert out == pytest.approx(left @ right, rel=1e-5)
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-4), (np.float64, 1e-9)])
+def test_the_correlation_factor_of_loud_pulsars_is_the_dense_one(dtype, error):
+    rng, (n, k) = np.random.default_rng(0), (20, 12)
+    orf = (ea.Sky.point(30, 10, 0.9) + 0.1 * ea.Sky.isotropic()).correlations(directions(n))
+    noise = [root @ root.T for root in rng.normal(0, 0.03, (n, k, k))]
+    C = np.kron(orf, np.eye(k)) + scipy.linalg.block_diag(*noise)
+    d = np.linalg.cholesky(C) @ rng.normal(size=n * k)
+    apart = C * np.kron(np.eye(n), np.ones((k, k)))
+    together, alone = (d @ np.linalg.solve(M, d) + np.linalg.slogdet(M)[1] for M in (C, apart))
+    Z = np.linalg.inv(np.array(noise) + np.eye(k))
+    modes = Modes.of((Z @ d.reshape(n, k, 1))[..., 0], Z, np.ones(k // 2))
+    assert modes.log_factor(orf, 1.0, dtype) == pytest.approx((alone - together) / 2, abs=error)
 
 
 def test_the_likelihood_of_added_power():
