@@ -46,11 +46,12 @@ def main(run: Run) -> None:
     )
 
     words = ["search", folder, "--out", out, "--l-max", "4", "--pair-covariance"]
-    # Red noise in the background's frequencies alone is quicker to fit than in the usual 30.
-    words += ["--red-freqs", GW_FREQUENCIES, "--level", LEVEL]
+    # These pulsars have no red noise. Fitting it all the same, and writing each figure a second
+    # time as a PDF, would nearly double the wait.
+    words += ["--red-freqs", 0, "--level", LEVEL]
     run.options = parser().parse_args(map(str, words))
     vars(run.options).update(vars(options))
-    analysis = search.main(run, sky)
+    analysis = search.main(run, sky, pdfs=False)
     print(f"The hotspot was put at {in_words(*HOTSPOT)}")
     for how, peak in (
         ("and is found", analysis._first(SearchResult).fit.peak),

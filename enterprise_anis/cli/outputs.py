@@ -64,17 +64,20 @@ def write_search(run: Run, analysis: Analysis) -> None:
         analysis.strain_limits.table().to_csv(folder / "strain_limits.csv")
 
 
-def conclude(run: Run, result: Any, summary: Mapping[str, Any], **shown: Any) -> None:
+def conclude(
+    run: Run, result: Any, summary: Mapping[str, Any], *, pdfs: bool = True, **shown: Any
+) -> None:
     """Write the summary and the report of an analysis or a forecast, publish all, and print it.
 
-    `shown` are further arguments of `write_report`.
+    With `pdfs` the figures and tables are also written for a paper. `shown` are further arguments
+    of `write_report`.
     """
     from ..report.write import write_report  # loads matplotlib
 
     folder, command = run.staging, run.command
-    figures = write_report(
-        result, folder / REPORT, notes=run.notes, command=command, figures=folder / FIGURES, **shown
-    )
+    if pdfs:
+        shown["figures"] = folder / FIGURES
+    figures = write_report(result, folder / REPORT, notes=run.notes, command=command, **shown)
     provenance = {
         "notes": list(dict.fromkeys([*run.notes, *result.notes])),
         "command": command,

@@ -26,8 +26,8 @@ from .searched import searched
 _SOURCE_FLAGS = "source-bin", "source-nside"
 
 
-def main(run: Run, injected: Sky | None = None) -> Analysis:
-    """Search the inputs, and write and return the results."""
+def main(run: Run, injected: Sky | None = None, *, pdfs: bool = True) -> Analysis:
+    """Search the inputs, and write and return the results; `pdfs` is as for `outputs.conclude`."""
     options = run.options
     if bool(options.inputs) == options.example:
         raise InputError("give either the files to search or --example")
@@ -66,7 +66,7 @@ def main(run: Run, injected: Sky | None = None) -> Analysis:
     )
     outputs.write_search(run, analysis)
     shown = {"injected": injected, "spread_at": options.spread_at, "places": places}
-    outputs.conclude(run, analysis, analysis.summary(), **shown)
+    outputs.conclude(run, analysis, analysis.summary(), pdfs=pdfs, **shown)
     return analysis
 
 

@@ -93,9 +93,11 @@ def _held(
 
 def _posterior(run: Run, data: FourierData) -> NoisePosterior:
     noise = noise_posterior(data, **run.given("gamma"))
-    run.note(
-        f"the red noise and the common amplitude, at γ = {noise.gamma:.3g}, are fitted to the data"
-    )
+    amplitude = f"the common amplitude, at γ = {noise.gamma:.3g},"
+    if any(law is not None for law in data.red):
+        run.note(f"the red noise and {amplitude} are fitted to the data")
+    else:
+        run.note(f"{amplitude} is fitted to the data")
     return noise
 
 
