@@ -1,3 +1,4 @@
+import gc
 import os
 from functools import lru_cache
 
@@ -40,6 +41,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("--require-tempo2") and (problem := tempo2_problem()):
         raise pytest.UsageError(f"--require-tempo2: {problem}")
+    gc.set_threshold(50_000)  # with so much imported, frequent collections are slow
     config.option.loadscopereorder = False  # or xdist starts with the files of most tests
 
 
@@ -59,6 +61,7 @@ def _private_surroundings(tmp_path_factory):
     os.environ.update(
         ENTERPRISE_ANIS_CACHE=cache, XDG_CONFIG_HOME=str(config), XDG_CACHE_HOME=cache
     )
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # a child's idle threads would slow the other tests
     with one_blas_thread():
         yield
 

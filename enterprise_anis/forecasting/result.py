@@ -31,9 +31,10 @@ class Forecast(Described, Record):
     #: A row for each baseline and null, in the order Gaussian, ensemble, refit. The Gaussian
     #: null is not calibrated; choose with ``table.where(null=...)``. The columns are ``years``,
     #: ``calendar_year``, ``null``, ``n_pulsars``, ``median_sigma`` in units of A²,
-    #: ``figure_of_merit``, ``expected_snr`` of the isotropic background, the median and 95% range
-    #: of each S/N, the sky fit's ``detection_probability`` and ``false_alarm_rate``, and
-    #: ``c1_threshold``, … as C_l/C_0. The last three have an ``_error``.
+    #: ``figure_of_merit`` (``n_pulsars`` over that), ``expected_snr`` of the isotropic
+    #: background, the median and 95% range of each S/N, the sky fit's ``snr_threshold``,
+    #: ``detection_probability`` and ``false_alarm_rate``, and ``c1_threshold``, … as C_l/C_0.
+    #: The last three have an ``_error``.
     table: Table
     #: For each scenario and baseline in turn, the σ/A² of all pairs at the true noise.
     sigma: tuple[Array, ...]
