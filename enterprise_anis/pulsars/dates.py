@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -70,8 +71,10 @@ def _read_date(text: str, name: str) -> float | datetime.datetime:
     with suppress(ValueError):
         return float(text)
     iso = text.strip().replace("/", "-").replace("Z", "+00:00")  # Python 3.10 takes no Z
-    with suppress(ValueError):
-        return datetime.datetime.fromisoformat(iso)
+    # Python takes any character before the time, and would read 2012-03-31/2015 as 20:15.
+    if not re.match(r"\d{4}-\d\d-\d\d[^Tt _]", iso):
+        with suppress(ValueError):
+            return datetime.datetime.fromisoformat(iso)
     raise InputError(f"{name} must be an MJD, a year, or a date such as 2012-03-31, not {text!r}")
 
 

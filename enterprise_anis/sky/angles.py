@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Set
 from numbers import Real
 from typing import Any
 
@@ -105,7 +106,9 @@ def one_direction(place: Any, name: str, *, wrap: bool = False) -> tuple[float, 
     """
     if is_sky_coord(place):
         place = np.ravel(equatorial_degrees(place))
-    angles = list(place) if np.iterable(place) and not isinstance(place, str) else []
+    # These would give two numbers too, but in no order, or their labels or characters.
+    misleads = isinstance(place, str | bytes | Set | Mapping) or getattr(place, "ndim", 1) != 1
+    angles = list(place) if np.iterable(place) and not misleads else []
     if len(angles) != 2:
         raise InputError(
             f"{name} must be one direction: (ra, dec) in degrees, such as (187.71, 12.39) or "

@@ -181,6 +181,8 @@ def test_pulsars_with_too_little_left_go_with_a_warning():
         ({"end": 2455000.5}, "an MJD"),
         ({"end": 12 * units.yr}, "a calendar year"),
         ({"end": "March"}, "such as 2012-03-31"),
+        ({"end": "2012-03-31/2015"}, "such as 2012-03-31"),
+        ({"end": "2012/03/31/12"}, "such as 2012-03-31"),
     ],
 )
 def test_a_selection_that_cannot_be_meant_is_refused(options, message):

@@ -91,6 +91,14 @@ def test_a_place_takes_the_forms_of_a_sources_direction(place):
     assert ea.PointSource(at=place).at == expected
 
 
+@pytest.mark.parametrize("place", [{60, 10}, {10: 1, 20: 2}, b"12", np.array([[60], [10]])])
+def test_two_numbers_that_are_no_ra_and_dec_in_order_are_refused(place):
+    with pytest.raises(ea.InputError, match="must be one direction"):
+        checked_places({"there": place})
+    with pytest.raises(ea.InputError, match="must be one direction"):
+        ea.PointSource(at=place)
+
+
 def test_a_place_may_lie_past_a_full_turn():
     assert checked_places({"there": (400, 5)}) == {"there": (40, 5)}
 
