@@ -34,7 +34,7 @@ def parser() -> ArgumentParser:
         ("forecast", "tell what an array can find", [forecast, array, reading, _basis, _nulls]),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        command._negative_number_matcher = _NEGATIVE_VALUE
+        command._negative_number_matcher = _NEGATIVE_VALUE  # argparse has no public way
         for add in *groups, _running:
             add(command)
     return top

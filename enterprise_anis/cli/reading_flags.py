@@ -67,7 +67,8 @@ def model(command: ArgumentParser) -> None:
     """Add the flags of a search's model and chain."""
     add = command.add_argument_group("model").add_argument
     add("--gw-freqs", type=int, metavar="N", help="frequencies of the common process (default 14)")
-    add("--red-freqs", type=int, metavar="N", help="red-noise frequencies (default 30), or 0")
+    add("--red-freqs", type=int, metavar="N",
+        help="frequencies of the red noise (default 30; 0 for none)")
     add("--no-wideband", action="store_true", help="do not use wideband TOAs' DM measurements")
     add("--gamma", type=fraction,
         help="common slope (default: that of --params or --chain, or 13/3)")

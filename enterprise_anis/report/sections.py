@@ -149,7 +149,7 @@ def _frequencies(result: FrequencySearch) -> Section:
 
 def noise_section(noise: NoisePosterior) -> Section:
     """Return the section on the noise posterior."""
-    caption = "The common process, and the red noise that is detected: medians and 90% ranges."
+    caption = "The common process, and any red noise that is detected: medians and 90% ranges."
     plots = [Plot("noise", partial(plot.noise_posterior, noise), caption)]
     return Section("Noise", noise.describe(), plots)
 

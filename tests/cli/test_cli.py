@@ -199,6 +199,7 @@ def test_the_demo_finds_its_hotspot(tmp_path):
     assert degrees_apart(tuple(summary["peak"].values()), (100, 25)) < 20
     assert summary["p_value"] < 0.01
     assert not any("red noise" in note for note in summary["notes"])  # its model has none
+    assert "not in the model" in (tmp_path / "report.html").read_text()
     source = summary["source"]
     radius = np.sqrt(source["area_90_deg2"] / np.pi)
     assert degrees_apart(tuple(source["peak"].values()), (100, 25)) < max(radius, 3) < 8
