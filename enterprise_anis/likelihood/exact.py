@@ -28,7 +28,9 @@ from ..pairs.draws import Injection, sky_correlations
 
 _EXACT = 1e-10  # the eigenvalue of Z, in units of the background, below which a mode is left out
 _WEAK = 0.02  # the same for a scan or a sampler, in which such a mode still counts in X
-_LEAST_GROWTH = 1e-6  # 1 + λt is positive for any variance, but for rounding
+#: 1 + λt is positive for any variance, but for rounding. It divides X here, so its floor is higher
+#: than in `noise.added_power`.
+_LEAST_GROWTH = 1e-6
 
 
 def log_likelihood(
@@ -105,7 +107,8 @@ class Modes:
 
         Both are in units of the spectrum, and `present` may have an entry for each pulsar.
         Modes that hardly measure the background count in X but not in B, which is many times
-        quicker. B is well conditioned, so a scan takes it in single precision, and saves 40% more.
+        quicker. B has the precision `dtype`. It is well conditioned, so single precision gives ln Λ
+        to about six digits, and saves up to 40% of the time.
         """
         auto = correlations.diagonal()
         gain = 1 / (1 + self.values * (auto - present)[:, None]).clip(min=_LEAST_GROWTH)

@@ -39,9 +39,9 @@ class SharedModes:
         columns, root = slice(2 * first_bin, 2 * (first_bin + unit.size)), np.sqrt(unit.repeat(2))
         block = Z[:, columns, columns]
         weights = (np.einsum("aii->ai", block) @ root**2).clip(min=1e-300)
-        mean = (weights / weights.max() @ block.reshape(len(Z), -1)).reshape(root.size, -1)
+        mean = ((weights / weights.max()) @ block.reshape(len(Z), -1)).reshape(root.size, -1)
         axes = np.linalg.eigh(mean * root * root[:, None])[1][:, ::-1] * root[:, None]
-        if unit.size == 1:
+        if unit.size == 1:  # a short cut, as both modes are kept anyway
             return cls(columns, unit, weights, axes)
         z = _diagonals(block, axes) / weights.max()
         held = np.cumsum(z.sum(axis=1) ** 2 - (z**2).sum(axis=1))
