@@ -2,9 +2,11 @@
 
 Usage: python benchmarks/analysis.py draws [KIND ...] [--turns N]
        python benchmarks/analysis.py whole
+       python benchmarks/analysis.py demo [--turns N]
 
-Both are in processor time, on one thread and the bundled data. "draws" needs a git clone, from
-which it unpacks that release. The two versions then take turns, so that they meet the same load.
+"demo" is in the time on the clock, with all cores. The others are in processor time, on one thread
+and the bundled data. "draws" needs a git clone, from which it unpacks that release. The two
+versions then take turns, so that they meet the same load.
 """
 
 import argparse
@@ -14,6 +16,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
@@ -116,8 +119,23 @@ def whole(_):
     print(f"analyse with 1000 draws: {taken:.0f} s, {peak_memory():.2f} GB")
 
 
+def demo(options):
+    """Time the demo against a search of the example, each as a command of its own."""
+
+    def wait_for(words):
+        with tempfile.TemporaryDirectory() as folder:
+            program, start = Path(sys.executable).with_name("enterprise-anis"), time.perf_counter()
+            subprocess.run([program, *words, "--out", folder], check=True, capture_output=True)
+            return time.perf_counter() - start
+
+    commands = ["demo"], ["search", "--example", "--n-null", "2000"]
+    for _ in range(options.turns):
+        demo, search = map(wait_for, commands)
+        print(f"demo {demo:.0f} s, search {search:.0f} s: ratio {demo / search:.2f}", flush=True)
+
+
 if __name__ == "__main__":
-    cases = {"draws": draws, "whole": whole, "serve": serve}
+    cases = {"draws": draws, "whole": whole, "demo": demo, "serve": serve}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=cases)
     parser.add_argument("kinds", nargs="*", help="; ".join(DRAWS))

@@ -37,7 +37,7 @@ def null_run(pairs, basis, n_null):
 
 
 def fitted(options):
-    """Time the posteriors of the noise and of the spectrum."""
+    """Time the posteriors of the noise, of the spectrum and of the sky."""
     data = ea.example_data()
     few = ea.noise_posterior(data.drop(*data.names[5:]))
     ea.search(few, ea.SqrtHarmonics(1), n_null=20)  # loads the compiled code
@@ -47,6 +47,7 @@ def fitted(options):
     made = []
     report("noise posterior", lambda: made.append(ea.noise_posterior(data)))
     report("spectrum posterior, 1000 samples", lambda: ea.spectrum_posterior(made[0]))
+    report("sky posterior, l_max 6", lambda: ea.sky_posterior(made[0], ea.SqrtHarmonics(6)))
 
 
 def toas(_):
