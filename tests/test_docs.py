@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -90,8 +91,11 @@ def test_adding_it_to_an_analysis(tmp_path):
     assert (tmp_path / "sky.png").exists()
 
 
-def test_a_statistic_of_ones_own(tmp_path):
-    assert "the 2 searches together" in run(tmp_path, "own_statistic.py")
+@pytest.mark.usefixtures("short_spectrum_chain", "blank_report_images")
+def test_a_statistic_of_ones_own(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "own_statistic.py"), run_name="__main__")
+    assert "the 2 searches together" in capsys.readouterr().out
     assert "<h2>north against south</h2>" in (tmp_path / "report.html").read_text()
 
 

@@ -34,6 +34,7 @@ def text_of(result, folder, **options):
     return re.sub(r'"data:[^"]*"', "", (folder / "report.html").read_text())
 
 
+@pytest.mark.usefixtures("short_spectrum_chain")
 def test_the_joint_p_value_of_isotropic_skies_is_uniform(monkeypatch):
     # The clean map has null draws of its own, and no part in the p-value.
     monkeypatch.setattr("enterprise_anis.searches.analyse._clean_map", lambda *given: None)

@@ -101,6 +101,7 @@ def test_bins_over_a_chain_are_each_bins_chain_search(data):
 NULLS = "phase_shifts", "sky_scrambles", "uncorrelated"
 
 
+@pytest.mark.usefixtures("short_spectrum_chain")
 def test_uncorrelated_pulsars_have_uniform_significance():
     found = []
     for i in range(120):
