@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -57,7 +58,7 @@ class EarthTerms:
         """Return the terms of the same array with sources in other directions."""
         return replace(self, antenna=_antenna(self.positions, directions))
 
-    @property
+    @cached_property
     def source_power(self) -> Array:
         """The diagonal of F Fᵀ, which the pulsar term equals; shape (n_pulsars, n_directions)."""
         return (self.antenna**2).sum(axis=0)

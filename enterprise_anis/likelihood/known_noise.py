@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.records import Array
 from ..noise.added_power import added_power, added_power_of_array
-from ..noise.bin_power import bin_noise
+from ..noise.bin_power import bin_noise, eigenmodes
 from ..pairs import Products
 from .scans import (
     SHOWS_A_SOURCE,
@@ -49,13 +49,21 @@ class KnownNoise(Scanner):
         changes = background - present + 2 * source * self.terms.source_power[:, None]
         return changes.reshape(len(changes), -1)
 
+    def _eigenmodes(self, X: Array, Z: Array, modes: SharedModes) -> tuple[Array, Array]:
+        """Return each pulsar's λ and x² of eq-added-power, in the columns and unit of `modes`."""
+        eigen = modes.of_each_pulsar(X, Z)
+        return eigen.values, eigen.x**2
+
     def _inputs(
         self, X: Array, Z: Array, strengths: Strengths, modes: SharedModes, present: float
     ) -> list[ScanInputs]:
         """Return the inputs of some X, along the first axis, that share their Z."""
-        eigen, changes = modes.of_each_pulsar(X, Z), self._changes(strengths, present)
+        (values, squares), changes = (
+            self._eigenmodes(X, Z, modes),
+            self._changes(strengths, present),
+        )
         powers, in_each = self._powers(strengths.knots, present), np.full(len(Z), present)
-        sums = [added_power_of_array(eigen.values, x**2, changes) for x in eigen.x]
+        sums = [added_power_of_array(values, of_dataset, changes) for of_dataset in squares]
         autos = np.reshape(sums, (len(X), strengths.knots.size, -1))
         return [
             ScanInputs(strengths, auto, x, Z, in_each, *powers, np.ones(auto.shape))
@@ -84,9 +92,9 @@ class KnownNoise(Scanner):
     def without_each_pulsar(self, products: Products) -> Array:
         """Return the data's fast log Bayes factors with each pulsar left out: (n_pulsars, 2)."""
         inputs = self._of_data(products, self.fast_strengths)
-        eigen = self.modes.of_each_pulsar(products.X, products.Z)
+        values, squares = self._eigenmodes(products.X, products.Z, self.modes)
         changes = self._changes(self.fast_strengths, self.present)
-        shares = added_power(eigen.values, eigen.x**2, changes).reshape(-1, *inputs.auto.shape)
+        shares = added_power(values, squares, changes).reshape(-1, *inputs.auto.shape)
         return factors_without_each(self.terms, self.modes, inputs, inputs.auto - shares)
 
 
@@ -120,6 +128,10 @@ class OneBin(KnownNoise):
 
     def _powers(self, knots: Array, present: float) -> tuple[Array, Array]:
         return np.full(knots.size, present), knots
+
+    def _eigenmodes(self, X: Array, Z: Array, modes: SharedModes) -> tuple[Array, Array]:
+        columns, unit = modes.columns, modes.unit[0]  # two columns have a closed form
+        return eigenmodes(X[..., columns] * np.sqrt(unit), Z[:, columns, columns] * unit)
 
     def scan_at_own_noise(self, products: Products) -> Scan:
         """Return the fast scan of a dataset whose X and Z are at its own noise estimate."""
