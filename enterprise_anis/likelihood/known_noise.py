@@ -58,10 +58,8 @@ class KnownNoise(Scanner):
         self, X: Array, Z: Array, strengths: Strengths, modes: SharedModes, present: float
     ) -> list[ScanInputs]:
         """Return the inputs of some X, along the first axis, that share their Z."""
-        (values, squares), changes = (
-            self._eigenmodes(X, Z, modes),
-            self._changes(strengths, present),
-        )
+        values, squares = self._eigenmodes(X, Z, modes)
+        changes = self._changes(strengths, present)
         powers, in_each = self._powers(strengths.knots, present), np.full(len(Z), present)
         sums = [added_power_of_array(values, of_dataset, changes) for of_dataset in squares]
         autos = np.reshape(sums, (len(X), strengths.knots.size, -1))
