@@ -94,7 +94,7 @@ def _held(
 def _posterior(run: Run, data: FourierData) -> NoisePosterior:
     noise = noise_posterior(data, **run.given("gamma"))
     amplitude = f"the common amplitude, at γ = {noise.gamma:.3g},"
-    if any(law is not None for law in data.red):
+    if data._n_red:
         run.note(f"the red noise and {amplitude} are fitted to the data")
     else:
         run.note(f"{amplitude} is fitted to the data")

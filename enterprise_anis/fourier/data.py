@@ -446,11 +446,16 @@ class FourierData(Described, Saveable, Record, PairSource):
             **{key: getattr(self, key)[stays] for key in ("positions", "TNT", "TNr")},
         )
 
+    @property
+    def _n_red(self) -> int:
+        """The number of pulsars whose model has red noise to fit."""
+        return sum(law is not None for law in self.red)
+
     def describe(self) -> Description:
         """Return the size of the array and of its model."""
         facts = {
             "common process": f"{self.signal!r} in {self.common.frequencies.size} frequencies",
-            "red noise": f"free in {sum(law is not None for law in self.red)} pulsars",
+            "red noise": f"free in {self._n_red} pulsars",
         }
         if self.dates is not None:
             facts["dates"] = "MJD {:.1f} to {:.1f}".format(*self.dates)

@@ -259,11 +259,11 @@ class NoisePosterior(Described, Saveable, Record):
             for name, law, detected in zip(data.names, data.red, self.has_red_noise, strict=True)
             if law is not None and detected
         ]
-        n_fitted = sum(law is not None for law in data.red)
-        facts["red noise"] = f"detected in {len(rows)} of {n_fitted} pulsars"
-        if n_fitted < len(data.names):
-            others = f"{facts['red noise']}; not in the model of the others"
-            facts["red noise"] = others if n_fitted else "not in the model"
+        facts["red noise"] = f"detected in {len(rows)} of {data._n_red} pulsars"
+        if data._n_red == 0:
+            facts["red noise"] = "not in the model"
+        elif data._n_red < len(data.names):
+            facts["red noise"] += "; not in the model of the others"
         title = "Noise posterior: medians and 90% intervals"
         return Description(title, facts, (Table.from_rows(rows),) if rows else (), self.notes)
 

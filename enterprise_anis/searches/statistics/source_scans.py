@@ -188,5 +188,5 @@ def likelihood_notes(subject: Subject, own_power: bool) -> tuple[str, ...]:
     """Return what to bear in mind of a result with the pulsars' auto-power, or without it."""
     if not own_power:
         return (_PATTERN_ONLY,)
-    laws = subject.noise.data.red if subject.noise is not None and subject.null == "refit" else ()
-    return (_LEANS,) if any(law is not None for law in laws) else ()
+    leans = subject.null == "refit" and subject.noise is not None and subject.noise.data._n_red > 0
+    return (_LEANS,) if leans else ()
